@@ -1,0 +1,113 @@
+/**
+ * Typed, repeatable facts about agents, methods and payload fields, for your own tools to read.
+ *
+ * @module
+ */
+import * as Cause from "effect/Cause"
+import * as Exit from "effect/Exit"
+import { dual } from "effect/Function"
+import * as Predicate from "effect/Predicate"
+import * as Schema from "effect/Schema"
+import { type Annotation, schemaKey, TypeId } from "./internal/annotations.ts"
+import * as method from "./internal/method.ts"
+
+export type { Annotation } from "./internal/annotations.ts"
+
+/** A kind of annotation. Call it with a value to use it. */
+export interface Kind<in out A> {
+  (value: A): Annotation<A>
+  readonly key: string
+  readonly schema: Schema.Codec<A, unknown>
+}
+
+/** What can hold annotations: an agent, an interface, a method, or the schema of a field. */
+export type Target = { readonly annotations: ReadonlyArray<Annotation> } | Schema.Top
+
+/**
+ * Declares a kind of annotation, whose values are checked against `schema` where they are used.
+ *
+ * ```ts
+ * import { Schema } from "effect"
+ * import { Annotation, Method } from "effect-agents"
+ *
+ * const Owner = Annotation.make("Owner", Schema.String)
+ * const audit = Method.make({ annotations: [Owner("risk"), Owner("payments")] })
+ *
+ * console.log(Annotation.get(audit, Owner).join()) // => risk,payments
+ * ```
+ */
+export const make = <A>(name: string, schema: Schema.Codec<A, unknown>): Kind<A> => {
+  const encode = Schema.encodeExit(Schema.toCodecJson(schema))
+  const use = (value: A): Annotation<A> => {
+    const json = encode(value)
+    if (Exit.isSuccess(json)) return { [TypeId]: TypeId, name, value, json: json.value }
+    const cause = Cause.squash(json.cause)
+    throw new TypeError(`Annotation "${name}": ${Predicate.isError(cause) ? cause.message : cause}`, { cause })
+  }
+  return Object.assign(use, { key: name, schema })
+}
+
+const annotationsOf = (target: Target): ReadonlyArray<Annotation> =>
+  Schema.isSchema(target)
+    ? ((Schema.resolveAnnotationsKey(target)?.[schemaKey] as ReadonlyArray<Annotation> | undefined) ?? [])
+    : target.annotations
+
+/**
+ * Adds annotations to a method, or to the schema of a payload field, after those that it has.
+ *
+ * ```ts
+ * import { Schema } from "effect"
+ * import { Annotation } from "effect-agents"
+ *
+ * const Unit = Annotation.make("Unit", Schema.Literals(["cents", "grams"]))
+ * const amount = Schema.Int.pipe(Annotation.attach(Unit("cents")))
+ *
+ * console.log(Annotation.get(amount, Unit).join()) // => cents
+ * ```
+ */
+export const attach =
+  (...added: ReadonlyArray<Annotation>) =>
+  <T extends method.Method | Schema.Top>(target: T): T extends Schema.Top ? T["Rebuild"] : T => {
+    const annotations = [...annotationsOf(target), ...added]
+    return (
+      method.isMethod(target) ? method.copy(target, { annotations }) : target.annotateKey({ [schemaKey]: annotations })
+    ) as never
+  }
+
+/**
+ * Gives the values of one kind of annotation on a target, in the order they were declared.
+ *
+ * ```ts
+ * import { Schema } from "effect"
+ * import { Agent, Annotation } from "effect-agents"
+ *
+ * const Tier = Annotation.make("Tier", Schema.Int)
+ * class Ledger extends Agent.Service<Ledger>()("Ledger", {}, { annotations: [Tier(1)] }) {}
+ *
+ * console.log(Annotation.get(Ledger, Tier).join()) // => 1
+ * ```
+ */
+export const get: {
+  <A>(kind: Kind<A>): (target: Target) => ReadonlyArray<A>
+  <A>(target: Target, kind: Kind<A>): ReadonlyArray<A>
+} = dual(2, <A>(target: Target, kind: Kind<A>): ReadonlyArray<A> => {
+  // Another library may use the same name for values of another type.
+  const fits = Schema.is(kind.schema)
+  return annotationsOf(target).flatMap(({ name, value }) => (name === kind.key && fits(value) ? [value] : []))
+})
+
+/**
+ * Gives all annotations of a target as JSON. `Schema.toCodecJson(kind.schema)` reads a value back.
+ *
+ * ```ts
+ * import { Schema } from "effect"
+ * import { Annotation, Method } from "effect-agents"
+ *
+ * const Budget = Annotation.make("Budget", Schema.BigInt)
+ * const audit = Method.make({ annotations: [Budget(5n)] })
+ *
+ * console.log(JSON.stringify(Annotation.toJson(audit))) // => [{"name":"Budget","value":"5"}]
+ * ```
+ */
+export const toJson = (target: Target): ReadonlyArray<{ readonly name: string; readonly value: Schema.Json }> =>
+  annotationsOf(target).map(({ name, json }) => ({ name, value: json }))

@@ -1,0 +1,6 @@
+export * as Agent from "./Agent.ts"
+export * as AgentError from "./AgentError.ts"
+export * as Annotation from "./Annotation.ts"
+export * as Call from "./Call.ts"
+export * as Method from "./Method.ts"
+export * as Tasks from "./Tasks.ts"
