@@ -10,5 +10,5 @@ export default defineConfig({
       { find: /^effect-agents\/(.+)$/, replacement: `${source}/$1/index.ts` }
     ]
   },
-  test: { include: ["test/**/*.test.ts"], testTimeout: 30_000 }
+  test: { include: ["test/**/*.test.ts", "scripts/*.test.mjs"], testTimeout: 30_000 }
 })

@@ -1,0 +1,31 @@
+import { Effect, Layer } from "effect"
+import { Call } from "effect-agents"
+import { HttpRouter } from "effect/http"
+import { call, Counter, CounterLive, Routes } from "./counter.js"
+
+const check = (claim: string, holds: boolean): void => {
+  if (!holds) throw new Error(`Not true: ${claim}`)
+}
+
+// @ts-expect-error This compiles only if the declarations have decayed to `any`.
+export const wrongPayload = Counter.use((counter) => counter.add({ amount: "2" }))
+
+const total: number = await call.pipe(Effect.flatMap(Call.join), Effect.provide(CounterLive), Effect.runPromise)
+check("a call is answered", total === 2)
+
+const { handler, dispose } = HttpRouter.toWebHandler(Layer.provide(Routes, CounterLive), { disableLogger: true })
+const reply = await handler(
+  new Request("http://localhost/Counter/add", {
+    method: "POST",
+    headers: { "content-type": "application/json" },
+    body: JSON.stringify({ amount: 3 })
+  })
+)
+check("a request is answered", (await reply.json()) === 3)
+const docs = await handler(new Request("http://localhost/docs"))
+check("/docs is served", docs.ok && (await docs.text()).includes("swagger-ui"))
+await dispose()
+
+const internal: string = "effect-agents/dist/internal/model.js"
+const refusal: unknown = await import(internal).catch((error: { code: string }) => error.code)
+check("internals are not exported", refusal === "ERR_PACKAGE_PATH_NOT_EXPORTED")
