@@ -20,7 +20,7 @@ const none: ReadonlyArray<Annotation> = []
 
 export const checked = (owner: string, given: ReadonlyArray<Annotation> | undefined): ReadonlyArray<Annotation> => {
   if (given === undefined) return none
-  return Array.isArray(given) && given.every((item) => Predicate.hasProperty(item, TypeId))
+  return Array.isArray(given) && given.every((item): boolean => Predicate.hasProperty(item, TypeId))
     ? [...given]
     : checks.refuse(owner, "annotations", 'an array of applied annotations, such as [Owner("payments")]', given)
 }

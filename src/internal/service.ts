@@ -91,8 +91,7 @@ export interface Options<out R = never> extends Limits {
   readonly restart?: Schedule.Schedule<unknown, unknown, unknown, R> | undefined
   /** Gets the failures that nobody else will see. `call` is absent when a task failed on its own. Default: log. */
   readonly onUnhandled?:
-    | ((cause: Cause.Cause<unknown>, call: Call | undefined) => Effect.Effect<unknown, unknown, R>)
-    | undefined
+    ((cause: Cause.Cause<unknown>, call: Call | undefined) => Effect.Effect<unknown, unknown, R>) | undefined
 }
 
 /** What every agent's class shows, whatever its methods. */

@@ -1,0 +1,307 @@
+/**
+ * Defining agents, and controlling one that runs. A client holds only its methods, so all control is here.
+ *
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Agent, Method } from "effect-agents"
+ *
+ * class Mailer extends Agent.Service<Mailer>()("Mailer", { post: Method.make() }) {}
+ *
+ * const program = Effect.gen(function* () {
+ *   const mailer = yield* Mailer.make({ post: () => Effect.sleep("1 milli") })
+ *   yield* Agent.pause(mailer)
+ *   yield* mailer.post.send()
+ *   yield* mailer.post.send()
+ *   console.log((yield* Agent.stats(mailer)).queued) // => 2
+ *
+ *   yield* Agent.configure(mailer, { concurrency: 2 })
+ *   yield* Agent.resume(mailer)
+ *   yield* Agent.await(mailer)
+ *   console.log((yield* Agent.stats(mailer)).totals.Handled) // => 2
+ * })
+ *
+ * await Effect.runPromise(Effect.scoped(program))
+ * ```
+ *
+ * @module
+ */
+import * as Arr from "effect/Array"
+import * as Context from "effect/Context"
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import { identity } from "effect/Function"
+import * as Layer from "effect/Layer"
+import type * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
+import * as checks from "./internal/checks.ts"
+import { withKernel } from "./internal/clients.ts"
+import * as configuration from "./internal/configuration.ts"
+import type { Changes, Config, MethodSite, Stats } from "./internal/configuration.ts"
+import * as definition from "./internal/definition.ts"
+import type { About, Methods } from "./internal/definition.ts"
+import type { AgentError, ConfigurationError } from "./internal/errors.ts"
+import { events as eventsOf } from "./internal/events.ts"
+import type { Kernel } from "./internal/kernel.ts"
+import { makeGroup } from "./internal/lifecycle.ts"
+import type { Limits } from "./internal/limits.ts"
+import { Audience, register } from "./internal/listeners.ts"
+import { awaitMarks, submitMark } from "./internal/marks.ts"
+import type { Barrier } from "./internal/method.ts"
+import type { Call, Event, Listener, State } from "./internal/model.ts"
+import type { Any, Definition, Entry, GroupLayer, Matched, Merged, Options } from "./internal/service.ts"
+import { stageOf } from "./internal/stage.ts"
+import { waitForAgent } from "./internal/waiting.ts"
+
+export type { Changes, Config, MethodSite as Site, Stats } from "./internal/configuration.ts"
+export type { Methods } from "./internal/definition.ts"
+export type { Capacity, Limits } from "./internal/limits.ts"
+export type { Event } from "./internal/model.ts"
+export type {
+  Any,
+  Client,
+  ClientMethod,
+  ClientStream,
+  Definition,
+  Handler,
+  Handlers,
+  Identity,
+  Merged,
+  Options,
+  Source
+} from "./internal/service.ts"
+
+/** A named set of methods that several agents can have. */
+export type Interface<M extends Methods = Methods> = definition.Interface<M>
+
+/**
+ * Names a set of methods, so that an agent can be defined by several.
+ *
+ * ```ts
+ * import { Schema } from "effect"
+ * import { Agent, Method } from "effect-agents"
+ *
+ * const Health = Agent.Interface("Health", { ping: Method.make() })
+ * const Counting = Agent.Interface("Counting", { next: Method.make({ success: Schema.Int }) })
+ * class Counter extends Agent.Service<Counter>()("Counter", [Health, Counting]) {}
+ *
+ * console.log(Object.keys(Counter.methods).join()) // => ping,next
+ * ```
+ */
+export const Interface: <M extends Methods>(name: string, methods: M, options?: About) => Interface<M> =
+  definition.makeInterface
+
+const blueprintOf = (agent: Any): definition.Blueprint => Reflect.get(agent, definition.BlueprintKey)
+
+/**
+ * Defines an agent by its methods or its interfaces, as a class to extend.
+ *
+ * ```ts
+ * import { Effect, Schema } from "effect"
+ * import { Agent, Method } from "effect-agents"
+ *
+ * class Greeter extends Agent.Service<Greeter>()("Greeter", {
+ *   greet: Method.make({ payload: { name: Schema.String }, success: Schema.String })
+ * }) {}
+ *
+ * const GreeterLive = Greeter.toLayer({ greet: ({ name }) => Effect.succeed(`Hello, ${name}`) })
+ * const greeting = Greeter.use((greeter) => greeter.greet({ name: "Ada" }))
+ *
+ * console.log(await Effect.runPromise(Effect.provide(greeting, GreeterLive))) // => Hello, Ada
+ * ```
+ */
+export const Service =
+  <Self>() =>
+  <const Name extends string, Shape extends Methods | ReadonlyArray<Interface>>(
+    name: Name,
+    methods: Shape,
+    options?: About & Limits
+  ): Definition<Self, Name, Shape extends ReadonlyArray<Interface> ? Merged<Shape> : Extract<Shape, Methods>> => {
+    const key = Context.Service<unknown, unknown>(name)
+    const described = definition.describe(key, methods, options)
+    const blueprint = described[definition.BlueprintKey]
+    const make = (source: unknown, options?: Options): Effect.Effect<unknown, unknown, Scope.Scope> =>
+      Effect.map(makeGroup([{ blueprint, source, options }]), ([client]) => client)
+    const toLayer = (source: unknown, options?: Options): Layer.Layer<unknown, unknown> =>
+      Layer.effect(key, make(source, options))
+    return Object.assign(key, described, { handlers: identity, make, toLayer }) as never
+  }
+
+/**
+ * One layer for agents that call each other: it makes all their mailboxes, and then their tasks.
+ *
+ * ```ts
+ * import { Effect, Schema } from "effect"
+ * import { Agent, Method } from "effect-agents"
+ *
+ * class Shop extends Agent.Service<Shop>()("Shop", {
+ *   order: Method.make({ success: Schema.Int }),
+ *   price: Method.make({ success: Schema.Int, reentrant: true })
+ * }) {}
+ * class Till extends Agent.Service<Till>()("Till", { bill: Method.make({ success: Schema.Int }) }) {}
+ *
+ * const Live = Agent.layerAll(
+ *   [Shop, { order: () => Till.use((till) => till.bill()), price: () => Effect.succeed(7) }],
+ *   [Till, { bill: () => Shop.use((shop) => shop.price()) }, { expiration: "1 second" }]
+ * )
+ *
+ * console.log(await Effect.runPromise(Shop.use((shop) => shop.order()).pipe(Effect.provide(Live)))) // => 7
+ * ```
+ */
+export const layerAll = <const Definitions extends ReadonlyArray<Any>, const Entries extends ReadonlyArray<Entry>>(
+  ...entries: Entries & Matched<Definitions>
+): GroupLayer<Entries[number]> => {
+  const members = (entries as ReadonlyArray<Entry>).map(([agent, source, options]) => ({
+    blueprint: blueprintOf(agent),
+    source,
+    options: options as Options | undefined
+  }))
+  const names = members.map(({ blueprint }) => blueprint.name)
+  const twice = names.find((name, i) => names.indexOf(name) !== i)
+  if (twice !== undefined) throw new TypeError(`Agent.layerAll: ${twice} is listed twice`)
+  return Layer.effectContext(
+    Effect.map(makeGroup(members), (clients) => Context.makeUnsafe(new Map(Arr.zip(names, clients))))
+  ) as never
+}
+
+/** The client of any agent. */
+export interface AnyClient {
+  readonly [method: string]: (payload: never, options?: never) => unknown
+}
+
+const control = <A>(agent: AnyClient, name: string, use: (kernel: Kernel) => A): Effect.Effect<A, AgentError> =>
+  withKernel(agent, name, (kernel) => Effect.succeed(use(kernel)))
+
+/** Queues an empty call (default trailing) behind all earlier ones, and gives it at once. */
+export const mark = <R = never>(
+  agent: AnyClient,
+  options?: {
+    readonly barrier?: Barrier | undefined
+    readonly listener?: Listener<Call<void, never, void>, R> | undefined
+  }
+): Effect.Effect<Call<void, never, void>, AgentError, R> =>
+  control(agent, "Agent.mark", (kernel) => {
+    const barrier = checks.barrier("Agent.mark", "barrier", options?.barrier) ?? "trailing"
+    const listener = checks.callback("Agent.mark", "listener", options?.listener)
+    return submitMark(kernel, barrier, listener) as Call as Call<void, never, void>
+  })
+
+interface Timeout {
+  readonly timeout?: Duration.Input | undefined
+}
+
+const awaitGroups =
+  (name: string, group: (kernels: Array<Kernel>) => Array<Array<Kernel>>) =>
+  (agents: AnyClient | ReadonlyArray<AnyClient>, options?: Timeout): Effect.Effect<boolean, AgentError> =>
+    Effect.flatMap(
+      Effect.forEach(Arr.ensure(agents), (agent) => control(agent, name, identity)),
+      (kernels) => awaitMarks(group(kernels), checks.patience(name, "timeout", options?.timeout) ?? Infinity)
+    )
+
+const await_ = awaitGroups("Agent.await", (kernels) => kernels.map(Arr.of))
+
+export {
+  /** Waits for the calls made so far, one agent after the other, which drains a pipeline; false on timeout. */
+  await_ as await
+}
+
+/** Marks all the agents first, and then waits for the calls made before that; false on timeout. */
+export const awaitAll = awaitGroups("Agent.awaitAll", Arr.of)
+
+/** Waits until the agent has no call left, later ones included. */
+export const awaitIdle = (agent: AnyClient): Effect.Effect<void, AgentError> =>
+  withKernel(agent, "Agent.awaitIdle", (kernel) => waitForAgent<AgentError>(kernel, "idle", true))
+
+const setPaused = (agent: AnyClient, name: string, isPaused: boolean): Effect.Effect<void, AgentError> =>
+  control(agent, name, (kernel) => {
+    kernel.isPaused = isPaused
+    kernel.settle()
+  })
+
+/** Stops the starting of calls. Running calls go on, and new ones are accepted. */
+export const pause = (agent: AnyClient): Effect.Effect<void, AgentError> => setPaused(agent, "Agent.pause", true)
+
+/** Lets a paused agent start calls again. */
+export const resume = (agent: AnyClient): Effect.Effect<void, AgentError> => setPaused(agent, "Agent.resume", false)
+
+interface Key {
+  /** The key that the agent was locked with. */
+  readonly key?: unknown
+}
+
+/** Which changes a listener of an agent hears. */
+export interface ListenOptions<Name = string> extends Key {
+  readonly method?: Name | undefined
+  readonly state?: State | undefined
+  /** Silence the less specific listeners for the changes that this one hears. */
+  readonly override?: boolean | undefined
+}
+
+/** Adds a listener to the agent until the scope closes. */
+export const listen = <C extends AnyClient, R = never>(
+  agent: C,
+  listener: Listener<Call, R>,
+  options?: ListenOptions<keyof C & string>
+): Effect.Effect<void, AgentError | ConfigurationError, Scope.Scope | R> =>
+  withKernel(
+    agent,
+    "Agent.listen",
+    Effect.fnUntraced(function* (kernel) {
+      const added = register(
+        checks.callback("Agent.listen", "listener", listener),
+        yield* Effect.context<R>(),
+        options?.method === undefined ? undefined : yield* configuration.findSite(kernel, options.method),
+        options?.state === undefined ? undefined : stageOf("Agent.listen", options.state),
+        checks.flag("Agent.listen", "override", options?.override)
+      )
+      yield* Effect.acquireRelease(
+        configuration.withKey(kernel, options?.key, () => (kernel.audience ??= new Audience()).addListener(added)),
+        () => Effect.sync(() => kernel.audience!.removeListener(added))
+      )
+    })
+  )
+
+/** Every change of the agent's calls until it closes. Beyond `bufferSize` (1024), the oldest are dropped and counted. */
+export const events = (
+  agent: AnyClient,
+  options?: { readonly bufferSize?: number | undefined }
+): Stream.Stream<Event, AgentError> =>
+  Stream.unwrap(
+    control(agent, "Agent.events", (kernel) =>
+      eventsOf(kernel, checks.positiveCount("Agent.events", "bufferSize", options?.bufferSize) ?? 1024)
+    )
+  )
+
+/** Gives the numbers of calls by state and by completion, and the limits. */
+export const stats = (agent: AnyClient): Effect.Effect<Stats, AgentError> =>
+  control(agent, "Agent.stats", configuration.statsOf)
+
+/** Gives the unfinished calls in order of arrival. Each says in `waitsFor` what holds it up. */
+export const calls = (agent: AnyClient): Effect.Effect<ReadonlyArray<Call>, AgentError> =>
+  control(agent, "Agent.calls", (kernel) => kernel.mailbox.toArray().filter((call) => !call.site.isMark))
+
+/** Gives the limits of the agent and of each method, in the form that `configure` takes. */
+export const config = <C extends AnyClient>(agent: C): Effect.Effect<Config<keyof C>, AgentError> =>
+  control(agent, "Agent.config", (kernel) => configuration.configOf(kernel) as Config<keyof C>)
+
+/** Changes limits, all or none. Raising one admits waiters at once, and lowering one evicts nobody. */
+export const configure = <C extends AnyClient>(
+  agent: C,
+  changes: Changes<keyof NoInfer<C>>,
+  options?: Key
+): Effect.Effect<void, AgentError | ConfigurationError> =>
+  withKernel(agent, "Agent.configure", (kernel) => configuration.configure(kernel, changes, options?.key))
+
+/** Gives a method's settings on this agent, and its `data` slot. */
+export const site = <C extends AnyClient>(
+  agent: C,
+  name: keyof C & string
+): Effect.Effect<MethodSite, AgentError | ConfigurationError> =>
+  withKernel(agent, "Agent.site", (kernel) => Effect.map(configuration.findSite(kernel, name), configuration.viewOf))
+
+/** Makes `configure` and `listen` need `key` from now on. */
+export const lock = (agent: AnyClient, key: {}): Effect.Effect<void, AgentError | ConfigurationError> =>
+  withKernel(agent, "Agent.lock", (kernel) =>
+    configuration.withKey(kernel, key ?? checks.refuse("Agent.lock", "key", "a value", key), () => {
+      kernel.lock = { key }
+    })
+  )

@@ -1,0 +1,127 @@
+/** The one object behind a call. It is what users hold as a `Call`, and its own node in the mailbox's lists. */
+import * as Exit from "effect/Exit"
+import * as Inspectable from "effect/Inspectable"
+import * as Predicate from "effect/Predicate"
+import type { Ordered } from "./bucketQueue.ts"
+import type { Inherited } from "./context.ts"
+import type { Timer } from "./deadlines.ts"
+import { AgentError, type Reason } from "./errors.ts"
+import type { List } from "./list.ts"
+import type { Registration } from "./listeners.ts"
+import { type Call, type Completion, State, type Times, TypeId, type WaitsFor } from "./model.ts"
+import type { Run } from "./run.ts"
+import type { Site } from "./site.ts"
+import { Finished, type Stage, Starting } from "./stage.ts"
+import type { Pipe } from "./streaming.ts"
+import type { Wait } from "./wait.ts"
+import { waitsFor } from "./waitsFor.ts"
+
+export type Outcome = Exit.Exit<unknown, unknown>
+
+let lastId = 0
+
+export class CallRecord implements Call, Ordered<CallRecord> {
+  readonly id: number = ++lastId
+  readonly site: Site
+  payload: unknown
+  data: unknown = undefined
+  stage: Stage = Starting
+  exit: Outcome | undefined = undefined
+  completion: Completion | undefined = undefined
+
+  readonly created: number
+  accepted: number | undefined = undefined
+  started: number | undefined = undefined
+  finished: number | undefined = undefined
+
+  priority: number
+  /** The call's own time limits, if it has any. */
+  limits: TimeLimits | undefined = undefined
+  timer: Timer | undefined = undefined
+
+  /** Its place in the order of arrival, and its neighbours there. Zero until it is in the mailbox. */
+  order = 0
+  earlier: CallRecord | undefined = undefined
+  later: CallRecord | undefined = undefined
+  /** Its place in its site's lane. */
+  prev: CallRecord | undefined = undefined
+  next: CallRecord | undefined = undefined
+  list: List<CallRecord> | undefined = undefined
+
+  /** The wait of whoever made the call, while it lasts. */
+  caller: Wait | undefined = undefined
+  watchers: Set<Wait> | undefined = undefined
+  listeners: ReadonlyArray<Registration> | undefined = undefined
+  inherited: Inherited = undefined
+  /** Set from its start until its handler ends, which is after it is Finished if it was abandoned. */
+  run: Run | undefined = undefined
+  pipe: Pipe | undefined = undefined
+  isOneWay = false
+  isReentry = false
+
+  constructor(site: Site, payload: unknown, created: number) {
+    this.site = site
+    this.payload = payload
+    this.created = created
+    this.priority = site.settings.priority
+  }
+
+  get [TypeId](): typeof TypeId {
+    return TypeId
+  }
+
+  get agent(): string {
+    return this.site.kernel.name
+  }
+
+  get method(): string {
+    return this.site.member.name
+  }
+
+  get state(): State {
+    return State.literals[this.stage]
+  }
+
+  get isFinished(): boolean {
+    return this.stage === Finished
+  }
+
+  get times(): Times {
+    return { created: this.created, accepted: this.accepted, started: this.started, finished: this.finished }
+  }
+
+  get waitsFor(): WaitsFor | undefined {
+    return waitsFor(this)
+  }
+
+  error(reason: Reason): AgentError {
+    return new AgentError({ agent: this.agent, method: this.method, reason })
+  }
+
+  failure(reason: Reason): Outcome {
+    return Exit.fail(this.error(reason))
+  }
+
+  toString(): string {
+    return `${this.agent}.${this.method}`
+  }
+
+  // The links lead to the whole agent, and the payload may be secret, so neither is printed.
+  toJSON(): unknown {
+    const { id, agent, method, state, completion } = this
+    return { _id: "Call", id, agent, method, state, completion }
+  }
+
+  [Inspectable.NodeInspectSymbol](): unknown {
+    return this.toJSON()
+  }
+}
+
+/** In milliseconds. `expiresAt` is in the time of the agent's deadlines. */
+export interface TimeLimits {
+  readonly expiration: number
+  readonly expiresAt: number
+  readonly runTimeout: number | undefined
+}
+
+export const isCall = (value: unknown): value is Call => Predicate.hasProperty(value, TypeId)

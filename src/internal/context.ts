@@ -1,0 +1,69 @@
+/** What a handler sees: its agent's services, and the little that it inherits from its caller. */
+import * as Context from "effect/Context"
+import type * as Fiber from "effect/Fiber"
+import { constUndefined } from "effect/Function"
+import * as References from "effect/References"
+import * as Tracer from "effect/Tracer"
+import type { Run } from "./run.ts"
+import { declaredValues } from "./values.ts"
+
+/** The run that a fiber belongs to. Child fibers inherit it, and may outlive it. */
+export const CurrentRun = Context.Reference<Run | undefined>("effect-agents/CurrentRun", {
+  defaultValue: constUndefined
+})
+
+type AnyKey = Context.Key<unknown, unknown>
+
+/** Services as a linked list, which is nothing at all for a caller who has none. */
+export type Inherited = { readonly key: AnyKey; readonly value: unknown; readonly rest: Inherited } | undefined
+
+const defaultLogLevel = References.CurrentLogLevel.defaultValue()
+const defaultMinimumLogLevel = References.MinimumLogLevel.defaultValue()
+
+export const inheritFrom = ({ cache, context }: Fiber.Fiber<unknown, unknown>): Inherited => {
+  let rest: Inherited = undefined
+  if (cache.span !== undefined) rest = { key: Tracer.ParentSpan, value: cache.span, rest }
+  if (cache.logLevel !== defaultLogLevel) rest = { key: References.CurrentLogLevel, value: cache.logLevel, rest }
+  if (cache.minimumLogLevel !== defaultMinimumLogLevel) {
+    rest = { key: References.MinimumLogLevel, value: cache.minimumLogLevel, rest }
+  }
+  const annotations = Context.getOrUndefined(context, References.CurrentLogAnnotations)
+  if (annotations !== undefined) rest = { key: References.CurrentLogAnnotations, value: annotations, rest }
+  for (let i = 0; i < declaredValues.length; i++) {
+    const key = declaredValues[i]!
+    const value = Context.getOrElse(context, key, absent)
+    if (value !== absent) rest = { key, value, rest }
+  }
+  return rest
+}
+
+// Its own marker, because `undefined` can be a value.
+const absent = (): unknown => absent
+
+export const withInherited = (context: Context.Context<never>, inherited: Inherited): Context.Context<never> => {
+  for (let entry = inherited; entry !== undefined; entry = entry.rest) {
+    context = Context.add(context, entry.key, entry.value)
+  }
+  return context
+}
+
+const personal: ReadonlyArray<AnyKey> = [
+  Tracer.ParentSpan,
+  References.CurrentLogLevel,
+  References.MinimumLogLevel,
+  References.CurrentLogAnnotations,
+  References.CurrentLogSpans,
+  References.CurrentStackFrame,
+  CurrentRun
+]
+
+const impersonalOf = new WeakMap<Context.Context<never>, Context.Context<never>>()
+
+/** The maker's services without what is the maker's own, which would otherwise show in every caller's handler. */
+export const impersonal = (context: Context.Context<never>): Context.Context<never> => {
+  const found = [...personal, ...declaredValues].filter((key) => Context.getOrUndefined(context, key) !== undefined)
+  if (found.length === 0) return context
+  let cleared = impersonalOf.get(context)
+  if (cleared === undefined) impersonalOf.set(context, (cleared = Context.omit(...found)(context)))
+  return cleared
+}

@@ -1,0 +1,419 @@
+/**
+ * One running agent: the life of a call from `submit` to `finish`, and the dispatch loop.
+ *
+ * All of it is synchronous. Whoever changes the kernel calls `settle` afterwards, which admits and starts what can go
+ * on, and then wakes those whose waits are over. The user's code runs inside `settle` and may come back into the
+ * kernel, so the data is whole whenever that code runs, and is read afresh after it.
+ *
+ * - While a listener runs (`held`), `settle` does nothing, and fibers that end are put off until it returns.
+ * - Only the outermost `settle` of an agent wakes fibers, so wake-ups never nest.
+ * - Work on a backlog is on a budget, which is renewed when the scheduler has had a turn.
+ */
+import * as Cause from "effect/Cause"
+import * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import type * as Fiber from "effect/Fiber"
+import * as Scheduler from "effect/Scheduler"
+import { Background } from "./background.ts"
+import type { CallRecord, Outcome } from "./call.ts"
+import { Deadlines } from "./deadlines.ts"
+import { checkAgentForDeadlock } from "./deadlock.ts"
+import type { Blueprint } from "./definition.ts"
+import * as errors from "./errors.ts"
+import { type AgentSettings } from "./limits.ts"
+import { List } from "./list.ts"
+import { atomic, type Audience, notify } from "./listeners.ts"
+import { Mailbox } from "./mailbox.ts"
+import { Completion } from "./model.ts"
+import { dispatchDepth, nesting } from "./nesting.ts"
+import type { RunOptions } from "./options.ts"
+import { Pool } from "./pool.ts"
+import { Run, runHandler } from "./run.ts"
+import { Site } from "./site.ts"
+import type { Plan } from "./sources.ts"
+import { Accepted, Executing, Finished, Pending, type Stage } from "./stage.ts"
+import { armExpiry, armRunTimeout, capacityExceeded, disarm } from "./timeLimits.ts"
+import { faultsOf } from "./validation.ts"
+import type { Wait } from "./wait.ts"
+
+/** How many steps, and how many milliseconds, a backlog may take before the scheduler gets a turn. */
+const stepsPerTurn = 256
+const millisPerTurn = 8
+const wakesPerTurn = 1024
+
+export class Kernel {
+  readonly name: string
+  readonly sites: ReadonlyArray<Site>
+  readonly options: RunOptions
+  settings: AgentSettings
+  readonly mailbox: Mailbox = new Mailbox()
+  readonly pool: Pool
+  readonly running: List<Run> = new List()
+  readonly clock: Clock.Clock
+  builderContext: Context.Context<never>
+  handlerContext: Context.Context<never>
+
+  phase: "open" | "draining" | "closed" = "open"
+  /** While draining, the agents whose handlers may still call this one. */
+  siblings: ReadonlyArray<Kernel> | undefined = undefined
+  isPaused = false
+  /** The isolated call that has a task, which it keeps after it is abandoned. */
+  isolated: CallRecord | undefined = undefined
+  abandoned = 0
+  readonly totals: Array<number> = Completion.literals.map(() => 0)
+  lock: { readonly key: unknown } | undefined = undefined
+  audience: Audience | undefined = undefined
+  idleWaits: Set<Wait> | undefined = undefined
+  /** Set by a change that can make a deadlock out of waits that were sound. */
+  needsDeadlockCheck = false
+
+  held = 0
+  private frames = 0
+  private putOff: Array<() => void> | undefined = undefined
+  private firstToWake: Wait | undefined = undefined
+  private lastToWake: Wait | undefined = undefined
+  private steps = 0
+  private turnBegan: number | undefined = undefined
+  private timers: Deadlines | undefined = undefined
+  private fibers: Background | undefined = undefined
+
+  constructor(
+    blueprint: Blueprint,
+    plan: Plan,
+    settings: AgentSettings,
+    options: RunOptions,
+    context: Context.Context<never>
+  ) {
+    this.name = blueprint.name
+    this.sites = blueprint.members.map((member) => new Site(this, member, false))
+    this.settings = settings
+    this.options = options
+    this.pool = new Pool(this, plan)
+    this.clock = Context.get(context, Clock.Clock)
+    this.builderContext = this.handlerContext = context
+  }
+
+  get deadlines(): Deadlines {
+    return (this.timers ??= new Deadlines(this.handlerContext, this))
+  }
+
+  get background(): Background {
+    return (this.fibers ??= new Background(this))
+  }
+
+  /** No handler runs, not even an abandoned one. */
+  get isQuiet(): boolean {
+    return this.pool.leases === 0
+  }
+
+  get isClosed(): boolean {
+    return this.phase === "closed"
+  }
+
+  get hasEnded(): boolean {
+    return this.isClosed && this.running.size === 0
+  }
+
+  private get mayStart(): boolean {
+    return !this.isPaused && this.isolated === undefined && this.phase !== "closed"
+  }
+
+  /** Takes a new call. `from` is the run that made it, if any. */
+  submit(call: CallRecord, from: Run | undefined): void {
+    if (this.audience !== undefined || call.listeners !== undefined) notify(this, call, undefined)
+    if (!call.isFinished) this.route(call, from)
+    this.settle()
+  }
+
+  private route(call: CallRecord, from: Run | undefined): void {
+    const { mailbox, settings } = this
+    const site = call.site
+    const parent = site.member.method.reentrant ? reenteredBy(call) : undefined
+    if (this.phase !== "open" && !this.takesWhileClosing(call, from, parent)) {
+      return this.finish(call, "Closed", call.failure(new errors.Closed()))
+    }
+    if (this.options.validate && !this.validate(call)) return
+    if (parent !== undefined) {
+      call.isReentry = true
+      call.accepted = call.created
+      mailbox.addReentry(call, parent.call!)
+      return this.execute(call, new Run(this, parent.task, call, parent.host), call.created)
+    }
+    if (this.idleWaits !== undefined && this.idleWaits.size > 0) this.needsDeadlockCheck = true
+    if (site.isMark || (mailbox.pending === 0 && mailbox.occupied < settings.accepted)) {
+      mailbox.append(call, Accepted)
+      call.accepted = call.created
+      this.move(call, Accepted)
+      if (call.stage === Accepted && this.canStartAtOnce(call)) return this.start(call, call.created)
+    } else if (mailbox.pending < settings.pending) {
+      mailbox.append(call, Pending)
+      this.move(call, Pending)
+    } else return this.finish(call, "CapacityExceeded", capacityExceeded(call, "pending", settings))
+    if (!call.isFinished) armExpiry(call)
+  }
+
+  private takesWhileClosing(call: CallRecord, from: Run | undefined, parent: Run | undefined): boolean {
+    if (this.phase === "closed") return false
+    const isFromSibling = from !== undefined && from.kernel !== this && this.siblings!.includes(from.kernel)
+    return call.site.isMark || parent !== undefined || isFromSibling
+  }
+
+  private validate(call: CallRecord): boolean {
+    let failure: Outcome
+    try {
+      if (call.site.member.accepts(call.payload)) return true
+      const detail = faultsOf(call.site.member.method.payload, call.payload) ?? "it does not fit its schema"
+      failure = call.failure(new errors.InvalidPayload({ detail }))
+    } catch (defect) {
+      failure = Exit.die(defect)
+    }
+    this.finish(call, "Failed", failure)
+    return false
+  }
+
+  // Such a start is paid for by the caller's own fiber, so it is not on the budget.
+  private canStartAtOnce(call: CallRecord): boolean {
+    return (
+      this.mailbox.isAlone(call) &&
+      this.pool.hasFree &&
+      this.mayStart &&
+      call.site.room > 0 &&
+      this.held === 0 &&
+      nesting.depth < dispatchDepth
+    )
+  }
+
+  private start(call: CallRecord, now: number): void {
+    this.mailbox.start(call)
+    call.site.running++
+    if (call.site.barrier === "isolated") this.isolated = call
+    this.execute(call, new Run(this, this.pool.take(), call, undefined), now)
+  }
+
+  private execute(call: CallRecord, run: Run, now: number): void {
+    call.run = run
+    call.started = now
+    armRunTimeout(call)
+    nesting.depth++
+    this.frames++
+    try {
+      this.move(call, Executing)
+      if (call.isFinished) this.endRun(run, call, Exit.void)
+      else runHandler(run, call)
+    } finally {
+      nesting.depth--
+      this.frames--
+    }
+  }
+
+  /** A handler and its finalizers have ended. */
+  endRun(run: Run, call: CallRecord, exit: Outcome): void {
+    const { host, task } = run
+    this.running.remove(run)
+    call.run = run.fiber = undefined
+    if (run.isAbandoned) this.abandoned--
+    if (exit._tag === "Failure") {
+      if (this.options.restart !== undefined && Cause.hasDies(exit.cause)) this.pool.spoil(task, exit.cause)
+      for (const reason of exit.cause.reasons) {
+        if (reason._tag === "Fail" && errors.isAgentError(reason.error)) errors.passedOn.add(reason.error)
+      }
+    } else if (!call.isFinished) task.backOff = undefined
+    if (--host.holds === 0) {
+      host.call!.site.running--
+      if (host.call === this.isolated) this.isolated = undefined
+      this.pool.release(task)
+    }
+    if (!call.isFinished && run.stopping === undefined) return this.finish(call, "Handled", exit)
+    if (!call.isFinished) this.finish(call, run.stopping!.completion, run.stopping!.exit)
+    if (exit._tag === "Failure") this.background.report(exit.cause, call)
+  }
+
+  /** Ends a call from outside. False if that changes nothing. */
+  stop(call: CallRecord, completion: Completion, exit: Outcome, interrupt: boolean, abandon: boolean): boolean {
+    const run = call.run
+    if (call.isFinished || (run !== undefined && !interrupt && !abandon)) return false
+    if (run?.fiber === undefined) this.finish(call, completion, exit)
+    else if (abandon) {
+      run.isAbandoned = true
+      this.abandoned++
+      this.finish(call, completion, exit)
+      if (interrupt) run.interrupt()
+    } else if (run.stopping === undefined) {
+      run.stopping = { completion, exit }
+      disarm(call)
+      run.interrupt()
+    } else return false
+    return true
+  }
+
+  finish(call: CallRecord, completion: Completion, exit: Outcome): void {
+    if (call.order !== 0) this.mailbox.remove(call)
+    disarm(call)
+    call.exit = exit
+    call.completion = completion
+    call.finished = this.clock.currentTimeMillisUnsafe()
+    if (!call.site.isMark) this.totals[completion === "Handled" ? 0 : Completion.literals.indexOf(completion)]!++
+    this.move(call, Finished)
+    if (call.isOneWay && call.accepted !== undefined && exit._tag === "Failure") {
+      this.background.report(exit.cause, call)
+    }
+    call.inherited = call.listeners = call.watchers = undefined
+  }
+
+  private move(call: CallRecord, stage: Stage): void {
+    const previous = call.stage
+    call.stage = stage
+    call.caller?.check(call)
+    if (call.watchers !== undefined) for (const wait of call.watchers) wait.check(call)
+    if (this.audience !== undefined || call.listeners !== undefined) notify(this, call, previous)
+  }
+
+  /** How many calls would start now, given tasks. */
+  demand(): number {
+    return this.mayStart ? this.mailbox.demand(this.isQuiet) : 0
+  }
+
+  /** Fails the call that is next to start, for want of a task. False if there is none. */
+  failBest(cause: Cause.Cause<unknown>): boolean {
+    const call = this.mayStart ? this.mailbox.best(this.isQuiet) : undefined
+    if (call === undefined) return false
+    this.finish(call, "Failed", call.failure(new errors.TaskUnavailable({ cause: Cause.squash(cause) })))
+    return true
+  }
+
+  /** Applies a change that a fiber's end brings, as soon as no listener is running. */
+  change<A>(apply: (input: A) => void, input: A): void {
+    if (this.held > 0) (this.putOff ??= []).push(() => apply(input))
+    else {
+      apply(input)
+      this.settle()
+    }
+  }
+
+  /** Starts `effect`, and changes nothing else until it first suspends. */
+  atomically<A, E>(context: Context.Context<never>, effect: Effect.Effect<A, E>): Fiber.Fiber<A, E> {
+    this.held++
+    atomic.depth++
+    nesting.depth++
+    try {
+      return Effect.runForkWith(context)(effect)
+    } finally {
+      this.held--
+      atomic.depth--
+      nesting.depth--
+    }
+  }
+
+  wake(wait: Wait): void {
+    if (this.lastToWake === undefined) this.firstToWake = wait
+    else this.lastToWake.nextToWake = wait
+    this.lastToWake = wait
+  }
+
+  settle(): void {
+    if (this.held > 0) return
+    if (nesting.depth >= dispatchDepth) return this.awaitTurn()
+    nesting.depth++
+    this.frames++
+    try {
+      while (this.step());
+      if (this.idleWaits !== undefined) this.endIdleWaits()
+      this.timers?.schedule()
+      if (this.frames === 1 && this.firstToWake !== undefined) this.wakeAll()
+    } finally {
+      nesting.depth--
+      this.frames--
+    }
+  }
+
+  /** Does the most urgent thing that can be done, if there is one. */
+  private step(): boolean {
+    const { mailbox, pool } = this
+    if (this.putOff !== undefined) {
+      const change = this.putOff.shift()!
+      if (this.putOff.length === 0) this.putOff = undefined
+      change()
+      return true
+    }
+    if (mailbox.pending > 0 && mailbox.occupied < this.settings.accepted) {
+      this.admit(mailbox.firstPending!)
+      return true
+    }
+    mailbox.release()
+    const mark = mailbox.barriers === 0 ? undefined : mailbox.readyMark(this.isQuiet)
+    const call = mark ?? (mailbox.queued > 0 && pool.hasFree && this.mayStart ? mailbox.best(this.isQuiet) : undefined)
+    if (call !== undefined) {
+      const now = this.clock.currentTimeMillisUnsafe()
+      if (!this.spend(now)) return false
+      if (call === mark) this.pass(mark, now)
+      else if (call.timer !== undefined && call.timer.at <= this.deadlines.now()) this.deadlines.fireDue()
+      else this.start(call, now)
+      return true
+    }
+    if (pool.tend()) return this.spend(this.clock.currentTimeMillisUnsafe())
+    if (!this.needsDeadlockCheck) return false
+    this.needsDeadlockCheck = false
+    checkAgentForDeadlock(this)
+    return true
+  }
+
+  private admit(call: CallRecord): void {
+    this.mailbox.admit(call)
+    call.accepted = this.clock.currentTimeMillisUnsafe()
+    this.move(call, Accepted)
+    if (!call.isFinished) armExpiry(call)
+  }
+
+  private pass(mark: CallRecord, now: number): void {
+    mark.started = now
+    this.move(mark, Executing)
+    if (!mark.isFinished) this.finish(mark, "Handled", Exit.void)
+  }
+
+  endIdleWaits(): void {
+    if (!this.mailbox.isIdle) return
+    for (const wait of this.idleWaits!) if (wait.kind === "idle" || this.hasEnded) wait.end(Exit.void)
+  }
+
+  private wakeAll(): void {
+    for (let woken = 0; this.firstToWake !== undefined; woken++) {
+      if (woken === wakesPerTurn) return this.awaitTurn()
+      const wait: Wait = this.firstToWake
+      this.firstToWake = wait.nextToWake
+      if (this.firstToWake === undefined) this.lastToWake = undefined
+      wait.nextToWake = undefined
+      wait.resume?.(wait.outcome as never)
+    }
+  }
+
+  /** The budget outlasts a `settle`, because handlers that wait on promises would never leave the microtask queue. */
+  private spend(now: number): boolean {
+    if (this.turnBegan === undefined) this.awaitTurn()
+    return ++this.steps <= stepsPerTurn && now - this.turnBegan! < millisPerTurn
+  }
+
+  private awaitTurn(): void {
+    if (this.turnBegan !== undefined) return
+    this.turnBegan = this.clock.currentTimeMillisUnsafe()
+    const dispatcher = Context.get(this.handlerContext, Scheduler.Scheduler).makeDispatcher()
+    dispatcher.scheduleTask(() => {
+      this.turnBegan = undefined
+      this.steps = 0
+      this.settle()
+    }, 0)
+  }
+}
+
+/** The running call of the same agent that a waiting call is made for, directly or through other agents. */
+const reenteredBy = (call: CallRecord): Run | undefined => {
+  let wait = call.caller
+  while (wait !== undefined && wait.kind !== "fork" && wait.kind !== "send") {
+    const run = wait.actor
+    if (!(run instanceof Run) || run.call?.stage !== Executing) return undefined
+    if (run.kernel === call.site.kernel) return run
+    wait = run.call.caller
+  }
+  return undefined
+}

@@ -1,0 +1,134 @@
+/** Making and closing agents. Agents that call each other are one group; an agent made alone is a group of one. */
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Scope from "effect/Scope"
+import type { Outcome } from "./call.ts"
+import { makeClient } from "./client.ts"
+import { impersonal } from "./context.ts"
+import type { Blueprint } from "./definition.ts"
+import { Closed } from "./errors.ts"
+import { Kernel } from "./kernel.ts"
+import { withLimits } from "./limits.ts"
+import { operation } from "./nesting.ts"
+import { runOptions } from "./options.ts"
+import type { Options } from "./service.ts"
+import { planOf } from "./sources.ts"
+import { runOf, Wait } from "./wait.ts"
+import { currentFiber, suspendOn, waitForAgent } from "./waiting.ts"
+
+export interface Member {
+  readonly blueprint: Blueprint
+  readonly source: unknown
+  readonly options: Options | undefined
+}
+
+/** Refuses new calls, drops the queued ones and interrupts whatever runs. */
+const shut = (kernel: Kernel): void => {
+  if (kernel.isClosed) return
+  kernel.phase = "closed"
+  // Held, so that no call is admitted into the room that the others leave.
+  kernel.held++
+  for (const call of kernel.mailbox.toArray()) {
+    if (call.run === undefined && !call.isFinished) kernel.finish(call, "Closed", call.failure(new Closed()))
+  }
+  for (const run of kernel.running.toArray()) {
+    if (run.call === undefined) run.isAbandoned = true
+    if (run.call === undefined || run.call.isFinished) run.interrupt()
+    else kernel.stop(run.call, "Closed", run.call.failure(new Closed()), true, false)
+  }
+  kernel.held--
+  kernel.settle()
+}
+
+const drain = Effect.fnUntraced(function* (kernels: ReadonlyArray<Kernel>) {
+  const draining = kernels.filter((kernel) => kernel.phase === "open" && kernel.options.drain !== undefined)
+  const timers = draining.map((kernel) => {
+    kernel.phase = "draining"
+    kernel.siblings = kernels
+    kernel.isPaused = false
+    const millis = kernel.options.drain!
+    return millis === Infinity ? undefined : kernel.deadlines.set(kernel.deadlines.after(millis), shut, kernel)
+  })
+  for (const kernel of kernels) if (kernel.phase === "open") shut(kernel)
+  for (const kernel of draining) kernel.settle()
+  // An idle agent stays open while a sibling may still call it.
+  const findBusy = (): Kernel | undefined => draining.find((kernel) => !kernel.mailbox.isIdle)
+  for (let busy = findBusy(); busy !== undefined; busy = findBusy()) yield* waitForAgent(busy, "idle", false)
+  draining.forEach((kernel, index) => timers[index] && kernel.deadlines.clear(timers[index]))
+})
+
+const closeNow = Effect.fnUntraced(function* (kernels: ReadonlyArray<Kernel>, exit: Outcome) {
+  kernels.forEach(shut)
+  for (const kernel of kernels) yield* waitForAgent(kernel, "end", false)
+  for (const kernel of kernels.toReversed()) {
+    yield* kernel.background.close()
+    yield* kernel.pool.close(exit)
+    // A task's finalizer may have made a call, whose listeners are running now.
+    yield* kernel.background.close()
+    kernel.settle()
+  }
+})
+
+const close = (kernels: ReadonlyArray<Kernel>, exit: Outcome): Effect.Effect<unknown> =>
+  Effect.withFiber((fiber) => {
+    const closing = Effect.andThen(drain(kernels), closeNow(kernels, exit))
+    const run = runOf(fiber)
+    // Closing waits for every handler, so one that closes its own agent can't wait for that.
+    return run !== undefined && kernels.includes(run.kernel)
+      ? Effect.forkDetach(closing, { startImmediately: true, uninterruptible: true })
+      : closing
+  })
+
+/** Builds all tasks at once, since one builder may call the agent of another, and stops at the first failure. */
+const build = (kernels: ReadonlyArray<Kernel>, members: ReadonlyArray<Member>): Effect.Effect<unknown, unknown> =>
+  Effect.suspend(() => {
+    let failure: Outcome | undefined = undefined
+    let current: Wait | undefined = undefined
+    const onBuilt = (exit: Outcome): void => {
+      if (Exit.isFailure(exit)) failure ??= exit
+      current?.end(Exit.void)
+      current?.kernel.settle()
+    }
+    const runs = kernels.flatMap((kernel, i) => (kernel.isClosed ? [] : kernel.pool.open(members[i]!.source, onBuilt)))
+    for (const kernel of kernels) kernel.settle()
+    const next: Effect.Effect<unknown, unknown> = operation((resume) => {
+      const run = runs.find((each) => !each.hasEnded)
+      if (failure !== undefined || run === undefined) return resume(failure ?? Exit.void)
+      current = new Wait(run.kernel, "actor", undefined)
+      current.on = run
+      current.track(currentFiber())
+      return suspendOn(current, () => resume(next))
+    })
+    return next
+  })
+
+// Apart from `makeGroup`, so that the finalizer keeps nothing alive but the agents.
+const closeWith = (scope: Scope.Scope, kernels: ReadonlyArray<Kernel>): Effect.Effect<void> =>
+  Scope.addFinalizerExit(scope, (exit) => close(kernels, exit))
+
+/** Makes the mailboxes, then the tasks. Gives the clients in the order of `members`. */
+export const makeGroup = (members: ReadonlyArray<Member>): Effect.Effect<ReadonlyArray<object>, unknown, Scope.Scope> =>
+  Effect.uninterruptibleMask((restore) =>
+    Effect.contextWith((context: Context.Context<Scope.Scope>) => {
+      const kernels = members.map(({ blueprint, source, options }) => {
+        const name = blueprint.name
+        const settings = withLimits(name, blueprint.settings, options)
+        return new Kernel(blueprint, planOf(name, source), settings, runOptions(name, options), context)
+      })
+      const clients = kernels.map(makeClient)
+      const withClients = (base: Context.Context<never>): Context.Context<never> =>
+        members.reduce((all, { blueprint }, i) => Context.add(all, blueprint.key, clients[i]), base)
+      const builderContext = withClients(context)
+      const services = impersonal(context)
+      const handlerContext = services === context ? builderContext : withClients(services)
+      for (const kernel of kernels) {
+        kernel.builderContext = builderContext
+        kernel.handlerContext = handlerContext
+      }
+      const built = Effect.onError(restore(build(kernels, members)), (cause) =>
+        closeNow(kernels, Exit.failCause(cause))
+      )
+      return Effect.as(Effect.andThen(closeWith(Context.get(context, Scope.Scope), kernels), built), clients)
+    })
+  )

@@ -1,0 +1,28 @@
+/**
+ * Keeps the stack shallow.
+ *
+ * Handlers, listeners and woken callers run synchronously inside the kernel, and may call further agents. `depth`
+ * counts those levels over all agents. It is zero whenever the stack is empty, so no run affects a later one.
+ */
+import * as Effect from "effect/Effect"
+
+export const nesting = { depth: 0 }
+
+/** From here on, an agent leaves starts and wake-ups to its scheduler. */
+export const dispatchDepth = 48
+
+/** From here on, an operation yields before it begins. Only re-entries, interrupts and listeners get this deep. */
+const operationDepth = 128
+
+/**
+ * An operation on the kernel. It changes the kernel and installs its interrupt handler in one step of the fiber, so
+ * that no interruption can fall between the two.
+ */
+export const operation = <A, E = never>(
+  begin: (resume: (outcome: Effect.Effect<A, E>) => void) => Effect.Effect<void> | void
+): Effect.Effect<A, E> => {
+  const self: Effect.Effect<A, E> = Effect.callback<A, E>((resume) =>
+    nesting.depth < operationDepth ? begin(resume) : resume(Effect.andThen(Effect.yieldNow, self))
+  )
+  return self
+}

@@ -1,0 +1,30 @@
+/** The options of `make` that can't be changed later. */
+import type * as Cause from "effect/Cause"
+import type * as Effect from "effect/Effect"
+import * as Schedule from "effect/Schedule"
+import * as checks from "./checks.ts"
+import type { Call } from "./model.ts"
+import type { Options } from "./service.ts"
+
+export interface RunOptions {
+  readonly validate: boolean
+  /** In milliseconds. */
+  readonly drain: number | undefined
+  readonly restart: Schedule.Schedule<unknown, unknown, unknown> | undefined
+  readonly onUnhandled:
+    ((cause: Cause.Cause<unknown>, call: Call | undefined) => Effect.Effect<unknown, unknown>) | undefined
+}
+
+const defaults: RunOptions = { validate: true, drain: undefined, restart: undefined, onUnhandled: undefined }
+
+export const runOptions = (agent: string, options: Options | undefined): RunOptions => {
+  if (options === undefined) return defaults
+  const restart = options.restart
+  if (restart !== undefined && !Schedule.isSchedule(restart)) checks.refuse(agent, "restart", "a Schedule", restart)
+  return {
+    validate: checks.flag(agent, "validate", options.validate) ?? true,
+    drain: checks.timeout(agent, "drain", options.drain),
+    restart,
+    onUnhandled: checks.callback(agent, "onUnhandled", options.onUnhandled)
+  }
+}

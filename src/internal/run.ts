@@ -1,0 +1,106 @@
+/** Code of the user's that holds a task: a handler from its start to the end of its finalizers, or a task's builder. */
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import type * as Fiber from "effect/Fiber"
+import * as Scope from "effect/Scope"
+import type { CallRecord, Outcome } from "./call.ts"
+import { CurrentRun, withInherited } from "./context.ts"
+import type { Kernel } from "./kernel.ts"
+import type { List, Node } from "./list.ts"
+import type { Completion } from "./model.ts"
+import { nesting } from "./nesting.ts"
+import type { Task } from "./pool.ts"
+import { Actor } from "./wait.ts"
+
+export class Run extends Actor implements Node<Run> {
+  prev: Run | undefined = undefined
+  next: Run | undefined = undefined
+  list: List<Run> | undefined = undefined
+
+  readonly kernel: Kernel
+  readonly task: Task
+  /** Absent for a builder. */
+  readonly call: CallRecord | undefined
+  /** The run that took the task: this one, unless it is a re-entry. */
+  readonly host: Run
+  /** On a host, how many runs still use its task. */
+  holds = 0
+  /** Absent before the handler has begun, and for one that answers with an `Exit`. */
+  fiber: Fiber.Fiber<unknown, unknown> | undefined = undefined
+  /** What the call finishes with, once its interrupted handler has ended. */
+  stopping: { readonly completion: Completion; readonly exit: Outcome } | undefined = undefined
+  isAbandoned = false
+
+  constructor(kernel: Kernel, task: Task, call: CallRecord | undefined, host: Run | undefined) {
+    super()
+    this.kernel = kernel
+    this.task = task
+    this.call = call
+    this.host = host ?? this
+    this.host.holds++
+    kernel.running.push(this)
+  }
+
+  override get label(): string {
+    return this.call?.toString() ?? `${this.kernel.name}.<build>`
+  }
+
+  get hasEnded(): boolean {
+    return this.list === undefined
+  }
+
+  interrupt(): void {
+    nesting.depth++
+    try {
+      this.fiber?.interruptUnsafe()
+    } finally {
+      nesting.depth--
+    }
+  }
+
+  /** Runs `effect` on a root fiber, which belongs to the agent and to no caller. */
+  fork(
+    context: Context.Context<never>,
+    effect: Effect.Effect<unknown, unknown>,
+    onExit: (exit: Outcome) => void,
+    options?: Effect.RunOptions
+  ): void {
+    // The fiber is noted first thing, because the effect may wait or be stopped before `runForkWith` returns.
+    const noted = Effect.withFiber((fiber) => {
+      this.fiber = fiber
+      return effect
+    })
+    const fiber = Effect.runForkWith(Context.add(context, CurrentRun, this))(noted, options)
+    const exit = fiber.pollUnsafe()
+    if (exit !== undefined) return onExit(exit)
+    this.fiber = fiber
+    fiber.addObserver((exit) => this.kernel.change(onExit, exit))
+  }
+}
+
+/** Runs a call's handler, and tells the kernel when it and its finalizers have ended. */
+export const runHandler = (run: Run, call: CallRecord): void => {
+  const kernel = run.kernel
+  let effect: Effect.Effect<unknown, unknown>
+  try {
+    const result = run.task.handlers![call.site.member.name]!(call.payload)
+    effect = call.pipe === undefined ? (result as typeof effect) : call.pipe.produce(result)
+  } catch (defect) {
+    effect = Exit.die(defect)
+  }
+  // An answer that is already there needs neither a fiber nor a context.
+  if (Exit.isExit(effect)) return kernel.endRun(run, call, effect)
+  if (call.isFinished) return kernel.endRun(run, call, Exit.void)
+  if (!Effect.isEffect(effect)) {
+    return kernel.endRun(run, call, Exit.die(new TypeError(`The handler of ${call} must return an Effect`)))
+  }
+  const scope = Scope.makeUnsafe()
+  const context = Context.add(withInherited(kernel.handlerContext, call.inherited), Scope.Scope, scope)
+  run.fork(context, effect, (exit) => {
+    const finalizers = Scope.closeUnsafe(scope, exit)
+    if (finalizers === undefined) return kernel.endRun(run, call, exit)
+    const closing = Effect.onExit(exit, () => finalizers)
+    run.fork(context, closing, (last) => kernel.endRun(run, call, last), { uninterruptible: true })
+  })
+}

@@ -1,0 +1,84 @@
+/** Changing one call from outside, with what is given checked against its method's schemas. */
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import * as Schema from "effect/Schema"
+import { CallRecord, type Outcome } from "./call.ts"
+import * as checks from "./checks.ts"
+import { unsupported } from "./clients.ts"
+import { type AgentError, InvalidPayload, isAgentError } from "./errors.ts"
+import { atomicContext } from "./listeners.ts"
+import type { Call, Completion, StopOptions } from "./model.ts"
+import { operation } from "./nesting.ts"
+import { Executing, Starting } from "./stage.ts"
+import { armExpiry, setLimits } from "./timeLimits.ts"
+import { faultsOf } from "./validation.ts"
+import { currentFiber, stopAndWait } from "./waiting.ts"
+
+export const withRecord = <A, E, R>(
+  call: Call,
+  name: string,
+  use: (record: CallRecord) => Effect.Effect<A, E, R>
+): Effect.Effect<A, E | AgentError, R> =>
+  Effect.suspend((): Effect.Effect<A, E | AgentError, R> =>
+    call instanceof CallRecord ? use(call) : Effect.fail(unsupported(call.agent, call.method, name))
+  )
+
+export const stop = (
+  owner: string,
+  call: CallRecord,
+  completion: Completion,
+  exit: Outcome,
+  options: StopOptions | undefined
+): Effect.Effect<boolean, AgentError> => {
+  const interrupt = checks.flag(owner, "interrupt", options?.interrupt) ?? true
+  const abandon = checks.flag(owner, "abandon", options?.abandon) ?? false
+  return stopAndWait(call, completion, exit, interrupt, abandon)
+}
+
+/** What is wrong with an outcome for this call, if anything. A stream's success is its end, which has no value. */
+export const faultsOfExit = (call: CallRecord, exit: Outcome): string | undefined => {
+  const { success, error, stream } = call.site.member.method
+  if (!Exit.isExit(exit)) return checks.refuse("Call.finish", "exit", "an Exit", exit)
+  if (Exit.isSuccess(exit)) {
+    const faults = faultsOf(stream ? Schema.Void : success, exit.value)
+    return faults && `the forced result does not fit the method's success schema: ${faults}`
+  }
+  for (const reason of exit.cause.reasons) {
+    const faults = reason._tag === "Fail" && !isAgentError(reason.error) ? faultsOf(error, reason.error) : undefined
+    if (faults !== undefined) return `the forced error does not fit the method's error schema: ${faults}`
+  }
+  return undefined
+}
+
+export const invalid = (call: CallRecord, detail: string): Effect.Effect<never, AgentError> =>
+  Effect.fail(call.error(new InvalidPayload({ detail })))
+
+export const setPayload = (call: CallRecord, payload: unknown): Effect.Effect<boolean, AgentError> => {
+  if (call.stage >= Executing) return Effect.succeed(false)
+  const { kernel, member } = call.site
+  const faults = kernel.options.validate ? faultsOf(member.method.payload, payload) : undefined
+  if (faults !== undefined) return invalid(call, faults)
+  call.payload = payload
+  return Effect.succeed(true)
+}
+
+export const setExpiration = (call: CallRecord, millis: number): boolean => {
+  const { kernel, isMark } = call.site
+  if (call.stage >= Executing || isMark) return false
+  const elapsed = Math.max(0, kernel.clock.currentTimeMillisUnsafe() - call.created)
+  setLimits(call, millis, call.limits?.runTimeout, elapsed)
+  if (call.stage !== Starting) armExpiry(call, elapsed)
+  if (millis <= elapsed) kernel.deadlines.fireDue()
+  kernel.settle()
+  return true
+}
+
+export const atomically = <A, E, R>(call: CallRecord, effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
+  operation<A, E>((resume) => {
+    const kernel = call.site.kernel
+    const fiber = kernel.atomically(atomicContext(currentFiber().context), effect as Effect.Effect<A, E>)
+    kernel.settle()
+    fiber.addObserver(resume)
+    return Fiber.interrupt(fiber)
+  })

@@ -1,0 +1,115 @@
+/**
+ * A streaming call. The handler's stream runs on the call's own fiber, and takes turns with its consumer: it makes one
+ * chunk for each pull and then waits. So the consumer sets the pace, and it is always known who waits for whom.
+ */
+import type * as Arr from "effect/Array"
+import * as Cause from "effect/Cause"
+import * as Channel from "effect/Channel"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
+import type { CallRecord } from "./call.ts"
+import { operation } from "./nesting.ts"
+import { type Actor, addConsumer, graph, runOf, Wait } from "./wait.ts"
+import { currentFiber, leave, suspendOn, watch } from "./waiting.ts"
+
+type Chunk = Arr.NonEmptyReadonlyArray<unknown>
+
+export class Pipe {
+  private readonly call: CallRecord
+  private chunk: Chunk | undefined = undefined
+  /** Whoever pulled last. */
+  private consumer: Actor | undefined = undefined
+  private consumerIsChild = false
+  private isSubmitted = false
+  /** The handler's wait for the next pull. */
+  awaitsPull: Wait | undefined = undefined
+
+  constructor(call: CallRecord) {
+    this.call = call
+  }
+
+  /** The handler's side. */
+  produce(stream: unknown): Effect.Effect<void, unknown> {
+    if (!Stream.isStream(stream)) return Exit.die(new TypeError(`The handler of ${this.call} must return a Stream`))
+    return Stream.runForEachArray(stream as Stream.Stream<unknown, unknown>, (chunk) => this.offer(chunk))
+  }
+
+  private offer(chunk: Chunk): Effect.Effect<void> {
+    return operation((resume) => {
+      const call = this.call
+      // An abandoned stream has no consumer, and ends at its next chunk.
+      if (call.isFinished) return resume(Effect.interrupt)
+      const kernel = call.site.kernel
+      this.chunk = chunk
+      call.caller?.end(Exit.void)
+      for (const other of call.watchers ?? []) if (other.kind === "pull") other.end(Exit.void)
+      const wait = (this.awaitsPull = new Wait(kernel, "actor", call))
+      watch(wait, call)
+      wait.on = this.consumer
+      if (wait.on !== undefined) wait.link(call.run!, this.consumerIsChild)
+      kernel.settle()
+      return suspendOn(wait, resume)
+    })
+  }
+
+  /** The consumer's side. The first pull makes the call. */
+  pull(): Effect.Effect<Chunk, unknown> {
+    const call = this.call
+    const kernel = call.site.kernel
+    const turn = operation<void>((resume) => {
+      if (this.chunk !== undefined || call.isFinished) return resume(Exit.void)
+      const fiber = currentFiber()
+      const wait = new Wait(kernel, "pull", call)
+      addConsumer(fiber)
+      wait.track(fiber)
+      this.consumer = wait.actor
+      this.consumerIsChild = wait.isChild
+      if (call.caller === undefined) call.caller = wait
+      else watch(wait, call)
+      this.awaitsPull?.end(Exit.void)
+      this.awaitsPull = undefined
+      if (this.isSubmitted) kernel.settle()
+      else {
+        this.isSubmitted = true
+        kernel.submit(call, runOf(fiber))
+      }
+      return suspendOn(wait, resume)
+    })
+    const pull: Effect.Effect<Chunk, unknown> = Effect.flatMap(turn, () => {
+      const chunk = this.chunk
+      this.chunk = undefined
+      if (chunk !== undefined) return Effect.succeed(chunk)
+      return call.exit === undefined ? pull : Effect.andThen(call.exit, Cause.done())
+    })
+    return pull
+  }
+
+  close(exit: Exit.Exit<unknown, unknown>): Effect.Effect<void> {
+    graph.openStreams--
+    if (!this.isSubmitted) return Effect.void
+    // The handler is interrupted where it is, and no longer waits for a consumer who is about to wait for it.
+    this.awaitsPull?.untrack()
+    this.consumer = undefined
+    return leave(this.call, Exit.hasInterrupts(exit) ? "CallerInterrupted" : "Cancelled")
+  }
+}
+
+/** Each run of the stream makes one call, with `makeCall`. */
+export const callStream = (makeCall: () => CallRecord): Stream.Stream<unknown, unknown> =>
+  Stream.fromChannel(
+    Channel.fromTransform((_, scope) =>
+      Effect.uninterruptible(
+        Effect.suspend(() => {
+          const call = makeCall()
+          const pipe = (call.pipe = new Pipe(call))
+          graph.openStreams++
+          return Effect.as(
+            Scope.addFinalizerExit(scope, (exit) => pipe.close(exit)),
+            pipe.pull()
+          )
+        })
+      )
+    )
+  )

@@ -1,0 +1,197 @@
+/**
+ * Finds the waits that can never end.
+ *
+ * An actor that is not waiting on an agent is taken to be healthy: it will end some day. The stuck actors are the
+ * greatest set in which every member waits for something that can't happen while no member moves. It is found by
+ * starting from all waiting actors within reach, and dropping those who could go on until none is left to drop.
+ *
+ * A plain search for cycles would raise false alarms, since a queued call needs any one task, not all of them. So
+ * `heldUp` plays an agent's rules (room, barriers, tasks, method limits) over its mailbox instead.
+ *
+ * Time limits and pausing are left out: the first only fail a call, and the second is ended from outside.
+ */
+import type { CallRecord } from "./call.ts"
+import type { Kernel } from "./kernel.ts"
+import type { Run } from "./run.ts"
+import { Accepted, Executing, Pending } from "./stage.ts"
+import type { Actor, Wait } from "./wait.ts"
+
+/** The waits that are taken to block an actor. */
+export type WaitsOf = (actor: Actor) => ReadonlyArray<Wait>
+
+/** Why something can't happen: it comes after the queued calls of `through`, and needs one of `actors` to move. */
+interface Blame {
+  readonly through: ReadonlyArray<CallRecord>
+  readonly actors: ReadonlyArray<Actor>
+}
+
+interface HeldUp {
+  readonly fromFinishing: Map<CallRecord, Blame>
+  readonly fromAdmission: Set<CallRecord>
+}
+
+const on = (actors: ReadonlyArray<Actor>): Blame | undefined =>
+  actors.length === 0 ? undefined : { through: [], actors }
+
+const hostsOf = (runs: ReadonlyArray<Run>): number => new Set(runs.map((run) => run.host)).size
+
+/** The calls of an agent that can't finish while the `stuck` don't move. */
+const heldUp = (kernel: Kernel, stuck: ReadonlySet<Actor>): HeldUp => {
+  const result: HeldUp = { fromFinishing: new Map(), fromAdmission: new Set() }
+  const runs = kernel.running.toArray().filter((run) => stuck.has(run))
+  if (runs.length === 0) return result
+
+  const handlers = runs.filter((run) => run.call !== undefined)
+  const anyHandler = on(handlers)
+  const noTask = kernel.pool.isStarvedBy(hostsOf(handlers), runs.length - handlers.length)
+    ? on(runs)
+    : on(handlers.filter((run) => run.host.call === kernel.isolated))
+  const atMethodLimit = new Map(
+    kernel.sites.map((site) => {
+      const own = handlers.filter((run) => run.host.call!.site === site)
+      return [site, hostsOf(own) >= site.settings.concurrency ? on(own) : undefined]
+    })
+  )
+
+  let earlier: Blame | undefined, unstarted: Blame | undefined, fence: Blame | undefined, noRoom: Blame | undefined
+  let occupied = 0
+  const occupants = new Set<ReadonlyArray<Actor>>()
+  const whyNotStarted = ({ site }: CallRecord): Blame | undefined =>
+    fence ??
+    (site.waitsForEarlier ? earlier : site.isMark ? unstarted : undefined) ??
+    (site.barrier === "isolated" ? anyHandler : undefined) ??
+    (site.isMark ? undefined : (noTask ?? atMethodLimit.get(site)))
+
+  for (let call = kernel.mailbox.first; call !== undefined; call = call.later) {
+    let blame: Blame | undefined
+    if (call.stage === Executing) blame = call.run !== undefined && stuck.has(call.run) ? on([call.run]) : undefined
+    else {
+      // Those before it in the line get in first, and the stuck among them keep their room.
+      const isShutOut = call.stage === Pending && occupied >= kernel.settings.accepted
+      if (isShutOut) result.fromAdmission.add(call)
+      const cause = isShutOut ? (noRoom ??= on([...new Set([...occupants].flat())])) : whyNotStarted(call)
+      blame = cause && { through: [call, ...cause.through], actors: cause.actors }
+      if (!call.site.isMark) unstarted ??= blame
+    }
+    if (blame === undefined) continue
+    result.fromFinishing.set(call, blame)
+    earlier ??= blame
+    if (call.site.holdsLater) fence ??= blame
+    if (call.site.isMark || call.isReentry) continue
+    occupied++
+    occupants.add(blame.actors)
+  }
+  return result
+}
+
+/** The one actor that a wait depends on, if it is that simple. */
+const soleTarget = (wait: Wait): Actor | undefined => wait.on ?? wait.call?.run
+
+/** Says why a wait can't end. What it learns of an agent is kept, so it is made anew when `stuck` has changed. */
+const judge = (stuck: ReadonlySet<Actor>): ((wait: Wait) => Blame | undefined) => {
+  const known = new Map<Kernel, HeldUp>()
+  return (wait) => {
+    const target = soleTarget(wait)
+    if (target !== undefined) return stuck.has(target) ? on([target]) : undefined
+    let held = known.get(wait.kernel)
+    if (held === undefined) known.set(wait.kernel, (held = heldUp(wait.kernel, stuck)))
+    if (wait.call === undefined) {
+      for (const [call, blame] of held.fromFinishing) if (!call.site.isMark) return blame
+      return undefined
+    }
+    return wait.until > Accepted || held.fromAdmission.has(wait.call) ? held.fromFinishing.get(wait.call) : undefined
+  }
+}
+
+/** The waiting actors that a wait could depend on, the nearest first. */
+const withinReach = (start: Wait, waitsOf: WaitsOf): Set<Actor> => {
+  const actors = new Set<Actor>()
+  const visited = new Set<Kernel>()
+  const visit = (wait: Wait): void => {
+    const target = soleTarget(wait)
+    if (target === undefined && visited.has(wait.kernel)) return
+    if (target === undefined) visited.add(wait.kernel)
+    for (const actor of target === undefined ? wait.kernel.running.toArray() : [target]) {
+      if (waitsOf(actor).length > 0) actors.add(actor)
+    }
+  }
+  visit(start)
+  for (const actor of actors) waitsOf(actor).forEach(visit)
+  return actors
+}
+
+export interface Cycle {
+  /** Starts with the wait that was asked about. */
+  readonly waits: ReadonlyArray<Wait>
+  /** The calls, each waiting for the next. */
+  readonly names: ReadonlyArray<string>
+}
+
+/** The shortest cycle through `start` that can never be left, if there is one. */
+export const findCycle = (start: Wait, waitsOf: WaitsOf): Cycle | undefined => {
+  const origin = start.actor!
+  const stuck = withinReach(start, waitsOf)
+  let blameFor = judge(stuck)
+  for (let size = -1; size !== stuck.size && stuck.has(origin);) {
+    size = stuck.size
+    blameFor = judge(stuck)
+    // The farthest first, so that a chain with a healthy end comes apart in one round.
+    for (const actor of [...stuck].reverse()) if (!waitsOf(actor).some(blameFor)) stuck.delete(actor)
+  }
+  if (!stuck.has(origin)) return undefined
+
+  const reachedBy = new Map<Actor, Wait>()
+  const queue = [start]
+  for (const wait of queue) {
+    for (const actor of blameFor(wait)?.actors ?? []) {
+      if (reachedBy.has(actor)) continue
+      reachedBy.set(actor, wait)
+      for (const next of waitsOf(actor)) queue.push(next)
+    }
+    if (reachedBy.has(origin)) break
+  }
+  const waits: Array<Wait> = []
+  for (let wait = reachedBy.get(origin); wait !== undefined; wait = reachedBy.get(wait.actor!)) {
+    waits.push(wait)
+    if (wait === start) break
+  }
+  if (waits.length === 0) return undefined
+  waits.reverse()
+  const names = waits.flatMap((wait) => [
+    wait.actor!.label ?? [],
+    ...blameFor(wait)!.through.flatMap((call) => (call.site.isMark ? [] : call.toString()))
+  ])
+  return { waits, names: names.flat() }
+}
+
+/** Whether an agent's queue moves on as long as any one of its handlers does. */
+const isPlain = (kernel: Kernel): boolean =>
+  kernel.mailbox.barriers === 0 &&
+  kernel.isolated === undefined &&
+  kernel.pool.isPlain &&
+  kernel.running.size === kernel.pool.leases &&
+  kernel.running.head?.host === kernel.running.head &&
+  kernel.sites.every((site) => site.settings.concurrency === Infinity)
+
+/**
+ * A short cut that allocates nothing: follows one line of waits, and is true if that is enough to reach a healthy
+ * actor. Nearly every wait is cleared here.
+ */
+export const surelyEnds = (start: Wait): boolean => {
+  let wait = start
+  for (let hops = 0; hops < 32; hops++) {
+    let actor = soleTarget(wait)
+    if (actor === undefined) {
+      if (wait.kernel.running.size === 0) return true
+      if (wait.call === undefined || !isPlain(wait.kernel)) return false
+      actor = wait.kernel.running.head!
+    }
+    const children = actor.childWaits?.size ?? 0
+    if (children + (actor.wait === undefined ? 0 : 1) > 1) return false
+    const next = children === 0 ? actor.wait : actor.childWaits!.values().next().value
+    if (next === undefined) return true
+    if (next === start) return false
+    wait = next
+  }
+  return false
+}
