@@ -1,0 +1,122 @@
+/**
+ * A set of agents as an HTTP API.
+ *
+ * @module
+ */
+import type * as HttpClient from "effect/http/HttpClient"
+import type * as HttpRouter from "effect/http/HttpRouter"
+import type * as Layer from "effect/Layer"
+import type { Any } from "../internal/service.ts"
+import * as api from "./internal/api.ts"
+import type { AgentApi, Options } from "./internal/api.ts"
+import * as client from "./internal/client.ts"
+import type { ClientOptions } from "./internal/client.ts"
+import * as openApi from "./internal/document.ts"
+import type { Document } from "./internal/document.ts"
+import * as server from "./internal/server.ts"
+import type { ServerOptions } from "./internal/server.ts"
+
+export type { AgentApi, Info, Options } from "./internal/api.ts"
+export type { ClientOptions } from "./internal/client.ts"
+export type { Document } from "./internal/document.ts"
+export type { ServerOptions } from "./internal/server.ts"
+
+type MethodsOf<A extends Any> = A extends unknown ? A["methods"][keyof A["methods"]] : never
+
+type ServerServices<A extends Any> =
+  MethodsOf<A>["payload"]["DecodingServices"] | MethodsOf<A>["success" | "error"]["EncodingServices"]
+
+type ClientServices<A extends Any> =
+  MethodsOf<A>["payload"]["EncodingServices"] | MethodsOf<A>["success" | "error"]["DecodingServices"]
+
+/**
+ * Defines an API in which each method is `POST /{agent}/{method}`, and throws if two agents or routes clash.
+ *
+ * ```ts
+ * import { Schema } from "effect"
+ * import { Agent, Method } from "effect-agents"
+ * import { AgentApi } from "effect-agents/http"
+ *
+ * class Pets extends Agent.Service<Pets>()("Pets", { feed: Method.make({ payload: { id: Schema.Int } }) }) {}
+ *
+ * const api = AgentApi.make({ info: { title: "Shop", version: "1.0.0" }, agents: [Pets] })
+ *
+ * console.log(api.info.title) // => Shop
+ * ```
+ */
+export const make: <A extends Any = never>(options: Options<A>) => AgentApi<A> = api.make
+
+/**
+ * Adds the API's routes to the `HttpRouter`, with `/openapi.json` and `/docs`.
+ *
+ * ```ts
+ * import { Effect, Layer, Schema } from "effect"
+ * import { Agent, Method } from "effect-agents"
+ * import { AgentApi } from "effect-agents/http"
+ * import { HttpRouter } from "effect/http"
+ *
+ * class Pets extends Agent.Service<Pets>()("Pets", { count: Method.make({ success: Schema.Int }) }) {}
+ *
+ * const api = AgentApi.make({ info: { title: "Shop", version: "1.0.0" }, agents: [Pets] })
+ * const routes = AgentApi.layer(api).pipe(Layer.provide(Pets.toLayer({ count: () => Effect.succeed(3) })))
+ *
+ * const { dispose, handler } = HttpRouter.toWebHandler(routes, { disableLogger: true })
+ * const response = await handler(new Request("http://localhost/Pets/count", { method: "POST" }))
+ *
+ * console.log(await response.text()) // => 3
+ * await dispose()
+ * ```
+ */
+export const layer = <A extends Any>(
+  api: AgentApi<A>,
+  options?: ServerOptions
+): Layer.Layer<
+  never,
+  never,
+  HttpRouter.HttpRouter | A["Identifier"] | HttpRouter.Request.From<"Requires", ServerServices<A>>
+> => server.layer(api, options) as never
+
+/**
+ * Derives the API's OpenAPI 3.1 document as a plain object, and throws if two different schemas have one name.
+ *
+ * ```ts
+ * import { Agent, Method } from "effect-agents"
+ * import { AgentApi } from "effect-agents/http"
+ *
+ * class Pets extends Agent.Service<Pets>()("Pets", { feed: Method.make(), walk: Method.make() }) {}
+ *
+ * const api = AgentApi.make({ info: { title: "Shop", version: "1.0.0" }, agents: [Pets] })
+ *
+ * console.log(Object.keys(AgentApi.document(api).paths).join()) // => /Pets/feed,/Pets/walk
+ * ```
+ */
+export const document: (api: AgentApi) => Document = openApi.make
+
+/**
+ * Provides one of the API's agents as a client that calls it through the `HttpClient`.
+ *
+ * ```ts
+ * import { Effect, Layer, Schema } from "effect"
+ * import { Agent, Method } from "effect-agents"
+ * import { AgentApi } from "effect-agents/http"
+ * import { FetchHttpClient } from "effect/http"
+ *
+ * class Pets extends Agent.Service<Pets>()("Pets", { feed: Method.make({ payload: { id: Schema.Int } }) }) {}
+ *
+ * const api = AgentApi.make({ info: { title: "Shop", version: "1.0.0" }, agents: [Pets] })
+ * const RemotePets = AgentApi.layerClient(api, Pets, { baseUrl: "http://localhost:3000" }).pipe(
+ *   Layer.provide(FetchHttpClient.layer)
+ * )
+ *
+ * // The payload is checked before anything is sent.
+ * const refused = Pets.use((pets) => pets.feed({ id: 1.5 })).pipe(Effect.flip, Effect.provide(RemotePets))
+ *
+ * console.log((await Effect.runPromise(refused)).reason._tag) // => InvalidPayload
+ * ```
+ */
+export const layerClient = <A extends Any, Served extends A>(
+  api: AgentApi<A>,
+  agent: Served,
+  options: ClientOptions
+): Layer.Layer<Served["Identifier"], never, HttpClient.HttpClient | ClientServices<Served>> =>
+  client.layer(api, agent, options) as never

@@ -1,0 +1,106 @@
+/** A call's options, and the wish for no reply, as request headers. */
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import type * as Headers from "effect/http/Headers"
+import * as Schema from "effect/Schema"
+import * as checks from "../../internal/checks.ts"
+import type { Options } from "../../internal/model.ts"
+import * as media from "./media.ts"
+import * as problem from "./problem.ts"
+import type { Route } from "./route.ts"
+
+const timeLimit = { type: "string", format: "duration" }
+
+/** The headers, as the document shows them. */
+export const parameters = {
+  expiration: {
+    name: "Agent-Expiration",
+    description: "How long the call may wait to start. The server's own limit holds if it is shorter.",
+    schema: timeLimit
+  },
+  runTimeout: {
+    name: "Agent-Run-Timeout",
+    description: "How long the call may run. The server's own limit holds if it is shorter.",
+    schema: timeLimit
+  },
+  priority: {
+    name: "Agent-Priority",
+    description: "A higher priority starts first. It is lowered to the highest that the server allows.",
+    schema: { type: "number" }
+  },
+  prefer: {
+    name: "Prefer",
+    description: "With `respond-async, no-reply`, the answer is 202 once the call is accepted, and no outcome is kept.",
+    schema: { type: "string" }
+  }
+} as const
+
+const expiration = "agent-expiration"
+const runTimeout = "agent-run-timeout"
+const priority = "agent-priority"
+
+/** `respond-async` alone would ask for a place to fetch the outcome from (RFC 7240), so a second word says not to. */
+export const noReply = "respond-async, no-reply"
+
+export const wantsNoReply = ({ prefer }: Headers.Headers): boolean => {
+  if (prefer === undefined) return false
+  const preferences = prefer.split(",").map(media.essence)
+  return preferences.includes("respond-async") && preferences.includes("no-reply")
+}
+
+const formatLimit = (millis: number | undefined): string | undefined =>
+  millis === undefined || millis === Infinity
+    ? undefined
+    : Schema.encodeSync(Schema.DurationFromIsoString)(Duration.max(Duration.millis(millis), Duration.nanos(1n)))
+
+/** Throws for a wrong value, as a local call does. No limit needs no header: the server's limit holds either way. */
+export const toHeaders = (route: Route, options: Options | undefined): Headers.Input => ({
+  [expiration]: formatLimit(checks.timeout(route.id, "expiration", options?.expiration)),
+  [runTimeout]: formatLimit(checks.timeout(route.id, "runTimeout", options?.runTimeout)),
+  [priority]: checks.priority(route.id, "priority", options?.priority)?.toString()
+})
+
+const TimeLimit = Schema.DurationFromIsoString.check(
+  Schema.makeFilter(Duration.isPositive, { expected: "a duration above zero" })
+)
+
+const decode = Schema.decodeUnknownEffect(
+  Schema.Struct({
+    [parameters.expiration.name]: Schema.UndefinedOr(TimeLimit),
+    [parameters.runTimeout.name]: Schema.UndefinedOr(TimeLimit),
+    [parameters.priority.name]: Schema.UndefinedOr(Schema.FiniteFromString)
+  }),
+  { errors: "all" }
+)
+
+/** The most that a request may ask for. */
+export interface Allowance {
+  readonly expiration: Duration.Duration
+  readonly runTimeout: Duration.Duration
+  readonly priority: number
+}
+
+/** The options that a request asks for, cut down to its allowance. */
+export const fromHeaders = (
+  headers: Headers.Headers,
+  allowance: Effect.Effect<Allowance>
+): Effect.Effect<Options | undefined, ReadonlyArray<problem.Fault>> => {
+  if (!(expiration in headers || runTimeout in headers || priority in headers)) return Effect.undefined
+  const asked = decode({
+    [parameters.expiration.name]: headers[expiration],
+    [parameters.runTimeout.name]: headers[runTimeout],
+    [parameters.priority.name]: headers[priority]
+  })
+  return Effect.zipWith(
+    Effect.mapError(asked, (error) => problem.faultsOf("header", error)),
+    allowance,
+    (asked, most) => ({
+      expiration: atMost(asked[parameters.expiration.name], most.expiration, Duration.min),
+      runTimeout: atMost(asked[parameters.runTimeout.name], most.runTimeout, Duration.min),
+      priority: atMost(asked[parameters.priority.name], most.priority, Math.min)
+    })
+  )
+}
+
+const atMost = <A>(asked: A | undefined, most: A, min: (a: A, b: A) => A): A | undefined =>
+  asked === undefined ? undefined : min(asked, most)

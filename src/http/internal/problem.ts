@@ -1,0 +1,188 @@
+/** Every answer that is no success and no declared error: RFC 9457 problem details, written and read. */
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as HttpServerResponse from "effect/http/HttpServerResponse"
+import * as ProblemDetails from "effect/http/ProblemDetails"
+import * as JsonPointer from "effect/JsonPointer"
+import type * as JsonSchema from "effect/JsonSchema"
+import * as Option from "effect/Option"
+import * as Schema from "effect/Schema"
+import * as SchemaGetter from "effect/SchemaGetter"
+import * as SchemaIssue from "effect/SchemaIssue"
+import * as errors from "../../internal/errors.ts"
+import * as codec from "./codec.ts"
+import type { Route } from "./route.ts"
+
+/** Each status of a problem, with its phrase and what it means here. */
+export const catalogue = {
+  400: ["Bad Request", "The request does not fit the operation. `errors` lists the faults."],
+  404: ["Not Found", "There is no such operation."],
+  405: ["Method Not Allowed", "The path takes only the methods in `Allow`."],
+  406: ["Not Acceptable", "`Accept` allows none of the operation's media types."],
+  409: ["Conflict", "The call was cancelled."],
+  413: ["Content Too Large", "The body is over the server's limit."],
+  415: ["Unsupported Media Type", "The body is not of a media type that the operation takes."],
+  429: ["Too Many Requests", "The agent's mailbox is full. The call did not run."],
+  500: ["Internal Server Error", "The call met a defect."],
+  502: ["Bad Gateway", "A call that the handler made failed. The operation may have run in part."],
+  503: ["Service Unavailable", "The call expired or found no task, the agent is closed, or the server is full."],
+  504: ["Gateway Timeout", "The call ran for longer than its run timeout."],
+  508: ["Loop Detected", "The call was part of a deadlock."]
+} as const
+
+export type Status = keyof typeof catalogue
+
+/** The problems that a request for this route can meet. */
+export const statusesOf = (route: Route): ReadonlyArray<Status> => [
+  ...([400, 409, 429, 500, 502, 503, 504, 508] as const),
+  ...(route.produces.length > 0 ? ([406] as const) : []),
+  ...(route.body === undefined ? [] : ([413, 415] as const))
+]
+
+export interface Problem extends ProblemDetails.ProblemDetails {
+  readonly status: Status
+}
+
+export const make = (status: Status, detail?: string, extensions?: object): Problem => ({
+  type: ProblemDetails.blankType,
+  title: catalogue[status][0],
+  status,
+  ...(detail === undefined ? undefined : { detail }),
+  ...extensions
+})
+
+export const toResponse = (problem: Problem): HttpServerResponse.HttpServerResponse => {
+  const response = ProblemDetails.toResponse(problem)
+  return problem.status === 429 ? HttpServerResponse.setHeader(response, "retry-after", "1") : response
+}
+
+/** One thing that is wrong with a request. */
+export interface Fault {
+  readonly in: "body" | "header"
+  readonly pointer: string
+  readonly detail: string
+}
+
+const flatten = SchemaIssue.makeFormatterStandardSchemaV1()
+
+export const faultsOf = (location: Fault["in"], error: Schema.SchemaError): ReadonlyArray<Fault> =>
+  flatten(error.issue).issues.map(({ message, path = [] }) => ({
+    in: location,
+    pointer: path.map((key) => `/${JsonPointer.escapeToken(String(key))}`).join(""),
+    detail: message
+  }))
+
+// Two bytes of a request can make a fault, which takes some seventy to report.
+const mostFaults = 1000
+const faultsInDetail = 10
+
+export const invalid = (faults: ReadonlyArray<Fault>): Problem => {
+  const lines = faults.slice(0, faultsInDetail).map((fault) => `${fault.in}${fault.pointer}: ${fault.detail}`)
+  if (faults.length > lines.length) lines.push(`and ${faults.length - lines.length} more`)
+  return make(400, lines.join("; "), { errors: faults.slice(0, mostFaults) })
+}
+
+// A limit may be infinite, which ISO 8601 cannot say.
+const limit = Schema.link<Duration.Duration>()(Schema.NullOr(Schema.DurationFromIsoString), {
+  decode: SchemaGetter.transform((duration) => duration ?? Duration.infinity),
+  encode: SchemaGetter.transform((duration) => (Duration.isFinite(duration) ? duration : null))
+})
+
+const members = codec.makeWith((ast) => (codec.isDuration(ast) ? limit : undefined))(
+  Schema.Struct({ agent: Schema.String, method: Schema.String, reason: errors.Reason })
+)
+
+const ownStatus: Record<errors.Reason["_tag"], Status> = {
+  InvalidPayload: 400,
+  Cancelled: 409,
+  CapacityExceeded: 429,
+  Expired: 503,
+  Closed: 503,
+  TaskUnavailable: 503,
+  TimedOut: 504,
+  Deadlock: 508,
+  // These come only from a served agent that is itself remote.
+  Unreachable: 502,
+  Unauthorized: 502,
+  Forbidden: 502,
+  Rejected: 502,
+  InvalidResponse: 502,
+  Unsupported: 502
+}
+
+const withoutCause = (reason: errors.Reason): errors.Reason => {
+  const cause = "the cause is in the server's log"
+  if (reason._tag === "TaskUnavailable") return new errors.TaskUnavailable({ cause })
+  return reason._tag === "Unreachable" ? new errors.Unreachable({ cause }) : reason
+}
+
+/** The error of a call that the handler made is 502, so that nobody is told to retry work that half ran. */
+export const fromAgentError = Effect.fnUntraced(function* (error: errors.AgentError) {
+  const { agent, method } = error
+  const reason = withoutCause(error.reason)
+  if (reason !== error.reason) yield* Effect.logError(error)
+  const status = errors.passedOn.has(error) && reason._tag !== "Deadlock" ? 502 : ownStatus[reason._tag]
+  const { message } = new errors.AgentError({ agent, method, reason })
+  return make(status, message, (yield* members.encode({ agent, method, reason })) as object)
+})
+
+const reasonOf = (status: number, detail: string): errors.Reason => {
+  if (status === 400) return new errors.InvalidPayload({ detail })
+  if (status === 401) return new errors.Unauthorized({ detail })
+  return status === 403 ? new errors.Forbidden({ detail }) : new errors.Rejected({ status, detail })
+}
+
+export const errorOf = (route: Route, reason: errors.Reason): errors.AgentError =>
+  new errors.AgentError({ agent: route.agent.key, method: route.name, reason })
+
+const decodeDetails = Schema.decodeUnknownOption(ProblemDetails.Schema)
+
+/** Reads a refusal. It may come from a proxy, so `json` can be anything, and `status` can be unknown. */
+export const toAgentError = (route: Route, json: unknown, status?: number): Effect.Effect<errors.AgentError> =>
+  Effect.match(members.decode(json), {
+    onSuccess: (fields) => {
+      const error = new errors.AgentError(fields)
+      // A server that serves this client must pass the difference on.
+      if ((status ?? (json as Problem).status) === 502) errors.passedOn.add(error)
+      return error
+    },
+    onFailure: () => {
+      const details = Option.getOrUndefined(decodeDetails(json))
+      const detail = details?.detail ?? details?.title ?? "the server gave no reason"
+      return errorOf(route, reasonOf(status ?? Math.trunc(details?.status ?? 500), detail))
+    }
+  })
+
+export const jsonSchema: JsonSchema.JsonSchema = {
+  type: "object",
+  description: "Problem details (RFC 9457).",
+  properties: {
+    type: { type: "string", format: "uri-reference" },
+    title: { type: "string" },
+    status: { type: "integer" },
+    detail: { type: "string" },
+    errors: {
+      type: "array",
+      description: "The faults of the request.",
+      maxItems: mostFaults,
+      items: {
+        type: "object",
+        properties: {
+          in: { type: "string", description: "The part of the request, such as `body` or `header`." },
+          pointer: { type: "string", format: "json-pointer" },
+          detail: { type: "string" }
+        },
+        required: ["in", "pointer", "detail"]
+      }
+    },
+    agent: { type: "string", description: "The agent whose call failed." },
+    method: { type: "string", description: "The method whose call failed." },
+    reason: {
+      type: "object",
+      description: "Why the call failed. The other members depend on `_tag`.",
+      properties: { _tag: { type: "string", enum: Object.keys(ownStatus) } },
+      required: ["_tag"]
+    }
+  },
+  required: ["type", "title", "status"]
+}
