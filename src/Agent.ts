@@ -111,7 +111,7 @@ const blueprintOf = (agent: Any): definition.Blueprint => Reflect.get(agent, def
  */
 export const Service =
   <Self>() =>
-  <const Name extends string, Shape extends Methods | ReadonlyArray<Interface>>(
+  <const Name extends string, Shape extends Methods | ReadonlyArray<Interface> | []>(
     name: Name,
     methods: Shape,
     options?: About & Limits

@@ -7,6 +7,7 @@ import type * as Layer from "effect/Layer"
 import type * as Schedule from "effect/Schedule"
 import type * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
+import type * as Types from "effect/Types"
 import type { Annotation } from "./annotations.ts"
 import type { Interface, Methods } from "./definition.ts"
 import type { AgentError } from "./errors.ts"
@@ -63,6 +64,20 @@ export type Handlers<Self, R = never> = {
   readonly [Name in keyof MethodsOf<Self>]: Handler<MethodsOf<Self>[Name], R>
 }
 
+// An Effect with any requirements. Were they `unknown`, `Effect.callback` and its like would infer that as theirs.
+interface Reply<out A, out E> {
+  readonly [Effect.TypeId]: { readonly _A: Types.Covariant<A>; readonly _E: Types.Covariant<E> }
+}
+
+/** Handlers with any requirements. */
+export type HandlersOf<Self> = {
+  readonly [Name in keyof MethodsOf<Self>]: OpenHandler<MethodsOf<Self>[Name]>
+}
+
+type OpenHandler<M extends Method> = M["stream"] extends true
+  ? Handler<M, unknown>
+  : (payload: M["payload"]["Type"]) => Reply<M["success"]["Type"], M["error"]["Type"] | AgentError>
+
 /** Where an agent's tasks come from: handlers, an Effect that builds them, or a `Tasks` source. */
 export type Source<H, E = never, R = never> = H | Effect.Effect<H, E, R> | Tasks<H, E, R>
 
@@ -113,16 +128,16 @@ export interface Definition<in out Self, in out Name extends string, in out M ex
   readonly methods: M
 
   /** Gives handlers their types, and returns them as they are. */
-  handlers<H extends Handlers<Self, unknown>>(handlers: H): H
+  handlers<H extends HandlersOf<Self>>(handlers: H): H
 
   /** Starts an agent that lives until the scope closes. */
-  make<H extends Handlers<Self, unknown>, E = never, R = never, RO = never>(
+  make<H extends HandlersOf<Self>, E = never, R = never, RO = never>(
     source: Source<H, E, R>,
     options?: Options<RO>
   ): Effect.Effect<Client<M>, E, Scope.Scope | Requirements<Self, H, R | RO>>
 
   /** A layer that starts an agent and provides its client. */
-  toLayer<H extends Handlers<Self, unknown>, E = never, R = never, RO = never>(
+  toLayer<H extends HandlersOf<Self>, E = never, R = never, RO = never>(
     source: Source<H, E, R>,
     options?: Options<RO>
   ): Layer.Layer<Self, E, Requirements<Self, H, R | RO>>
@@ -150,7 +165,7 @@ type SelfOf<E extends Entry> = E[0]["Identifier"]
 export type Matched<Definitions extends ReadonlyArray<Any>> = {
   readonly [I in keyof Definitions]: readonly [
     definition: Definitions[I],
-    source: Source<Handlers<NoInfer<Definitions[I]>["Identifier"], unknown>, unknown, unknown>,
+    source: Source<HandlersOf<NoInfer<Definitions[I]>["Identifier"]>, unknown, unknown>,
     options?: Options<unknown> | undefined
   ]
 }

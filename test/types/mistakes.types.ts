@@ -1,0 +1,29 @@
+// Each mistake ends in a comment with what the compiler must say about it.
+import { Effect, Exit } from "effect"
+import { Agent, Call, Tasks } from "effect-agents"
+import { Account, account, handlers, type Overdrawn } from "./account.ts"
+
+const { withdraw: _, ...partial } = handlers
+const fails = () => Effect.fail("oops")
+const answersText = () => Effect.succeed("many")
+declare const call: Call.Call<number, Overdrawn, { readonly amount: number }>
+
+Account.handlers(partial) // ! Property 'withdraw' is missing
+Account.toLayer(partial) // ! Property 'withdraw' is missing
+Account.make(Effect.succeed(partial)) // ! Property 'withdraw' is missing
+Account.make(Tasks.fixed([partial])) // ! Property 'withdraw' is missing
+Agent.layerAll([Account, partial]) // ! Property 'withdraw' is missing
+Account.handlers({ ...handlers, deposit: answersText }) // ! Type 'string' is not assignable to type 'number'
+Account.handlers({ ...handlers, deposit: fails }) // ! Type 'string' is not assignable to type 'AgentError'
+
+account.deposit({ amount: "5" }) // ! Type 'string' is not assignable to type 'number'
+account.deposit({}) // ! Property 'amount' is missing
+account.deposit.send({ amount: 5, memo: "" }) // ! 'memo' does not exist
+account.deposit() // ! Expected 1-2 arguments
+account.history.fork(new Date()) // ! Property 'fork' does not exist
+
+Call.finish(call, Exit.succeed("5")) // ! Type 'string' is not assignable to type 'number'
+Call.setPayload(call, { amount: "5" }) // ! Type 'string' is not assignable to type 'number'
+Agent.configure(account, { methods: { depsit: {} } }) // ! Did you mean to write 'deposit'
+Agent.site(account, "depsit") // ! '"depsit"' is not assignable
+Agent.stats(Account) // ! not assignable to parameter of type 'AnyClient'
