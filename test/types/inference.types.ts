@@ -84,7 +84,7 @@ expectTypeOf(Echo.toLayer({ echo: () => Effect.callback((resume) => resume(Effec
 expectTypeOf(
   Echo.toLayer({
     echo: Effect.fnUntraced(function* (text) {
-      return text.length
+      return yield* Effect.succeed(text.length)
     })
   })
 ).toEqualTypeOf<Layer.Layer<Echo>>()
