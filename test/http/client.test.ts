@@ -159,7 +159,7 @@ describe("layerClient", () => {
   it.effect("refuses an agent that the API does not have", () =>
     Effect.gen(function* () {
       class Other extends Agent.Service<Other>()("Other", { go: Method.make() }) {}
-      // @ts-expect-error
+      // @ts-expect-error: the API has no such agent
       const layer: Layer.Layer<never, never, HttpClient.HttpClient> = AgentApi.layerClient(api, Other, { baseUrl: "" })
       const cause = yield* Layer.build(Layer.provide(layer, FetchHttpClient.layer)).pipe(Effect.sandbox, Effect.flip)
       expect(Cause.pretty(cause)).toContain(`must be one of the API's (Shop), but is "Other"`)

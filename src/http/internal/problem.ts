@@ -3,6 +3,7 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as HttpServerResponse from "effect/http/HttpServerResponse"
 import * as ProblemDetails from "effect/http/ProblemDetails"
+import * as Iterable from "effect/Iterable"
 import * as JsonPointer from "effect/JsonPointer"
 import type * as JsonSchema from "effect/JsonSchema"
 import * as Option from "effect/Option"
@@ -63,22 +64,34 @@ export interface Fault {
   readonly detail: string
 }
 
-const flatten = SchemaIssue.makeFormatterStandardSchemaV1()
-
-export const faultsOf = (location: Fault["in"], error: Schema.SchemaError): ReadonlyArray<Fault> =>
-  flatten(error.issue).issues.map(({ message, path = [] }) => ({
-    in: location,
-    pointer: path.map((key) => `/${JsonPointer.escapeToken(String(key))}`).join(""),
-    detail: message
-  }))
-
 // Two bytes of a request can make a fault, which takes some seventy to report.
 const mostFaults = 1000
 const faultsInDetail = 10
 
+const flatten = SchemaIssue.makeFormatterStandardSchemaV1()
+
+const toPointer = (path: ReadonlyArray<unknown>): string =>
+  path.map((key) => `/${JsonPointer.escapeToken(String(key))}`).join("")
+
+/** Lazy, because wording every fault of a large body would block the server for a second. */
+function* walk(issue: SchemaIssue.Issue, pointer: string): Generator<Omit<Fault, "in">> {
+  if (issue._tag === "Pointer") yield* walk(issue.issue, pointer + toPointer(issue.path))
+  else if (issue._tag === "Encoding") yield* walk(issue.issue, pointer)
+  else if ((issue._tag === "Composite" || issue._tag === "AnyOf") && issue.issues.length > 0) {
+    for (const each of issue.issues) yield* walk(each, pointer)
+  } else {
+    for (const { message, path = [] } of flatten(issue).issues) {
+      yield { pointer: pointer + toPointer(path), detail: message }
+    }
+  }
+}
+
+export const faultsOf = (location: Fault["in"], error: Schema.SchemaError): ReadonlyArray<Fault> =>
+  Array.from(Iterable.take(walk(error.issue, ""), mostFaults), (fault) => ({ in: location, ...fault }))
+
 export const invalid = (faults: ReadonlyArray<Fault>): Problem => {
   const lines = faults.slice(0, faultsInDetail).map((fault) => `${fault.in}${fault.pointer}: ${fault.detail}`)
-  if (faults.length > lines.length) lines.push(`and ${faults.length - lines.length} more`)
+  if (faults.length > lines.length) lines.push("and more")
   return make(400, lines.join("; "), { errors: faults.slice(0, mostFaults) })
 }
 
