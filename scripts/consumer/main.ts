@@ -8,7 +8,7 @@ const check = (claim: string, holds: boolean): void => {
 }
 
 // @ts-expect-error This compiles only if the declarations have decayed to `any`.
-export const wrongPayload = Counter.use((counter) => counter.add({ amount: "2" }))
+Counter.use((counter) => counter.add({ amount: "2" }))
 
 const total: number = await call.pipe(Effect.flatMap(Call.join), Effect.provide(CounterLive), Effect.runPromise)
 check("a call is answered", total === 2)
