@@ -1,10 +1,7 @@
 // Nothing here is annotated: to emit declarations, the compiler must name each inferred type through the public entries.
 import { Effect, Schema } from "effect"
-import { Agent, type AgentError, Annotation, Call, Method, Tasks } from "effect-agents"
+import { Agent, Annotation, Call, Method, Tasks } from "effect-agents"
 import { AgentApi } from "effect-agents/http"
-
-// The compiler names a type only through a namespace that the file imports.
-export type Failure = AgentError.AgentError
 
 export const Owner = Annotation.make("Owner", Schema.String)
 
