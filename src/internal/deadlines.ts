@@ -30,6 +30,12 @@ export class Timer implements Ordered<Timer> {
   }
 }
 
+/** It dispatches nothing while it is `held`. */
+interface Owner {
+  held: number
+  settle(): void
+}
+
 /** How many timers fire before the event loop gets a turn. */
 const batch = 512
 
@@ -38,11 +44,11 @@ export class Deadlines {
   private readonly context: Context.Context<never>
   private readonly clock: Clock.Clock
   private readonly origin: bigint
-  private readonly owner: { settle(): void }
+  private readonly owner: Owner
   private sleeper: Fiber.Fiber<void> | undefined = undefined
   private wakeAt = Infinity
 
-  constructor(context: Context.Context<never>, owner: { settle(): void }) {
+  constructor(context: Context.Context<never>, owner: Owner) {
     // If the fiber could yield before it sleeps, time could pass that it doesn't know of.
     this.context = Context.add(context, Scheduler.PreventSchedulerYield, true)
     this.clock = Context.get(context, Clock.Clock)
@@ -70,13 +76,19 @@ export class Deadlines {
     if (timer.list !== undefined) this.timers.remove(timer)
   }
 
+  /** What one timer frees is not given to a call whose own timer is due. The owner must settle afterwards. */
   fireDue(): void {
     const now = this.now()
-    for (let fired = 0; fired < batch; fired++) {
-      const timer = this.timers.first
-      if (timer === undefined || timer.at > now) return
-      this.timers.remove(timer)
-      timer.fire(timer.subject as never)
+    this.owner.held++
+    try {
+      for (let fired = 0; fired < batch; fired++) {
+        const timer = this.timers.first
+        if (timer === undefined || timer.at > now) return
+        this.timers.remove(timer)
+        timer.fire(timer.subject as never)
+      }
+    } finally {
+      this.owner.held--
     }
   }
 

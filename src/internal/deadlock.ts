@@ -36,6 +36,12 @@ const breakCycle = ({ waits, names }: Cycle): boolean => {
   return true
 }
 
+/** The wait that closed a deadlock may be in the middle of its operation, and not in the shortest cycle that is found. */
+const throughCloser = (cycle: Cycle): Cycle => {
+  const closer = [...cycle.stuck].flatMap(ownWait).sort(latestFirst)[0]!
+  return cycle.waits.includes(closer) ? cycle : (findCycle(closer, ownWait) ?? cycle)
+}
+
 /** Only waits no later than `closer` count, so a cycle that is found has been there since `closer` began. */
 const warnIfStillStuck = (closer: Wait): void => {
   const cycle = findCycle(closer, (actor) =>
@@ -54,7 +60,7 @@ export const checkForDeadlock = (wait: Wait): void => {
   if (surelyEnds(wait)) return
   while (!wait.isChild && wait.outcome === undefined) {
     const cycle = findCycle(wait, ownWait)
-    if (cycle === undefined || !breakCycle(cycle)) break
+    if (cycle === undefined || !breakCycle(throughCloser(cycle))) break
   }
   if (wait.outcome !== undefined || wait.alarm !== undefined || graph.childWaits === 0) return
   const deadlines = wait.kernel.deadlines

@@ -338,7 +338,9 @@ export class Kernel {
       return true
     }
     if (mailbox.pending > 0 && mailbox.occupied < this.settings.accepted) {
-      this.admit(mailbox.firstPending!)
+      if (!this.isOverdue(mailbox.firstPending!)) this.admit(mailbox.firstPending!)
+      else if (this.spend(this.clock.currentTimeMillisUnsafe())) this.deadlines.fireDue()
+      else return false
       return true
     }
     mailbox.release()
@@ -348,7 +350,7 @@ export class Kernel {
       const now = this.clock.currentTimeMillisUnsafe()
       if (!this.spend(now)) return false
       if (call === mark) this.pass(mark, now)
-      else if (call.timer !== undefined && call.timer.at <= this.deadlines.now()) this.deadlines.fireDue()
+      else if (this.isOverdue(call)) this.deadlines.fireDue()
       else this.start(call, now)
       return true
     }
@@ -357,6 +359,10 @@ export class Kernel {
     this.needsDeadlockCheck = false
     checkAgentForDeadlock(this)
     return true
+  }
+
+  private isOverdue(call: CallRecord): boolean {
+    return call.timer !== undefined && call.timer.at <= this.deadlines.now()
   }
 
   private admit(call: CallRecord): void {

@@ -173,7 +173,8 @@ export class Pool {
     // The user's own source may be keeping an `acquire` waiting that no call wants any more.
     if (plan.isReusable || this.builders <= demand) return false
     const builders = this.kernel.running.toArray().filter((run) => run.call === undefined && !run.isAbandoned)
-    const surplus = builders.slice(demand)
+    // What an uninterruptible `acquire` gives would be lost to the interrupt. Left alone, it is released as idle.
+    const surplus = builders.slice(demand).filter((run) => run.isInterruptible)
     for (const run of surplus) run.isAbandoned = true
     for (const run of surplus) run.interrupt()
     return surplus.length > 0

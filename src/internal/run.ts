@@ -50,7 +50,14 @@ export class Run extends Actor implements Node<Run> {
     return this.list === undefined
   }
 
+  // Effect's fibers have this field, though their type does not show it.
+  get isInterruptible(): boolean {
+    return this.fiber === undefined || Reflect.get(this.fiber, "interruptible") !== false
+  }
+
   interrupt(): void {
+    // A fiber that is on the stack, or made to yield, leaves its wait only later. It is not stuck meanwhile.
+    if (this.isInterruptible) this.wait = undefined
     nesting.depth++
     try {
       this.fiber?.interruptUnsafe()

@@ -125,6 +125,8 @@ export interface Cycle {
   readonly waits: ReadonlyArray<Wait>
   /** The calls, each waiting for the next. */
   readonly names: ReadonlyArray<string>
+  /** All who are stuck within its reach, in this cycle or not. */
+  readonly stuck: ReadonlySet<Actor>
 }
 
 /** The shortest cycle through `start` that can never be left, if there is one. */
@@ -161,7 +163,7 @@ export const findCycle = (start: Wait, waitsOf: WaitsOf): Cycle | undefined => {
     wait.actor!.label ?? [],
     ...blameFor(wait)!.through.flatMap((call) => (call.site.isMark ? [] : call.toString()))
   ])
-  return { waits, names: names.flat() }
+  return { waits, names: names.flat(), stuck }
 }
 
 /** Whether an agent's queue moves on as long as any one of its handlers does. */

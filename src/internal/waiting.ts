@@ -8,6 +8,7 @@ import { type AgentError, Cancelled } from "./errors.ts"
 import type { Kernel } from "./kernel.ts"
 import type { Completion } from "./model.ts"
 import { operation } from "./nesting.ts"
+import type { Run } from "./run.ts"
 import { Finished, type Stage } from "./stage.ts"
 import { type Resume, Wait } from "./wait.ts"
 
@@ -62,9 +63,13 @@ export const waitForAgent = <E extends AgentError = never>(
     return suspendOn(wait, resume)
   })
 
-/** Stops the call of a caller who has left, and waits for its finalizers. The caller's chain holds until then. */
-export const leave = (call: CallRecord, completion: Completion): Effect.Effect<void> =>
+/**
+ * Stops the call of a caller who has left, and waits for its finalizers. The caller's chain holds until then. If the
+ * wait that it has `left` is over by now, the call is the agent's.
+ */
+export const leave = (call: CallRecord, completion: Completion, left?: Wait): Effect.Effect<void> =>
   operation((resume) => {
+    if (left?.outcome !== undefined) return resume(Exit.void)
     call.caller?.withdraw()
     if (call.isFinished) return resume(Exit.void)
     const kernel = call.site.kernel
@@ -78,7 +83,7 @@ export const leave = (call: CallRecord, completion: Completion): Effect.Effect<v
 /** Suspends the caller of a call. Until its wait is over, interrupting it cancels the call. */
 export const suspendCaller = (wait: Wait, resume: Resume): Effect.Effect<void> | void => {
   if (!mustSuspend(wait, resume)) return
-  return Effect.suspend(() => (wait.outcome === undefined ? leave(wait.call!, "CallerInterrupted") : Exit.void))
+  return Effect.suspend(() => leave(wait.call!, "CallerInterrupted", wait))
 }
 
 /** `Call.cancel` and `Call.finish`. True if this is the outcome that the call gets. */
@@ -91,6 +96,7 @@ export const stopAndWait = (
 ): Effect.Effect<boolean, AgentError> =>
   Effect.suspend(() => {
     let isStopped = false
+    let run: Run | undefined = undefined
     const stop = operation<unknown, AgentError>((resume) => {
       const kernel = call.site.kernel
       const wait = new Wait(kernel, "state", call, Finished)
@@ -98,10 +104,12 @@ export const stopAndWait = (
       // A handler that stops its own call can't wait for its own end.
       if (wait.actor !== undefined && wait.actor === call.run) wait.withdraw()
       else watch(wait, call)
+      run = call.run
       isStopped = kernel.stop(call, completion, exit, interrupt, abandon)
       if (!interrupt) wait.withdraw()
       kernel.settle()
       return suspendOn(wait, resume)
     })
-    return Effect.map(stop, () => isStopped && (call.exit ?? call.run?.stopping?.exit) === exit)
+    // A later stop that abandons the handler overrules this one.
+    return Effect.map(stop, () => isStopped && (abandon || run?.isAbandoned !== true))
   })
