@@ -61,7 +61,10 @@ const impersonalOf = new WeakMap<Context.Context<never>, Context.Context<never>>
 
 /** The maker's services without what is the maker's own, which would otherwise show in every caller's handler. */
 export const impersonal = (context: Context.Context<never>): Context.Context<never> => {
-  const found = [...personal, ...declaredValues].filter((key) => Context.getOrUndefined(context, key) !== undefined)
+  const found = [
+    ...personal.filter((key) => Context.getOrUndefined(context, key) !== undefined),
+    ...declaredValues.filter((key) => Context.getOrElse(context, key, absent) !== absent)
+  ]
   if (found.length === 0) return context
   let cleared = impersonalOf.get(context)
   if (cleared === undefined) impersonalOf.set(context, (cleared = Context.omit(...found)(context)))

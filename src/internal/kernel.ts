@@ -146,7 +146,7 @@ export class Kernel {
       mailbox.append(call, Accepted)
       call.accepted = call.created
       this.move(call, Accepted)
-      if (call.stage === Accepted && this.canStartAtOnce(call)) return this.start(call, call.created)
+      if (call.stage === Accepted && this.canStartAtOnce(call, from)) return this.start(call, call.created)
     } else if (mailbox.pending < settings.pending) {
       mailbox.append(call, Pending)
       this.move(call, Pending)
@@ -173,15 +173,17 @@ export class Kernel {
     return false
   }
 
-  // Such a start is paid for by the caller's own fiber, so it is not on the budget.
-  private canStartAtOnce(call: CallRecord): boolean {
+  // Such a start is paid for by the caller's own fiber. But handlers that don't wait for their calls can pass one round
+  // for ever, each on a new fiber, so those are on the budget.
+  private canStartAtOnce(call: CallRecord, from: Run | undefined): boolean {
     return (
       this.mailbox.isAlone(call) &&
       this.pool.hasFree &&
       this.mayStart &&
       call.site.room > 0 &&
       this.held === 0 &&
-      nesting.depth < dispatchDepth
+      nesting.depth < dispatchDepth &&
+      (from === undefined || call.caller !== undefined || this.spend(call.created))
     )
   }
 

@@ -12,9 +12,10 @@ import { Kernel } from "./kernel.ts"
 import { withLimits } from "./limits.ts"
 import { operation } from "./nesting.ts"
 import { runOptions } from "./options.ts"
+import { Run } from "./run.ts"
 import type { Options } from "./service.ts"
 import { planOf } from "./sources.ts"
-import { runOf, Wait } from "./wait.ts"
+import { type Actor, runOf, Wait } from "./wait.ts"
 import { currentFiber, suspendOn, waitForAgent } from "./waiting.ts"
 
 export interface Member {
@@ -70,12 +71,19 @@ const closeNow = Effect.fnUntraced(function* (kernels: ReadonlyArray<Kernel>, ex
   }
 })
 
+/** Whether `run` is one of these agents' own, or is awaited by one through a chain of waiting calls. */
+const holdsUp = (run: Run | undefined, kernels: ReadonlyArray<Kernel>): boolean => {
+  for (let actor: Actor | undefined = run; actor instanceof Run; actor = actor.call?.caller?.actor) {
+    if (kernels.includes(actor.kernel)) return true
+  }
+  return false
+}
+
 const close = (kernels: ReadonlyArray<Kernel>, exit: Outcome): Effect.Effect<unknown> =>
   Effect.withFiber((fiber) => {
     const closing = Effect.andThen(drain(kernels), closeNow(kernels, exit))
-    const run = runOf(fiber)
-    // Closing waits for every handler, so one that closes its own agent can't wait for that.
-    return run !== undefined && kernels.includes(run.kernel)
+    // Closing waits for every handler, so whoever holds one up can't wait for that.
+    return holdsUp(runOf(fiber), kernels)
       ? Effect.forkDetach(closing, { startImmediately: true, uninterruptible: true })
       : closing
   })

@@ -270,7 +270,8 @@ const checkHandlers = (kernel: Kernel, handlers: unknown): Outcome => {
   const has = (name: string): boolean =>
     Predicate.hasProperty(handlers, name) &&
     Predicate.isFunction(handlers[name]) &&
-    handlers[name] !== Reflect.get(Object.prototype, name)
+    handlers[name] !== Reflect.get(Object.prototype, name) &&
+    handlers[name] !== Object.getPrototypeOf(handlers)?.constructor
   const missing = kernel.sites.map((site) => site.member.name).filter((name) => !has(name))
   if (missing.length === 0) return Exit.succeed(handlers)
   return Exit.die(new TypeError(`${kernel.name}: there is no handler for ${missing.map((n) => `"${n}"`).join(", ")}`))
