@@ -250,7 +250,7 @@ export class Pool {
       } else if (this.plan._tag === "OnDemand") {
         if (task.backOff !== undefined) (this.empty ??= []).push(task)
       } else if (fault !== undefined && !this.kernel.isClosed) {
-        // After a failed build the next waits for a call, so that a schedule with no delay can't spin.
+        // After a failed build the next waits for a call, so that a schedule with no delay can't spin while idle.
         if (handlers === undefined) (this.empty ??= []).push(task)
         else this.build(task, undefined)
       }

@@ -172,6 +172,8 @@ const isPlain = (kernel: Kernel): boolean =>
   kernel.isolated === undefined &&
   kernel.pool.isPlain &&
   kernel.running.size === kernel.pool.leases &&
+  // Or else the other handlers could fill the mailbox by themselves.
+  kernel.running.size <= kernel.settings.accepted &&
   kernel.running.head?.host === kernel.running.head &&
   kernel.sites.every((site) => site.settings.concurrency === Infinity)
 

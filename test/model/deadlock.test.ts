@@ -28,7 +28,7 @@ const opWith = (script: Arbitrary.Arbitrary<ReadonlyArray<Op>>, others: Arbitrar
   ) as Arbitrary.Arbitrary<Op>
 
 const waits = ["join", "join", "await", "awaitIdle", "pull", "cancel"] as const
-const changes = ["emit", "emit", "abandon", "mark", "limit", "die"] as const
+const changes = ["emit", "emit", "abandon", "mark", "limit", "limit", "die"] as const
 
 const isAlive = ({ call, isRunning }: Actor) => isRunning === true || (call !== undefined && call.state !== "Finished")
 
@@ -113,7 +113,10 @@ property(
       { maxLength: 40 }
     )
   }),
-  { runs: 200, reaches: [...reaches, "in cancel", "of a consumer outside", "over 3 agents", "closed by another"] },
+  {
+    runs: 200,
+    reaches: [...reaches, "in cancel", "of a consumer outside", "over 3 agents", "closed by limit", "closed by die"]
+  },
   ({ members, steps }, reach) => {
     const start = (isBlind: boolean) => {
       const group = new Group(members, isBlind)
@@ -149,7 +152,7 @@ property(
         })
         history.push((blind) => blind.fail(report.wait.id))
         kindsOf(report).forEach(reach)
-        if (report.wait.id !== latest) reach("closed by another")
+        if (report.wait.id !== latest) reach(`closed by ${"method" in op ? "a new call" : op.do}`)
       }
     }
     const states = ({ actors }: Group) => actors.map(({ call, wait, inbox }) => [call?.state, wait?.id, !inbox])

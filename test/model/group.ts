@@ -43,6 +43,8 @@ const member = Arbitrary.all({
   source: pick("shared", "shared", "fixed", "dynamic"),
   tasks: pick(1, 2, 2, 3),
   accepted: pick(1024, 1024, 1, 2, 3),
+  // An agent with no method limit at all is judged by a short cut.
+  single: pick(1, Infinity, Infinity),
   restart: pick(undefined, "always", "never")
 })
 
@@ -127,6 +129,9 @@ export class Group {
     })
     const context = this.world.run(Layer.build(Agent.layerAll([A, ...a!], [B, ...b!], [C, ...c!])))
     this.agents = [Context.get(context, A), Context.get(context, B), Context.get(context, C)]
+    for (const [i, { single }] of setup.entries()) {
+      this.world.run(Agent.configure(this.agents[i]!, { methods: { single: { concurrency: single } } }))
+    }
   }
 
   get waits(): Array<Wait> {
@@ -198,12 +203,18 @@ export class Group {
     const listen = Effect.suspend(() => Deferred.await((actor.inbox = Deferred.makeUnsafe()))).pipe(
       Effect.ensuring(Effect.sync(() => (actor.inbox = undefined)))
     )
+    // If a re-entry kept the spoilt task in use, the oracle would know of its loss before its schedule has been asked.
+    const die = Effect.suspend(() => {
+      this.begun++
+      const isShared = this.actors.some(({ call, isRunning }) => isRunning && call?.isReentry)
+      return isShared ? Effect.succeed(false) : Effect.die("defect")
+    })
     const perform = (op: Op) => this.perform(actor, op, this.begun++)
     return Effect.gen({ self: this }, function* () {
       while (this.begun < this.budget) {
         const op = actor.script.shift() ?? (yield* listen)
         if (op === undefined || op.do === "end") break
-        if (op.do === "die") return yield* Effect.die("defect")
+        if (op.do === "die") return yield* die
         if (op.do === "emit" && actor.call?.method === "stream") return true
         yield* perform(op)
       }

@@ -57,6 +57,16 @@ it.effect("the wait that closes a deadlock fails, even while someone waits for i
   })
 )
 
+it.effect("a healthy handler that takes no room does not hide a deadlock in a wait for room", () =>
+  Effect.gen(function* () {
+    const a = yield* A.make(handlers, { concurrency: 2, capacity: { accepted: 1 } })
+    yield* Agent.configure(a, { methods: { single: { concurrency: "unbounded" } } })
+    yield* Call.cancel(yield* a.run.fork(Effect.never), { abandon: true, interrupt: false })
+    const caller = yield* start(a.run(a.run.send(Effect.void)))
+    assert.deepStrictEqual(peek(caller), { deadlock: ["A.run", "A.run"] })
+  })
+)
+
 it.effect("a task that is acquired uninterruptibly is released, though its call has gone", () =>
   Effect.gen(function* () {
     const jobs = makeJobs()

@@ -63,7 +63,8 @@ export class Subject {
     this.hazards = hazards
     const onUnhandled = (_: unknown, call: Call.Call | undefined) =>
       Effect.sync(() => call && this.unhandled.push(call.payload as number))
-    const restart = setup.restarts ? Schedule.forever : undefined
+    // More restarts than a scenario has steps, but an end to those of a task that can't be built.
+    const restart = setup.restarts ? Schedule.recurs(100) : undefined
     this.agent = world.run(Subjected.make(this.source(), { ...setup.limits, drain: setup.drain, restart, onUnhandled }))
   }
 
