@@ -5,7 +5,7 @@ import * as Predicate from "effect/Predicate"
 import type { Ordered } from "./bucketQueue.ts"
 import type { Inherited } from "./context.ts"
 import type { Timer } from "./deadlines.ts"
-import { AgentError, type Reason } from "./errors.ts"
+import { type AgentError, makeError, type Reason } from "./errors.ts"
 import type { List } from "./list.ts"
 import type { Registration } from "./listeners.ts"
 import { type Call, type Completion, State, type Times, TypeId, type WaitsFor } from "./model.ts"
@@ -13,6 +13,7 @@ import type { Run } from "./run.ts"
 import type { Site } from "./site.ts"
 import { Finished, type Stage, Starting } from "./stage.ts"
 import type { Pipe } from "./streaming.ts"
+import type { Trace } from "./tracing.ts"
 import type { Wait } from "./wait.ts"
 import { waitsFor } from "./waitsFor.ts"
 
@@ -56,6 +57,7 @@ export class CallRecord implements Call, Ordered<CallRecord> {
   /** Set from its start until its handler ends, which is after it is Finished if it was abandoned. */
   run: Run | undefined = undefined
   pipe: Pipe | undefined = undefined
+  trace: Trace | undefined = undefined
   isOneWay = false
   isReentry = false
 
@@ -95,7 +97,7 @@ export class CallRecord implements Call, Ordered<CallRecord> {
   }
 
   error(reason: Reason): AgentError {
-    return new AgentError({ agent: this.agent, method: this.method, reason })
+    return makeError(this.agent, this.method, reason)
   }
 
   failure(reason: Reason): Outcome {

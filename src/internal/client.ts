@@ -1,5 +1,5 @@
 /** The client of a local agent: each method makes a call, and waits for its outcome or its acceptance. */
-import type * as Effect from "effect/Effect"
+import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
 import { CallRecord } from "./call.ts"
 import * as checks from "./checks.ts"
@@ -8,13 +8,13 @@ import { inheritFrom } from "./context.ts"
 import type { Kernel } from "./kernel.ts"
 import { register } from "./listeners.ts"
 import type { Options } from "./model.ts"
-import { operation } from "./nesting.ts"
+import { afterYield, isTooDeep } from "./nesting.ts"
 import type { Site } from "./site.ts"
 import { Accepted, Finished } from "./stage.ts"
 import { callStream } from "./streaming.ts"
 import { setLimits } from "./timeLimits.ts"
-import { Run } from "./run.ts"
-import { Wait } from "./wait.ts"
+import { startTrace } from "./tracing.ts"
+import { graph, outcomeFor, runOf, Wait } from "./wait.ts"
 import { currentFiber, suspendCaller } from "./waiting.ts"
 
 const makeCall = (
@@ -46,24 +46,54 @@ const invoke = (
   payload: unknown,
   options: Options | undefined
 ): Effect.Effect<unknown, unknown> =>
-  operation((resume) => {
+  // An `operation`, written out to save the hot path a closure.
+  Effect.callback((resume) => {
+    if (isTooDeep()) return resume(afterYield(invoke(site, kind, payload, options)))
     const fiber = currentFiber()
     const call = makeCall(site, payload, options, fiber)
-    const wait = (call.caller = new Wait(site.kernel, kind, call, kind === "reply" ? Finished : Accepted))
+    const until = kind === "reply" ? Finished : Accepted
+    const run = runOf(fiber)
     call.isOneWay = kind === "send"
-    wait.track(fiber)
-    site.kernel.submit(call, wait.actor instanceof Run ? wait.actor : undefined)
+    if (fiber.cache.span !== undefined) startTrace(call, fiber, kind === "reply")
+    // A wait that can hold others up is in the graph before the handler runs. Any other is made only if it is needed.
+    let wait: Wait | undefined = undefined
+    if ((run !== undefined && kind === "reply") || graph.openStreams > 0) {
+      wait = call.caller = new Wait(site.kernel, kind, call, until)
+      wait.track(fiber)
+    }
+    site.kernel.submit(call, run)
+    if (wait === undefined) {
+      if (call.stage >= until) return resume(outcomeFor(kind, call))
+      wait = call.caller = new Wait(site.kernel, kind, call, until)
+      wait.track(fiber)
+    }
     return suspendCaller(wait, resume)
   })
+
+const SiteKey = Symbol("site")
+
+// `fork` and `send` are made on first use, which keeps an agent small: most methods are only called in one way.
+const onFirstUse = (kind: "fork" | "send"): PropertyDescriptor => ({
+  get(this: { readonly [SiteKey]: Site }) {
+    const site = this[SiteKey]
+    const value = (payload: unknown, options?: Options) => invoke(site, kind, payload, options)
+    Reflect.defineProperty(this, kind, { value })
+    return value
+  }
+})
+
+const MethodProto: object = Object.create(Function.prototype, { fork: onFirstUse("fork"), send: onFirstUse("send") })
+
+// Bound, it is half the size of a closure.
+function ask(this: Site, payload: unknown, options?: Options): Effect.Effect<unknown, unknown> {
+  return invoke(this, "reply", payload, options)
+}
 
 const methodOf = (site: Site): unknown => {
   if (site.member.method.stream) {
     return (payload: unknown, options?: Options) => callStream(() => makeCall(site, payload, options, currentFiber()))
   }
-  const method = (payload: unknown, options?: Options) => invoke(site, "reply", payload, options)
-  method.fork = (payload: unknown, options?: Options) => invoke(site, "fork", payload, options)
-  method.send = (payload: unknown, options?: Options) => invoke(site, "send", payload, options)
-  return method
+  return Object.assign(Object.setPrototypeOf(ask.bind(site), MethodProto), { [SiteKey]: site })
 }
 
 export const makeClient = (kernel: Kernel): object => {

@@ -78,7 +78,7 @@ export const statsOf = (kernel: Kernel): Stats => ({
   executing: kernel.mailbox.executing,
   abandoned: kernel.abandoned,
   paused: kernel.isPaused,
-  totals: Object.fromEntries(Completion.literals.map((name, i) => [name, kernel.totals[i]])) as Stats["totals"],
+  totals: Object.fromEntries(Completion.literals.map((name) => [name, kernel.total(name)])) as Stats["totals"],
   limits: limitsOf(kernel)
 })
 

@@ -17,32 +17,40 @@ type AnyKey = Context.Key<unknown, unknown>
 /** Services as a linked list, which is nothing at all for a caller who has none. */
 export type Inherited = { readonly key: AnyKey; readonly value: unknown; readonly rest: Inherited } | undefined
 
+const noAnnotations = Context.get(Context.empty(), References.CurrentLogAnnotations)
 const defaultLogLevel = References.CurrentLogLevel.defaultValue()
 const defaultMinimumLogLevel = References.MinimumLogLevel.defaultValue()
 
-export const inheritFrom = ({ cache, context }: Fiber.Fiber<unknown, unknown>): Inherited => {
+export const inheritFrom = (fiber: Fiber.Fiber<unknown, unknown>): Inherited => {
+  const { cache, context } = fiber
   let rest: Inherited = undefined
-  if (cache.span !== undefined) rest = { key: Tracer.ParentSpan, value: cache.span, rest }
   if (cache.logLevel !== defaultLogLevel) rest = { key: References.CurrentLogLevel, value: cache.logLevel, rest }
   if (cache.minimumLogLevel !== defaultMinimumLogLevel) {
     rest = { key: References.MinimumLogLevel, value: cache.minimumLogLevel, rest }
   }
-  const annotations = Context.getOrUndefined(context, References.CurrentLogAnnotations)
-  if (annotations !== undefined) rest = { key: References.CurrentLogAnnotations, value: annotations, rest }
+  const annotations = fiber.getRef(References.CurrentLogAnnotations)
+  if (annotations !== noAnnotations) rest = { key: References.CurrentLogAnnotations, value: annotations, rest }
   for (let i = 0; i < declaredValues.length; i++) {
     const key = declaredValues[i]!
     const value = Context.getOrElse(context, key, absent)
     if (value !== absent) rest = { key, value, rest }
   }
-  return rest
+  return cache.span === undefined ? rest : { key: Tracer.ParentSpan, value: cache.span, rest }
 }
+
+/** Puts the call's own span in the place of its caller's. */
+export const inheritSpan = (inherited: Inherited, span: Tracer.Span): Inherited => ({
+  key: Tracer.ParentSpan,
+  value: span,
+  rest: inherited?.key === Tracer.ParentSpan ? inherited.rest : inherited
+})
 
 // Its own marker, because `undefined` can be a value.
 const absent = (): unknown => absent
 
 export const withInherited = (context: Context.Context<never>, inherited: Inherited): Context.Context<never> => {
   for (let entry = inherited; entry !== undefined; entry = entry.rest) {
-    context = Context.add(context, entry.key, entry.value)
+    context = Context.addUnsafe(context, entry.key.key, entry.value)
   }
   return context
 }

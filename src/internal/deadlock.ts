@@ -7,7 +7,7 @@
  */
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import { AgentError, Deadlock, describeCycle } from "./errors.ts"
+import { Deadlock, describeCycle, makeError } from "./errors.ts"
 import type { Kernel } from "./kernel.ts"
 import { Executing } from "./stage.ts"
 import { graph, type Wait } from "./wait.ts"
@@ -29,7 +29,7 @@ const breakCycle = ({ waits, names }: Cycle): boolean => {
   if (victim === undefined) return false
   const { kernel, call } = victim
   const reason = new Deadlock({ cycle: names })
-  const failure = Exit.fail(new AgentError({ agent: kernel.name, method: call?.method ?? "", reason }))
+  const failure = Exit.fail(makeError(kernel.name, call?.method ?? "", reason))
   if (isCaller(victim)) kernel.finish(call!, "Deadlock", failure)
   else victim.end(failure)
   kernel.settle()

@@ -38,6 +38,8 @@ export interface About {
 export interface Member {
   readonly agent: string
   readonly name: string
+  /** `Agent.method`. */
+  readonly label: string
   readonly method: Method
   readonly settings: MethodSettings
   readonly accepts: (payload: unknown) => boolean
@@ -100,6 +102,7 @@ const merge = (agent: string, interfaces: ReadonlyArray<Interface>): Methods => 
 export const makeMember = (agent: string, name: string, method: Method): Member => ({
   agent,
   name,
+  label: `${agent}.${name}`,
   method,
   settings: withMethodLimits(`${agent}.${name}`, defaultMethodSettings, method),
   accepts: makeGuard(method.payload)

@@ -156,6 +156,20 @@ export class AgentError extends Schema.TaggedError<AgentError>("effect-agents/Ag
   }
 }
 
+/**
+ * An error that the kernel raises. It has no stack trace, which would show only the kernel's frames and cost ten times
+ * the rest of a cancel; Effect's `Cause` has the caller's.
+ */
+export const makeError = (agent: string, method: string, reason: Reason): AgentError => {
+  const limit: unknown = Reflect.get(Error, "stackTraceLimit")
+  Reflect.set(Error, "stackTraceLimit", 0)
+  try {
+    return new AgentError({ agent, method, reason }, { disableChecks: true })
+  } finally {
+    Reflect.set(Error, "stackTraceLimit", limit)
+  }
+}
+
 /** Tells whether a value is an `AgentError`. */
 export const isAgentError = (value: unknown): value is AgentError => Predicate.hasProperty(value, TypeId)
 

@@ -22,11 +22,12 @@ import { Deadlines } from "./deadlines.ts"
 import { checkAgentForDeadlock } from "./deadlock.ts"
 import type { Blueprint } from "./definition.ts"
 import * as errors from "./errors.ts"
-import { type AgentSettings } from "./limits.ts"
+import type { AgentSettings } from "./limits.ts"
 import { List } from "./list.ts"
-import { atomic, type Audience, notify } from "./listeners.ts"
+import { atomic, Audience, notify } from "./listeners.ts"
 import { Mailbox } from "./mailbox.ts"
-import { Completion } from "./model.ts"
+import { recordMetrics } from "./metrics.ts"
+import type { Completion } from "./model.ts"
 import { dispatchDepth, nesting } from "./nesting.ts"
 import type { RunOptions } from "./options.ts"
 import { Pool } from "./pool.ts"
@@ -39,7 +40,9 @@ import { faultsOf } from "./validation.ts"
 import type { Wait } from "./wait.ts"
 
 /** How many steps, and how many milliseconds, a backlog may take before the scheduler gets a turn. */
-const stepsPerTurn = 256
+const stepsPerTurn = 1024
+/** Fewer for an agent that is watched, so that a turn's events fit the buffer of a consumer who keeps up. */
+const watchedStepsPerTurn = 256
 const millisPerTurn = 8
 const wakesPerTurn = 1024
 
@@ -52,6 +55,7 @@ export class Kernel {
   readonly pool: Pool
   readonly running: List<Run> = new List()
   readonly clock: Clock.Clock
+  private readonly scheduler: Scheduler.Scheduler
   builderContext: Context.Context<never>
   handlerContext: Context.Context<never>
 
@@ -62,7 +66,9 @@ export class Kernel {
   /** The isolated call that has a task, which it keeps after it is abandoned. */
   isolated: CallRecord | undefined = undefined
   abandoned = 0
-  readonly totals: Array<number> = Completion.literals.map(() => 0)
+  private handled = 0
+  /** The totals of the other completions, which many agents never have. */
+  private others: Partial<Record<Completion, number>> | undefined = undefined
   lock: { readonly key: unknown } | undefined = undefined
   audience: Audience | undefined = undefined
   idleWaits: Set<Wait> | undefined = undefined
@@ -75,6 +81,8 @@ export class Kernel {
   private firstToWake: Wait | undefined = undefined
   private lastToWake: Wait | undefined = undefined
   private steps = 0
+  /** When a handler has just ended unheard, its time, so that the next start need not read the clock again. */
+  private justNow: number | undefined = undefined
   private turnBegan: number | undefined = undefined
   private timers: Deadlines | undefined = undefined
   private fibers: Background | undefined = undefined
@@ -92,7 +100,9 @@ export class Kernel {
     this.options = options
     this.pool = new Pool(this, plan)
     this.clock = Context.get(context, Clock.Clock)
+    this.scheduler = Context.get(context, Scheduler.Scheduler)
     this.builderContext = this.handlerContext = context
+    if (options.metrics) (this.audience = new Audience()).observers = [recordMetrics]
   }
 
   get deadlines(): Deadlines {
@@ -183,7 +193,7 @@ export class Kernel {
       call.site.room > 0 &&
       this.held === 0 &&
       nesting.depth < dispatchDepth &&
-      (from === undefined || call.caller !== undefined || this.spend(call.created))
+      (from === undefined || call.caller?.kind === "reply" || this.spend(call.created))
     )
   }
 
@@ -227,7 +237,12 @@ export class Kernel {
       if (host.call === this.isolated) this.isolated = undefined
       this.pool.release(task)
     }
-    if (!call.isFinished && run.stopping === undefined) return this.finish(call, "Handled", exit)
+    if (!call.isFinished && run.stopping === undefined) {
+      const isHeard = this.audience !== undefined || call.listeners !== undefined || exit._tag === "Failure"
+      this.finish(call, "Handled", exit)
+      if (!isHeard && this.held === 0 && nesting.depth < dispatchDepth) this.justNow = call.finished
+      return
+    }
     if (!call.isFinished) this.finish(call, run.stopping!.completion, run.stopping!.exit)
     if (exit._tag === "Failure") this.background.report(exit.cause, call)
   }
@@ -256,17 +271,27 @@ export class Kernel {
     call.exit = exit
     call.completion = completion
     call.finished = this.clock.currentTimeMillisUnsafe()
-    if (!call.site.isMark) this.totals[completion === "Handled" ? 0 : Completion.literals.indexOf(completion)]!++
+    if (!call.site.isMark) this.count(completion)
     this.move(call, Finished)
     if (call.isOneWay && call.accepted !== undefined && exit._tag === "Failure") {
       this.background.report(exit.cause, call)
     }
-    call.inherited = call.listeners = call.watchers = undefined
+    call.inherited = call.trace = call.listeners = call.watchers = undefined
+  }
+
+  private count(completion: Completion): void {
+    if (completion === "Handled") this.handled++
+    else (this.others ??= {})[completion] = this.total(completion) + 1
+  }
+
+  total(completion: Completion): number {
+    return completion === "Handled" ? this.handled : (this.others?.[completion] ?? 0)
   }
 
   private move(call: CallRecord, stage: Stage): void {
     const previous = call.stage
     call.stage = stage
+    call.trace?.record(call)
     call.caller?.check(call)
     if (call.watchers !== undefined) for (const wait of call.watchers) wait.check(call)
     if (this.audience !== undefined || call.listeners !== undefined) notify(this, call, previous)
@@ -279,17 +304,17 @@ export class Kernel {
 
   /** Fails the call that is next to start, for want of a task. False if there is none. */
   failBest(cause: Cause.Cause<unknown>): boolean {
-    const call = this.mayStart ? this.mailbox.best(this.isQuiet) : undefined
+    const call = this.demand() > 0 ? this.mailbox.best(this.isQuiet) : undefined
     if (call === undefined) return false
     this.finish(call, "Failed", call.failure(new errors.TaskUnavailable({ cause: Cause.squash(cause) })))
     return true
   }
 
   /** Applies a change that a fiber's end brings, as soon as no listener is running. */
-  change<A>(apply: (input: A) => void, input: A): void {
-    if (this.held > 0) (this.putOff ??= []).push(() => apply(input))
+  change<A, B>(apply: (outcome: A, subject: B) => void, outcome: A, subject: B): void {
+    if (this.held > 0) (this.putOff ??= []).push(apply.bind(undefined, outcome, subject))
     else {
-      apply(input)
+      apply(outcome, subject)
       this.settle()
     }
   }
@@ -332,7 +357,8 @@ export class Kernel {
 
   /** Does the most urgent thing that can be done, if there is one. */
   private step(): boolean {
-    const { mailbox, pool } = this
+    const { mailbox, pool, justNow } = this
+    this.justNow = undefined
     if (this.putOff !== undefined) {
       const change = this.putOff.shift()!
       if (this.putOff.length === 0) this.putOff = undefined
@@ -345,11 +371,11 @@ export class Kernel {
       else return false
       return true
     }
-    mailbox.release()
+    if (mailbox.release()) return this.spend(this.clock.currentTimeMillisUnsafe())
     const mark = mailbox.barriers === 0 ? undefined : mailbox.readyMark(this.isQuiet)
     const call = mark ?? (mailbox.queued > 0 && pool.hasFree && this.mayStart ? mailbox.best(this.isQuiet) : undefined)
     if (call !== undefined) {
-      const now = this.clock.currentTimeMillisUnsafe()
+      const now = justNow ?? this.clock.currentTimeMillisUnsafe()
       if (!this.spend(now)) return false
       if (call === mark) this.pass(mark, now)
       else if (this.isOverdue(call)) this.deadlines.fireDue()
@@ -399,14 +425,14 @@ export class Kernel {
   /** The budget outlasts a `settle`, because handlers that wait on promises would never leave the microtask queue. */
   private spend(now: number): boolean {
     if (this.turnBegan === undefined) this.awaitTurn()
-    return ++this.steps <= stepsPerTurn && now - this.turnBegan! < millisPerTurn
+    const steps = this.audience === undefined ? stepsPerTurn : watchedStepsPerTurn
+    return ++this.steps <= steps && now - this.turnBegan! < millisPerTurn
   }
 
   private awaitTurn(): void {
     if (this.turnBegan !== undefined) return
     this.turnBegan = this.clock.currentTimeMillisUnsafe()
-    const dispatcher = Context.get(this.handlerContext, Scheduler.Scheduler).makeDispatcher()
-    dispatcher.scheduleTask(() => {
+    this.scheduler.makeDispatcher().scheduleTask(() => {
       this.turnBegan = undefined
       this.steps = 0
       this.settle()

@@ -111,10 +111,6 @@ const build = (kernels: ReadonlyArray<Kernel>, members: ReadonlyArray<Member>): 
     return next
   })
 
-// Apart from `makeGroup`, so that the finalizer keeps nothing alive but the agents.
-const closeWith = (scope: Scope.Scope, kernels: ReadonlyArray<Kernel>): Effect.Effect<void> =>
-  Scope.addFinalizerExit(scope, (exit) => close(kernels, exit))
-
 /** Makes the mailboxes, then the tasks. Gives the clients in the order of `members`. */
 export const makeGroup = (members: ReadonlyArray<Member>): Effect.Effect<ReadonlyArray<object>, unknown, Scope.Scope> =>
   Effect.uninterruptibleMask((restore) =>
@@ -137,6 +133,8 @@ export const makeGroup = (members: ReadonlyArray<Member>): Effect.Effect<Readonl
       const built = Effect.onError(restore(build(kernels, members)), (cause) =>
         closeNow(kernels, Exit.failCause(cause))
       )
-      return Effect.as(Effect.andThen(closeWith(Context.get(context, Scope.Scope), kernels), built), clients)
+      // Bound, because a closure would keep all of this alive with the agents.
+      const closesWithScope = Scope.addFinalizerExit(Context.get(context, Scope.Scope), close.bind(undefined, kernels))
+      return Effect.as(Effect.andThen(closesWithScope, built), clients)
     })
   )

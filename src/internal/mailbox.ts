@@ -13,6 +13,8 @@
  * - A trailing or isolated call never enters a lane. It is ready exactly when it is `first`.
  * - A lane is ordered by priority, then arrival. There is one per method, so that a method at its own limit holds up no
  *   other.
+ * - While no call has a priority, the frontier also stops at the first call that is free to start, because none behind
+ *   it could be better. That call starts from where it is, so a plain backlog never uses a lane.
  * - A re-entry is listed just after the call that it runs for, so that a barrier which waits for one waits for both.
  *
  * A call is passed by the frontier once, and leaves from anywhere in O(1).
@@ -21,6 +23,8 @@ import { BucketQueue } from "./bucketQueue.ts"
 import type { CallRecord } from "./call.ts"
 import type { Site } from "./site.ts"
 import { Accepted, Executing, Pending } from "./stage.ts"
+
+const releasesPerStep = 1024
 
 export class Mailbox {
   first: CallRecord | undefined = undefined
@@ -40,6 +44,8 @@ export class Mailbox {
   reentries = 0
   /** How many calls and marks are barriers. */
   barriers = 0
+  /** How many calls have a priority. */
+  private ranked = 0
 
   /** What `capacity.accepted` bounds. */
   get occupied(): number {
@@ -56,6 +62,7 @@ export class Mailbox {
     this.link(this.last, call)
     this.frontier ??= call
     if (call.site.barrier !== undefined) this.barriers++
+    if (call.priority !== 0) this.ranked++
     if (call.site.isMark) return
     if (stage === Accepted) this.queued++
     else if (this.pending++ === 0) this.firstPending = call
@@ -91,6 +98,7 @@ export class Mailbox {
       else this.executing--
     }
     if (call.isReentry) this.reentries--
+    else if (call.priority !== 0) this.ranked--
     if (call.list !== undefined) this.leaveLane(call)
     if (call === this.fence) this.fence = undefined
     const { earlier, later } = call
@@ -107,15 +115,18 @@ export class Mailbox {
     return this.queued === 1 && this.frontier === call && this.fence === undefined && call.site.barrier === undefined
   }
 
-  /** Moves the frontier as far as it may go. */
-  release(): void {
-    let call = this.frontier
-    for (; call !== undefined && this.fence === undefined && call.stage !== Pending; call = call.later) {
+  /** Moves the frontier as far as `readyMark` and `best` need. True if it has stopped only for a breather. */
+  release(isFully = false): boolean {
+    for (let passed = 0; isFully || passed < releasesPerStep; passed++) {
+      const call = this.frontier
+      if (call === undefined || this.fence !== undefined || call.stage === Pending) return false
       const site = call.site
+      if (!isFully && this.ranked === 0 && site.barrier === undefined && site.room > 0) return false
       if (site.holdsLater) this.fence = call
       if (!site.waitsForEarlier && !site.isMark) this.enterLane(call)
+      this.frontier = call.later
     }
-    this.frontier = call
+    return true
   }
 
   /** A mark that has nothing left to wait for. `isQuiet` says that no handler runs, not even an abandoned one. */
@@ -131,7 +142,8 @@ export class Mailbox {
 
   /** The call to start next, given a task. */
   best(isQuiet: boolean): CallRecord | undefined {
-    let best = this.readyBarrier(isQuiet)
+    const frontier = this.fence === undefined && this.frontier?.stage === Accepted ? this.frontier : undefined
+    let best = this.readyBarrier(isQuiet) ?? frontier
     const sites = this.busySites
     if (sites === undefined) return best
     for (let i = 0; i < sites.length; i++) {
@@ -144,6 +156,7 @@ export class Mailbox {
 
   /** How many calls could start now, given tasks. */
   demand(isQuiet: boolean): number {
+    this.release(true)
     let count = this.readyBarrier(isQuiet) === undefined ? 0 : 1
     for (const site of this.busySites ?? []) count += Math.max(0, Math.min(site.lane!.size, site.room))
     return count

@@ -14,6 +14,11 @@ export const dispatchDepth = 48
 /** From here on, an operation yields before it begins. Only re-entries, interrupts and listeners get this deep. */
 const operationDepth = 128
 
+export const isTooDeep = (): boolean => nesting.depth >= operationDepth
+
+export const afterYield = <A, E>(effect: Effect.Effect<A, E>): Effect.Effect<A, E> =>
+  Effect.andThen(Effect.yieldNow, effect)
+
 /**
  * An operation on the kernel. It changes the kernel and installs its interrupt handler in one step of the fiber, so
  * that no interruption can fall between the two.
@@ -22,7 +27,7 @@ export const operation = <A, E = never>(
   begin: (resume: (outcome: Effect.Effect<A, E>) => void) => Effect.Effect<void> | void
 ): Effect.Effect<A, E> => {
   const self: Effect.Effect<A, E> = Effect.callback<A, E>((resume) =>
-    nesting.depth < operationDepth ? begin(resume) : resume(Effect.andThen(Effect.yieldNow, self))
+    isTooDeep() ? resume(afterYield(self)) : begin(resume)
   )
   return self
 }

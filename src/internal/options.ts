@@ -8,6 +8,7 @@ import type { Options } from "./service.ts"
 
 export interface RunOptions {
   readonly validate: boolean
+  readonly metrics: boolean
   /** In milliseconds. */
   readonly drain: number | undefined
   readonly restart: Schedule.Schedule<unknown, unknown, unknown> | undefined
@@ -15,7 +16,13 @@ export interface RunOptions {
     ((cause: Cause.Cause<unknown>, call: Call | undefined) => Effect.Effect<unknown, unknown>) | undefined
 }
 
-const defaults: RunOptions = { validate: true, drain: undefined, restart: undefined, onUnhandled: undefined }
+const defaults: RunOptions = {
+  validate: true,
+  metrics: false,
+  drain: undefined,
+  restart: undefined,
+  onUnhandled: undefined
+}
 
 export const runOptions = (agent: string, options: Options | undefined): RunOptions => {
   if (options === undefined) return defaults
@@ -23,6 +30,7 @@ export const runOptions = (agent: string, options: Options | undefined): RunOpti
   if (restart !== undefined && !Schedule.isSchedule(restart)) checks.refuse(agent, "restart", "a Schedule", restart)
   return {
     validate: checks.flag(agent, "validate", options.validate) ?? true,
+    metrics: checks.flag(agent, "metrics", options.metrics) ?? false,
     drain: checks.timeout(agent, "drain", options.drain),
     restart,
     onUnhandled: checks.callback(agent, "onUnhandled", options.onUnhandled)

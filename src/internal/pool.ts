@@ -255,7 +255,9 @@ export class Pool {
         else this.build(task, undefined)
       }
     }
-    return Effect.map(Effect.andThen(closed, Effect.isFailure(rested)), (isLost) => this.kernel.change(reopen, isLost))
+    return Effect.map(Effect.andThen(closed, Effect.isFailure(rested)), (isLost) =>
+      this.kernel.change(reopen, isLost, task)
+    )
   }
 
   private backOff(task: Task, fault: Cause.Cause<unknown>): Effect.Effect<unknown, unknown> {

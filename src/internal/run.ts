@@ -11,6 +11,7 @@ import type { List, Node } from "./list.ts"
 import type { Completion } from "./model.ts"
 import { nesting } from "./nesting.ts"
 import type { Task } from "./pool.ts"
+import { step } from "./step.ts"
 import { Actor } from "./wait.ts"
 
 export class Run extends Actor implements Node<Run> {
@@ -28,6 +29,7 @@ export class Run extends Actor implements Node<Run> {
   holds = 0
   /** Absent before the handler has begun, and for one that answers with an `Exit`. */
   fiber: Fiber.Fiber<unknown, unknown> | undefined = undefined
+  scope: Scope.Closeable | undefined = undefined
   /** What the call finishes with, once its interrupted handler has ended. */
   stopping: { readonly completion: Completion; readonly exit: Outcome } | undefined = undefined
   isAbandoned = false
@@ -70,44 +72,61 @@ export class Run extends Actor implements Node<Run> {
   fork(
     context: Context.Context<never>,
     effect: Effect.Effect<unknown, unknown>,
-    onExit: (exit: Outcome) => void,
+    onExit: (exit: Outcome, run: Run) => void,
     options?: Effect.RunOptions
   ): void {
-    // The fiber is noted first thing, because the effect may wait or be stopped before `runForkWith` returns.
-    const noted = Effect.withFiber((fiber) => {
-      this.fiber = fiber
-      return effect
-    })
-    const fiber = Effect.runForkWith(Context.add(context, CurrentRun, this))(noted, options)
+    const opening = step(open, this, effect)
+    const fiber = Effect.runForkWith(Context.addUnsafe(context, CurrentRun.key, this))(opening, options)
     const exit = fiber.pollUnsafe()
-    if (exit !== undefined) return onExit(exit)
-    this.fiber = fiber
-    fiber.addObserver((exit) => this.kernel.change(onExit, exit))
+    if (exit !== undefined) onExit(exit, this)
+    else this.observe(fiber, onExit)
   }
+
+  private observe(fiber: Fiber.Fiber<unknown, unknown>, onExit: (exit: Outcome, run: Run) => void): void {
+    this.fiber = fiber
+    fiber.addObserver((exit) => this.kernel.change(onExit, exit, this))
+  }
+}
+
+/** Notes a run's fiber first thing, because the effect may wait or be stopped before `runForkWith` returns. */
+const open = (run: Run, effect: Effect.Effect<unknown, unknown>, fiber: Fiber.Fiber<unknown, unknown>) => {
+  run.fiber = fiber
+  return effect
 }
 
 /** Runs a call's handler, and tells the kernel when it and its finalizers have ended. */
 export const runHandler = (run: Run, call: CallRecord): void => {
   const kernel = run.kernel
-  let effect: Effect.Effect<unknown, unknown>
+  let effect: Effect.Effect<unknown, unknown> | undefined
   try {
     const result = run.task.handlers![call.site.member.name]!(call.payload)
     effect = call.pipe === undefined ? (result as typeof effect) : call.pipe.produce(result)
   } catch (defect) {
     effect = Exit.die(defect)
   }
-  // An answer that is already there needs neither a fiber nor a context.
-  if (Exit.isExit(effect)) return kernel.endRun(run, call, effect)
-  if (call.isFinished) return kernel.endRun(run, call, Exit.void)
-  if (!Effect.isEffect(effect)) {
-    return kernel.endRun(run, call, Exit.die(new TypeError(`The handler of ${call} must return an Effect`)))
+  // Plain reads come before Effect's own guards here, whose `in` is slow on values of many shapes.
+  if (effect?.[Effect.TypeId] === undefined) {
+    effect = Exit.die(new TypeError(`The handler of ${call} must return an Effect`))
   }
-  const scope = Scope.makeUnsafe()
-  const context = Context.add(withInherited(kernel.handlerContext, call.inherited), Scope.Scope, scope)
-  run.fork(context, effect, (exit) => {
-    const finalizers = Scope.closeUnsafe(scope, exit)
-    if (finalizers === undefined) return kernel.endRun(run, call, exit)
-    const closing = Effect.onExit(exit, () => finalizers)
-    run.fork(context, closing, (last) => kernel.endRun(run, call, last), { uninterruptible: true })
-  })
+  // An answer that is already there needs neither a fiber nor a context.
+  if ((effect as Partial<Outcome>)._tag !== undefined && Exit.isExit(effect)) return kernel.endRun(run, call, effect)
+  if (call.isFinished) return kernel.endRun(run, call, Exit.void)
+  run.scope = Scope.makeUnsafe()
+  run.fork(contextOf(run, call), effect, closeScope)
 }
+
+const contextOf = (run: Run, call: CallRecord): Context.Context<never> =>
+  Context.addUnsafe(withInherited(run.kernel.handlerContext, call.inherited), Scope.Scope.key, run.scope)
+
+const closeScope = (exit: Outcome, run: Run): void => {
+  const finalizers = Scope.closeUnsafe(run.scope!, exit)
+  if (finalizers === undefined) end(exit, run)
+  else runFinalizers(run, exit, finalizers)
+}
+
+const runFinalizers = (run: Run, exit: Outcome, finalizers: Effect.Effect<void>): void => {
+  const closing = Effect.onExit(exit, () => finalizers)
+  run.fork(contextOf(run, run.call!), closing, end, { uninterruptible: true })
+}
+
+const end = (exit: Outcome, run: Run): void => run.kernel.endRun(run, run.call!, exit)

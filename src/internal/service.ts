@@ -100,6 +100,8 @@ export type Requirements<Self, H, R, Provided = Self> =
 export interface Options<out R = never> extends Limits {
   /** Check payloads against their schema. Default true. */
   readonly validate?: boolean | undefined
+  /** Keep Effect metrics of the calls, by agent and method. Default false. */
+  readonly metrics?: boolean | undefined
   /** On closing, first let the calls already made finish, for this long. */
   readonly drain?: Duration.Input | undefined
   /** After a defect in a handler, close its task and build it anew, paced by this schedule. Its input is the defect. */

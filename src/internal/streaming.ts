@@ -11,6 +11,7 @@ import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { CallRecord } from "./call.ts"
 import { operation } from "./nesting.ts"
+import { startTrace } from "./tracing.ts"
 import { type Actor, addConsumer, graph, runOf, Wait } from "./wait.ts"
 import { currentFiber, leave, suspendOn, watch } from "./waiting.ts"
 
@@ -73,6 +74,7 @@ export class Pipe {
       if (this.isSubmitted) kernel.settle()
       else {
         this.isSubmitted = true
+        startTrace(call, fiber, true)
         kernel.submit(call, runOf(fiber))
       }
       return suspendOn(wait, resume)

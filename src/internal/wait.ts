@@ -109,7 +109,7 @@ export class Wait {
 
   /** Ends the wait if its call has come far enough. */
   check(call: CallRecord): void {
-    if (call.stage >= this.until) this.end(this.outcomeFrom(call))
+    if (call.stage >= this.until) this.end(outcomeFor(this.kind, call))
   }
 
   /** The fiber goes on when the kernel next settles. */
@@ -141,20 +141,21 @@ export class Wait {
     } else actor.wait = undefined
     if (this.alarm !== undefined) this.kernel.deadlines.clear(this.alarm)
   }
+}
 
-  private outcomeFrom(call: CallRecord): Outcome {
-    switch (this.kind) {
-      case "reply":
-      case "join":
-        return call.exit!
-      case "await":
-        return Exit.succeed(call.exit)
-      case "fork":
-      case "send":
-        if (call.accepted === undefined && Exit.isFailure(call.exit!)) return call.exit
-        return this.kind === "fork" ? Exit.succeed(call) : Exit.void
-      default:
-        return Exit.void
-    }
+/** What a wait gets from a call that has come far enough. */
+export const outcomeFor = (kind: WaitKind, call: CallRecord): Outcome => {
+  switch (kind) {
+    case "reply":
+    case "join":
+      return call.exit!
+    case "await":
+      return Exit.succeed(call.exit)
+    case "fork":
+    case "send":
+      if (call.accepted === undefined && Exit.isFailure(call.exit!)) return call.exit
+      return kind === "fork" ? Exit.succeed(call) : Exit.void
+    default:
+      return Exit.void
   }
 }

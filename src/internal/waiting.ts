@@ -10,6 +10,7 @@ import type { Completion } from "./model.ts"
 import { operation } from "./nesting.ts"
 import type { Run } from "./run.ts"
 import { Finished, type Stage } from "./stage.ts"
+import { step } from "./step.ts"
 import { type Resume, Wait } from "./wait.ts"
 
 export const currentFiber = (): Fiber.Fiber<unknown, unknown> => Fiber.getCurrent()!
@@ -80,10 +81,12 @@ export const leave = (call: CallRecord, completion: Completion, left?: Wait): Ef
     return suspendOn(wait, resume)
   })
 
+const interrupted = (call: CallRecord, wait: Wait): Effect.Effect<void> => leave(call, "CallerInterrupted", wait)
+
 /** Suspends the caller of a call. Until its wait is over, interrupting it cancels the call. */
 export const suspendCaller = (wait: Wait, resume: Resume): Effect.Effect<void> | void => {
   if (!mustSuspend(wait, resume)) return
-  return Effect.suspend(() => leave(wait.call!, "CallerInterrupted", wait))
+  return step(interrupted, wait.call!, wait)
 }
 
 /** `Call.cancel` and `Call.finish`. True if this is the outcome that the call gets. */

@@ -5,6 +5,7 @@ import { Accepted, Executing, Pending } from "./stage.ts"
 
 const whileQueued = (call: CallRecord): WaitsFor => {
   const { kernel, barrier, isMark, room, waitsForEarlier } = call.site
+  kernel.mailbox.release(true)
   const { fence, first } = kernel.mailbox
   const ahead = fence !== undefined && fence.order < call.order ? fence : isMark ? undefined : kernel.isolated
   if (ahead !== undefined) return { _tag: "Barrier", call: ahead }

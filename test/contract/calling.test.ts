@@ -23,8 +23,10 @@ const echoing = Echo.handlers({ echo: Effect.succeed })
 class Region extends Context.Service<Region, string>()("Region") {}
 
 const ambient = Effect.all([
-  Effect.map(Effect.option(Effect.currentParentSpan), (span) =>
-    Option.isSome(span) && span.value._tag === "Span" ? span.value.name : undefined
+  // A handler runs in its call's span, which is a child of its caller's.
+  Effect.map(
+    Effect.option(Effect.currentSpan),
+    (span) => Option.getOrUndefined(Option.flatMap(span, ({ parent }) => parent))?.name
   ),
   References.CurrentLogAnnotations,
   References.CurrentLogLevel,

@@ -1,0 +1,75 @@
+/** The span of a call whose caller is inside a span. It lasts from Starting to Finished, and each state is an event. */
+import type * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
+import type * as Fiber from "effect/Fiber"
+import * as LogLevel from "effect/LogLevel"
+import * as Option from "effect/Option"
+import * as References from "effect/References"
+import * as Tracer from "effect/Tracer"
+import type { CallRecord } from "./call.ts"
+import { inheritSpan } from "./context.ts"
+import { runOf } from "./wait.ts"
+
+export class Trace {
+  private readonly span: Tracer.Span
+  /** Absent when the caller has turned timing off. */
+  private readonly clock: Clock.Clock | undefined
+
+  constructor(span: Tracer.Span, clock: Clock.Clock | undefined) {
+    this.span = span
+    this.clock = clock
+  }
+
+  record(call: CallRecord): void {
+    const now = this.clock?.currentTimeNanosUnsafe() ?? 0n
+    this.span.event(call.state, now)
+    if (!call.isFinished) return
+    this.span.attribute("agent.completion", call.completion)
+    this.span.end(now, call.exit!)
+  }
+}
+
+/** The span that a new one would be recorded under, by the rules of `Effect.withSpan`. */
+const recordingParent = (fiber: Fiber.Fiber<unknown, unknown>): Tracer.AnySpan | undefined => {
+  let span = fiber.cache.tracerEnabled ? fiber.cache.span : undefined
+  while (span !== undefined && Context.get(span.annotations, Tracer.DisablePropagation)) {
+    span = span._tag === "Span" ? Option.getOrUndefined(span.parent) : undefined
+  }
+  if (span === undefined || !span.sampled) return undefined
+  const isBelowLevel = LogLevel.isGreaterThan(
+    fiber.getRef(Tracer.MinimumTraceLevel),
+    fiber.getRef(Tracer.CurrentTraceLevel)
+  )
+  return isBelowLevel ? undefined : span
+}
+
+/** Starts the call's span, under which its handler will run. */
+export const startTrace = (call: CallRecord, fiber: Fiber.Fiber<unknown, unknown>, isAwaited: boolean): void => {
+  let parent = recordingParent(fiber)
+  if (parent === undefined) return
+  if (runOf(fiber) !== undefined) {
+    // A span keeps its parent, so agents that send to each other for ever would keep every span. And the id is read
+    // at each link of a chain, because a first read at its far end would recurse through all of them.
+    const { traceId } = parent
+    if (!isAwaited) parent = Tracer.externalSpan({ traceId, spanId: parent.spanId })
+  }
+  const clock = fiber.getRef(References.TracerTimingEnabled) ? call.site.kernel.clock : undefined
+  const startTime = clock?.currentTimeNanosUnsafe() ?? 0n
+  const span = fiber.getRef(Tracer.Tracer).span({
+    name: call.site.member.label,
+    parent: Option.some(parent),
+    annotations: Context.empty(),
+    links: [...fiber.getRef(References.TracerSpanLinks)],
+    startTime,
+    kind: "internal",
+    root: false,
+    sampled: true
+  })
+  const annotations = fiber.getRef(References.TracerSpanAnnotations)
+  for (const key in annotations) span.attribute(key, annotations[key])
+  span.attribute("agent.name", call.agent)
+  span.attribute("agent.method", call.method)
+  span.event(call.state, startTime)
+  call.trace = new Trace(span, clock)
+  call.inherited = inheritSpan(call.inherited, span)
+}
