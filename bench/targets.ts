@@ -1,0 +1,44 @@
+/** The project's targets, each held against the worst case that was measured. */
+import type { Results } from "./measure.ts"
+import { type Answer, workloads } from "./workloads.ts"
+
+export interface Target {
+  readonly name: string
+  readonly bound: "at least" | "at most"
+  readonly target: number
+  readonly measured: number
+  readonly unit: string
+  readonly met: boolean
+}
+
+const atLeast = (name: string, target: number, unit: string, values: Array<number>): Target => {
+  const measured = Math.min(...values)
+  return { name, bound: "at least", target, measured, unit, met: measured >= target }
+}
+
+const atMost = (name: string, target: number, unit: string, values: Array<number>): Target => {
+  const measured = Math.max(...values)
+  return { name, bound: "at most", target, measured, unit, met: measured <= target }
+}
+
+export const targetsOf = ({ rates, bytes, backlogs }: Results): Array<Target> => {
+  const against = (peer: string, ...answers: Array<Answer>): Array<number> =>
+    Object.entries(workloads).flatMap(([name, workload]) =>
+      workload.kind === "ask" && answers.includes(workload.answer) ? [rates[name]!.agent! / rates[name]![peer]!] : []
+    )
+  const growth = backlogs.map(({ small, large }) => large.nanosPerCall / small.nanosPerCall)
+  const stalls = backlogs.flatMap(({ action, large }) => (action === "drain" ? [large.longestStallMillis] : []))
+  return [
+    atLeast("Request and reply, answered at once", 1.5, "× p-queue", against("p-queue", "value", "sync")),
+    atLeast("Request and reply, suspending", 1, "× p-queue", against("p-queue", "suspend")),
+    atLeast("Request and reply, answered at once", 3, "× Queue loop", against("Queue loop", "value", "sync")),
+    atLeast("Request and reply, suspending", 3, "× Queue loop", against("Queue loop", "suspend")),
+    atMost("A queued one-way call", 400, "bytes", [bytes.queuedOnAgent]),
+    atMost("An idle agent of one method", 1500, "bytes", [bytes.idleAgent]),
+    atMost("Cost of a call at 1,000,000 queued", 2, "× at 100,000", growth),
+    atMost("Longest stall while draining 1,000,000", 50, "ms", stalls),
+    atMost("Heap kept after 1,000,000 calls with deadlines", 1, "bytes a call", [
+      Math.max(0, bytes.keptAfterCalls) / 1_000_000
+    ])
+  ]
+}
