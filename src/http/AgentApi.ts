@@ -11,14 +11,15 @@ import * as api from "./internal/api.ts"
 import type { AgentApi, Options } from "./internal/api.ts"
 import * as client from "./internal/client.ts"
 import type { ClientOptions } from "./internal/client.ts"
-import * as openApi from "./internal/document.ts"
-import type { Document } from "./internal/document.ts"
+import * as openApi from "./internal/document/document.ts"
+import type { Document, DocumentOptions } from "./internal/document/document.ts"
+import type { Schemes } from "./internal/security/model.ts"
 import * as server from "./internal/server.ts"
 import type { ServerOptions } from "./internal/server.ts"
 
-export type { AgentApi, Info, Options } from "./internal/api.ts"
+export type { AgentApi, Info, Nest, Options } from "./internal/api.ts"
 export type { ClientOptions } from "./internal/client.ts"
-export type { Document } from "./internal/document.ts"
+export type { Document, DocumentOptions } from "./internal/document/document.ts"
 export type { ServerOptions } from "./internal/server.ts"
 
 type MethodsOf<A extends Any> = A extends unknown ? A["methods"][keyof A["methods"]] : never
@@ -44,7 +45,7 @@ type ClientServices<A extends Any> =
  * console.log(api.info.title) // => Shop
  * ```
  */
-export const make: <A extends Any = never>(options: Options<A>) => AgentApi<A> = api.make
+export const make: <A extends Any = never, S extends Schemes = {}>(options: Options<A, S>) => AgentApi<A, S> = api.make
 
 /**
  * Adds the API's routes to the `HttpRouter`, with `/openapi.json` and `/docs`.
@@ -90,7 +91,7 @@ export const layer = <A extends Any>(
  * console.log(Object.keys(AgentApi.document(api).paths).join()) // => /Pets/feed,/Pets/walk
  * ```
  */
-export const document: (api: AgentApi) => Document = openApi.make
+export const document: (api: AgentApi, options?: DocumentOptions) => Document = openApi.make
 
 /**
  * Provides one of the API's agents as a client that calls it through the `HttpClient`.

@@ -1,11 +1,9 @@
 import { describe, expect, it } from "@effect/vitest"
-import formats from "ajv-formats"
-import { Ajv2020 } from "ajv/dist/2020.js"
 import { Effect, Layer, Schema } from "effect"
 import { Agent, Method } from "effect-agents"
 import { AgentApi } from "effect-agents/http"
-import { existsSync, readFileSync } from "node:fs"
 import { info, listen, post, request, serve } from "./harness.ts"
+import { faultsOf, makeAjv, withoutShared } from "./official.ts"
 import { makeShop, Shop } from "./shop.ts"
 
 const api = AgentApi.make({ info, agents: [Shop] })
@@ -18,25 +16,14 @@ const ref = (name: string) => ({ $ref: `#/components/schemas/${name}` })
 const documentOf = (methods: Record<string, Method.Method>, name = "A") =>
   AgentApi.document(AgentApi.make({ info, agents: [class extends Agent.Service<unknown>()(name, methods) {}] }))
 
-const makeAjv = () => formats.default(new Ajv2020({ strict: false, formats: { "media-range": true } }))
-
 describe("the document", () => {
   it("passes the official schema", ({ skip }) => {
-    const folder = new URL("../../../shared/openapi/schemas/3.1/", import.meta.url)
-    skip(!existsSync(folder), "../shared/openapi is absent")
-    // Ajv resolves `$dynamicRef` only against a schema's root, so it is given the target that schema-base.json sets.
-    const read = (name: string) => JSON.parse(readFileSync(new URL(`${name}.json`, folder), "utf8"))
-    const [base, dialect, meta] = [read("schema-base"), read("dialect"), read("meta")]
-    const schema = JSON.parse(
-      JSON.stringify(read("schema")).replaceAll('"$dynamicRef":"#meta"', `"$ref":"${dialect.$id}"`)
-    )
-    const validate = makeAjv().addSchema([schema, dialect, meta]).compile(base)
+    skip(...withoutShared)
     const odd = documentOf({ "{a} b": Method.make({ success: Schema.Int.annotate({ identifier: "a/b c" }) }) }, "x/y")
     for (const each of [document, odd, AgentApi.document(AgentApi.make({ info, agents: [] }))]) {
-      validate(each)
-      expect(validate.errors).toBeNull()
+      expect(faultsOf(each)).toEqual([])
     }
-    expect(validate({ ...document, components: { schemas: { Wrong: { type: "text" } } } })).toBe(false)
+    expect(faultsOf({ ...document, components: { schemas: { Wrong: { type: "text" } } } })).not.toEqual([])
   })
 
   it("is the same each time, and shares nothing", () => {

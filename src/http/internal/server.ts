@@ -1,63 +1,48 @@
 /** The server: it mounts the routes, and carries each request to an ordinary call of an ordinary client. */
-import * as ByteSize from "effect/ByteSize"
 import * as Effect from "effect/Effect"
 import * as HttpRouter from "effect/http/HttpRouter"
 import type { HttpServerRequest } from "effect/http/HttpServerRequest"
 import * as HttpServerResponse from "effect/http/HttpServerResponse"
 import * as Layer from "effect/Layer"
-import * as Option from "effect/Option"
-import type * as Scope from "effect/Scope"
 import type { AnyClient } from "../../Agent.ts"
 import * as checks from "../../internal/checks.ts"
 import type { ClientMethod, ClientStream } from "../../internal/service.ts"
-import { allowanceOf } from "./allowance.ts"
-import { type AgentApi, routesOf } from "./api.ts"
-import * as callOptions from "./callOptions.ts"
-import * as docs from "./docs.ts"
-import * as media from "./media.ts"
-import * as paths from "./paths.ts"
-import * as problem from "./problem.ts"
-import * as request from "./request.ts"
-import * as response from "./response.ts"
+import { allowanceOf } from "./request/allowance.ts"
+import { type AgentApi, compiledOf } from "./api.ts"
+import { type BodyLimitOptions, bodyLimitsOf } from "./body/limits.ts"
+import * as callOptions from "./request/callOptions.ts"
+import * as docs from "./document/docs.ts"
+import * as paths from "./request/paths.ts"
+import * as problem from "./response/problem.ts"
+import * as request from "./request/decode.ts"
+import { negotiate, type Responder } from "./response/encode.ts"
+import { type Handler, makeGuard } from "./security/guard.ts"
 import type { Route } from "./route.ts"
 
 /** What `AgentApi.layer` takes. */
-export interface ServerOptions {
-  /** Serve `/openapi.json` and `/docs`. Default true. */
-  readonly docs?: boolean | undefined
+export interface ServerOptions extends docs.DocsOptions {
   readonly limits?:
-    | {
-        /** The size of a request's body. Default 1 MiB. */
-        readonly bodySize?: ByteSize.Input | undefined
-        /** How deep arrays and objects may nest in a body. Default 128. */
-        readonly jsonDepth?: number | undefined
+    | (BodyLimitOptions & {
         /** How many requests may be unanswered at once, open streams included. Default 10,000. */
         readonly inFlight?: number | undefined
         /** The priority up to which a request may raise its call. By default it may only lower it. */
         readonly priority?: number | undefined
-      }
+      })
     | undefined
 }
 
 const owner = "AgentApi.layer"
 
-const size = (input: ByteSize.Input): ByteSize.ByteSize =>
-  Option.getOrElse(ByteSize.fromInput(input), () =>
-    checks.refuse(owner, "limits.bodySize", 'a number of bytes, or a size such as "1 MiB"', input)
-  )
-
 const limitsOf = ({ limits }: ServerOptions) => {
   checks.record(owner, "limits", limits)
   return {
-    bodySize: limits?.bodySize === undefined ? ByteSize.mebibytes(1) : size(limits.bodySize),
-    jsonDepth: checks.positiveCount(owner, "limits.jsonDepth", limits?.jsonDepth) ?? 128,
+    ...bodyLimitsOf(owner, limits),
     inFlight: checks.positiveCount(owner, "limits.inFlight", limits?.inFlight) ?? 10_000,
     priority: checks.priority(owner, "limits.priority", limits?.priority) ?? -Infinity
   }
 }
 
 type Limits = ReturnType<typeof limitsOf>
-type Handler = (request: HttpServerRequest) => Effect.Effect<HttpServerResponse.HttpServerResponse, never, Scope.Scope>
 
 const refuse = (refusal: problem.Problem, headers: Record<string, string> = {}) =>
   Effect.succeed(HttpServerResponse.setHeaders(problem.toResponse(refusal), headers))
@@ -65,26 +50,25 @@ const refuse = (refusal: problem.Problem, headers: Record<string, string> = {}) 
 const makeHandler = (route: Route, client: AnyClient, limits: Limits): Handler => {
   const allowance = allowanceOf(route, client, limits.priority)
 
-  const call = (incoming: HttpServerRequest, mediaType: string, { options, payload }: request.Arguments) => {
-    if (route.stream !== undefined) {
-      const method = client[route.name] as ClientStream<unknown, unknown, unknown>
-      return response.stream(route, route.stream, method(payload, options), mediaType)
+  const call = (incoming: HttpServerRequest, respond: Responder, { options, payload }: request.Arguments) => {
+    if (route.method.stream) {
+      return respond.stream((client[route.name] as ClientStream<unknown, unknown, unknown>)(payload, options))
     }
     const method = client[route.name] as ClientMethod<unknown, unknown, unknown>
     return callOptions.wantsNoReply(incoming.headers)
-      ? Effect.as(method.send(payload, options), response.accepted)
-      : Effect.flatMap(method(payload, options), (value) => response.success(route, value))
+      ? Effect.as(method.send(payload, options), respond.accepted)
+      : Effect.flatMap(method(payload, options), respond.success)
   }
 
   return (incoming) => {
-    const mediaType = route.produces.length === 0 ? "" : media.negotiate(incoming.headers.accept, route.produces)
-    if (mediaType === undefined) return refuse(problem.make(406, `Accept must allow ${route.produces.join(" or ")}`))
+    const respond = negotiate(route, incoming)
+    if ("status" in respond) return refuse(respond)
     return request.decode(route, incoming, limits, allowance).pipe(
       Effect.matchEffect({
         onFailure: (refusal) => refuse(refusal),
-        onSuccess: (args) => call(incoming, mediaType, args)
+        onSuccess: (args) => call(incoming, respond, args)
       }),
-      Effect.catchCause((cause) => response.failure(route, cause))
+      Effect.catchCause(respond.failure)
     )
   }
 }
@@ -118,22 +102,23 @@ export const layer = (api: AgentApi, options: ServerOptions = {}): Layer.Layer<n
     Effect.gen(function* () {
       const limits = limitsOf(options)
       const router = yield* HttpRouter.HttpRouter
-      const routes = routesOf(api)
+      const routes = compiledOf(api).routes
+      const guard = yield* makeGuard
       const endpoints = yield* Effect.forEach(routes, (route) =>
         Effect.map(Effect.service(route.agent), (client) => ({
           verb: route.verb,
-          path: route.path,
-          handle: makeHandler(route, client as AnyClient, limits)
+          path: route.request.path,
+          handle: guard.protect(route.label, route.security, makeHandler(route, client as AnyClient, limits))
         }))
       )
       const dispatch = makeDispatcher(endpoints, limits)
       const mounted = new Set<string>()
-      for (const pattern of new Set(routes.map((route) => paths.wildcard(route.prefix)))) {
+      for (const pattern of new Set(routes.map((route) => paths.wildcard(route.request.prefix)))) {
         const mount = router.add("*", pattern, dispatch)
         // A router that ignores case refuses a second spelling, and the first one serves both.
         yield* mounted.has(pattern.toLowerCase()) ? Effect.catchDefect(mount, () => Effect.void) : mount
         mounted.add(pattern.toLowerCase())
       }
-      if (checks.flag(owner, "docs", options.docs) ?? true) yield* router.addAll(docs.routes(api))
+      yield* router.addAll(docs.routes(api, options, guard))
     })
   )

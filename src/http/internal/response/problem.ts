@@ -10,13 +10,15 @@ import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
 import * as SchemaGetter from "effect/SchemaGetter"
 import * as SchemaIssue from "effect/SchemaIssue"
-import * as errors from "../../internal/errors.ts"
-import * as codec from "./codec.ts"
-import type { Route } from "./route.ts"
+import * as errors from "../../../internal/errors.ts"
+import * as codec from "../schema/codec.ts"
+import type { Route } from "../route.ts"
 
 /** Each status of a problem, with its phrase and what it means here. */
 export const catalogue = {
   400: ["Bad Request", "The request does not fit the operation. `errors` lists the faults."],
+  401: ["Unauthorized", "The credentials are missing or not valid."],
+  403: ["Forbidden", "The credentials do not allow this operation."],
   404: ["Not Found", "There is no such operation."],
   405: ["Method Not Allowed", "The path takes only the methods in `Allow`."],
   406: ["Not Acceptable", "`Accept` allows none of the operation's media types."],
@@ -33,15 +35,9 @@ export const catalogue = {
 
 export type Status = keyof typeof catalogue
 
-/** The problems that a request for this route can meet. */
-export const statusesOf = (route: Route): ReadonlyArray<Status> => [
-  ...([400, 409, 429, 500, 502, 503, 504, 508] as const),
-  ...(route.produces.length > 0 ? ([406] as const) : []),
-  ...(route.body === undefined ? [] : ([413, 415] as const))
-]
-
 export interface Problem extends ProblemDetails.ProblemDetails {
   readonly status: Status
+  readonly errors?: ReadonlyArray<Fault>
 }
 
 export const make = (status: Status, detail?: string, extensions?: object): Problem => ({
@@ -59,7 +55,7 @@ export const toResponse = (problem: Problem): HttpServerResponse.HttpServerRespo
 
 /** One thing that is wrong with a request. */
 export interface Fault {
-  readonly in: "body" | "header"
+  readonly in: "body" | "path" | "query" | "header" | "cookie"
   readonly pointer: string
   readonly detail: string
 }

@@ -2,13 +2,9 @@
 import * as ByteSize from "effect/ByteSize"
 import * as Effect from "effect/Effect"
 import * as HttpServerRequest from "effect/http/HttpServerRequest"
-import * as media from "./media.ts"
-import * as problem from "./problem.ts"
-
-export interface Limits {
-  readonly bodySize: ByteSize.ByteSize
-  readonly jsonDepth: number
-}
+import * as media from "../media.ts"
+import * as problem from "../response/problem.ts"
+import type { BodyLimits as Limits } from "./limits.ts"
 
 // It drops a byte-order mark. JSON is UTF-8 whatever `charset` says (RFC 8259, 11).
 const utf8 = new TextDecoder("utf-8", { fatal: true })

@@ -7,16 +7,19 @@ import * as Pull from "effect/Pull"
 import * as Result from "effect/Result"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import { isAgentError } from "../../internal/errors.ts"
-import * as callOptions from "./callOptions.ts"
+import { isAgentError } from "../../../internal/errors.ts"
+import * as callOptions from "../request/callOptions.ts"
 import * as frames from "./frames.ts"
 import * as problem from "./problem.ts"
-import type { Reply, Route, Streaming } from "./route.ts"
+import * as media from "../media.ts"
+import type { Route } from "../route.ts"
+import type { Reply, Streaming } from "./model.ts"
+import type { HttpServerRequest } from "effect/http/HttpServerRequest"
 
 type Response = HttpServerResponse.HttpServerResponse
 
 const defect = (route: Route, cause: Cause.Cause<unknown>): Effect.Effect<problem.Problem> =>
-  Effect.logError(`${route.id} met a defect`, cause).pipe(
+  Effect.logError(`${route.label} met a defect`, cause).pipe(
     Effect.andThen(ErrorReporter.report(cause)),
     Effect.as(problem.make(500))
   )
@@ -33,7 +36,7 @@ const recover = <A>(
     if (Result.isFailure(found) || Cause.hasDies(cause)) return Effect.failCause(cause)
     const error = found.success
     if (isAgentError(error)) return Effect.map(problem.fromAgentError(error), onProblem)
-    const reply = route.errors.find(({ covers }) => covers(error))
+    const reply = route.response.errors.find(({ covers }) => covers(error))
     return reply === undefined ? Effect.failCause(cause) : onDeclared(error, reply)
   }
   return Effect.catchCause(Effect.suspend(explain), (cause) => Effect.map(defect(route, cause), onProblem))
@@ -44,23 +47,23 @@ const encode = (value: unknown, { codec, empty, status }: Reply): Effect.Effect<
     ? Effect.succeed(HttpServerResponse.empty({ status }))
     : Effect.map(Effect.orDie(codec.encode(value)), (json) => HttpServerResponse.jsonUnsafe(json ?? null, { status }))
 
-export const failure = (route: Route, cause: Cause.Cause<unknown>): Effect.Effect<Response> =>
+const failure = (route: Route, cause: Cause.Cause<unknown>): Effect.Effect<Response> =>
   recover(route, cause, encode, problem.toResponse)
 
-export const success = ({ id, successes }: Route, value: unknown): Effect.Effect<Response> => {
+const success = ({ label, response: { successes } }: Route, value: unknown): Effect.Effect<Response> => {
   const reply = successes.length === 1 ? successes[0] : successes.find(({ covers }) => covers(value))
   return reply === undefined
-    ? Effect.die(new TypeError(`${id}: the reply does not fit the method's success schema`))
+    ? Effect.die(new TypeError(`${label}: the reply does not fit the method's success schema`))
     : encode(value, reply)
 }
 
-export const accepted: Response = HttpServerResponse.empty({
+const accepted: Response = HttpServerResponse.empty({
   status: 202,
   headers: { "preference-applied": callOptions.noReply }
 })
 
 /** The first element is awaited before the headers go, so that a call which fails before it has a true status. */
-export const stream = Effect.fnUntraced(function* (
+const stream = Effect.fnUntraced(function* (
   route: Route,
   codecs: Streaming,
   source: Stream.Stream<unknown, unknown>,
@@ -90,3 +93,24 @@ export const stream = Effect.fnUntraced(function* (
   )
   return HttpServerResponse.stream(body, { contentType, headers: { "cache-control": "no-store" } })
 })
+
+/** The ways to answer one request. */
+export interface Responder {
+  readonly accepted: Response
+  readonly success: (value: unknown) => Effect.Effect<Response>
+  readonly stream: (source: Stream.Stream<unknown, unknown>) => Effect.Effect<Response, unknown, Scope.Scope>
+  readonly failure: (cause: Cause.Cause<unknown>) => Effect.Effect<Response>
+}
+
+/** Chooses the media type before the call is made, or gives the refusal. */
+export const negotiate = (route: Route, request: HttpServerRequest): Responder | problem.Problem => {
+  const { produces } = route.response
+  const mediaType = produces.length === 0 ? "" : media.negotiate(request.headers.accept, produces)
+  if (mediaType === undefined) return problem.make(406, `Accept must allow ${produces.join(" or ")}`)
+  return {
+    accepted,
+    success: (value) => success(route, value),
+    stream: (source) => stream(route, route.response.stream!, source, mediaType),
+    failure: (cause) => failure(route, cause)
+  }
+}

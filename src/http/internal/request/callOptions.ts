@@ -3,11 +3,11 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Headers from "effect/http/Headers"
 import * as Schema from "effect/Schema"
-import * as checks from "../../internal/checks.ts"
-import type { Options } from "../../internal/model.ts"
-import * as media from "./media.ts"
-import * as problem from "./problem.ts"
-import type { Route } from "./route.ts"
+import * as checks from "../../../internal/checks.ts"
+import type { Options } from "../../../internal/model.ts"
+import * as media from "../media.ts"
+import * as problem from "../response/problem.ts"
+import type { Route } from "../route.ts"
 
 const timeLimit = { type: "string", format: "duration" }
 
@@ -55,9 +55,9 @@ const formatLimit = (millis: number | undefined): string | undefined =>
 
 /** Throws for a wrong value, as a local call does. No limit needs no header: the server's limit holds either way. */
 export const toHeaders = (route: Route, options: Options | undefined): Headers.Input => ({
-  [expiration]: formatLimit(checks.timeout(route.id, "expiration", options?.expiration)),
-  [runTimeout]: formatLimit(checks.timeout(route.id, "runTimeout", options?.runTimeout)),
-  [priority]: checks.priority(route.id, "priority", options?.priority)?.toString()
+  [expiration]: formatLimit(checks.timeout(route.label, "expiration", options?.expiration)),
+  [runTimeout]: formatLimit(checks.timeout(route.label, "runTimeout", options?.runTimeout)),
+  [priority]: checks.priority(route.label, "priority", options?.priority)?.toString()
 })
 
 const TimeLimit = Schema.DurationFromIsoString.check(

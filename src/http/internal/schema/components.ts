@@ -7,12 +7,13 @@ import * as Record from "effect/Record"
 import * as AST from "effect/SchemaAST"
 import * as SchemaRepresentation from "effect/SchemaRepresentation"
 import type { Codec } from "./codec.ts"
+import type { Wire } from "./wire.ts"
 
 const base = "#/components/schemas/"
 
 export const reference = (name: string): JsonSchema.JsonSchema => ({ $ref: base + name })
 
-export interface Components {
+interface Components {
   readonly schemaOf: (codec: Codec) => JsonSchema.JsonSchema
   /** In order of name. */
   readonly definitions: Record<string, JsonSchema.JsonSchema>
@@ -26,7 +27,7 @@ const nameOf = (identifier: string, ast: AST.AST): string =>
  * Effect numbers the schemas that share a name, whether or not they differ. So each gets a key of its own here, and
  * those of one name are then required to be equal.
  */
-export const derive = (codecs: ReadonlyArray<Codec>, own: Record<string, JsonSchema.JsonSchema>): Components => {
+const derive = (codecs: ReadonlyArray<Codec>, own: Record<string, JsonSchema.JsonSchema>): Components => {
   const names = new Map<string, string>()
   const referencePolicy: SchemaRepresentation.ReferencePolicy = ({ ast, identifier }) => {
     if (!identifier) return undefined
@@ -67,4 +68,19 @@ export const derive = (codecs: ReadonlyArray<Codec>, own: Record<string, JsonSch
     schemaOf: (codec) => rename(schemas.get(codec)) as JsonSchema.JsonSchema,
     definitions: Object.fromEntries([...definitions].toSorted(([a], [b]) => (a < b ? -1 : 1)))
   }
+}
+
+/** Runs `describe` twice: to learn which codecs it asks for, and then with their schemas. */
+export const withSchemas = <A>(
+  _wire: Wire,
+  own: Record<string, JsonSchema.JsonSchema>,
+  describe: (schemaOf: Components["schemaOf"]) => A
+): { readonly described: A; readonly definitions: Components["definitions"] } => {
+  const codecs = new Set<Codec>()
+  describe((codec) => {
+    codecs.add(codec)
+    return {}
+  })
+  const { definitions, schemaOf } = derive([...codecs], own)
+  return { described: describe(schemaOf), definitions }
 }

@@ -2,9 +2,11 @@
 import * as Effect from "effect/Effect"
 import * as HttpRouter from "effect/http/HttpRouter"
 import * as HttpServerResponse from "effect/http/HttpServerResponse"
-import type { AgentApi } from "./api.ts"
+import * as checks from "../../../internal/checks.ts"
+import type { Guard } from "../security/guard.ts"
+import type { AgentApi } from "../api.ts"
 import * as document from "./document.ts"
-import * as paths from "./paths.ts"
+import * as paths from "../request/paths.ts"
 
 const escapeHtml = (text: string): string => text.replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`)
 
@@ -49,12 +51,20 @@ const asset = (type: string, text: string) =>
   })
 
 // Two megabytes, which a server whose page nobody opens never loads.
-const swaggerUi = Effect.promise(() => import("./swaggerUi.generated.ts"))
+const swaggerUi = Effect.promise(() => import("../swaggerUi.generated.ts"))
 
 const embedded = (type: string, name: "script" | "style" | "licenses") =>
   Effect.map(swaggerUi, (files) => asset(type, files[name]))
 
-export const routes = (api: AgentApi): ReadonlyArray<HttpRouter.Route> => [
+export interface DocsOptions {
+  /** Serve `/openapi.json` and `/docs`. Default true. */
+  readonly docs?: boolean | undefined
+}
+
+export const routes = (api: AgentApi, options: DocsOptions, _guard: Guard): ReadonlyArray<HttpRouter.Route> =>
+  (checks.flag("AgentApi.layer", "docs", options.docs) ?? true) ? all(api) : []
+
+const all = (api: AgentApi): ReadonlyArray<HttpRouter.Route> => [
   HttpRouter.route("GET", "/openapi.json", HttpServerResponse.jsonUnsafe(document.make(api))),
   HttpRouter.route("GET", "/docs", ({ url }) =>
     Effect.succeed(

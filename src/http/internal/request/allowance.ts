@@ -1,9 +1,9 @@
 /** The most that a request may ask of an agent: what its call would get without asking. */
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as Agent from "../../Agent.ts"
+import * as Agent from "../../../Agent.ts"
 import type { Allowance } from "./callOptions.ts"
-import type { Route } from "./route.ts"
+import type { Route } from "../route.ts"
 
 const declared = ({ agent: { limits }, method }: Route): Allowance => ({
   expiration: Duration.fromInputUnsafe(method.expiration ?? limits.expiration ?? Duration.infinity),

@@ -2,11 +2,12 @@
 import * as Effect from "effect/Effect"
 import type { HttpServerRequest } from "effect/http/HttpServerRequest"
 import * as Result from "effect/Result"
-import type { Options } from "../../internal/model.ts"
-import * as body from "./body.ts"
+import type { Options } from "../../../internal/model.ts"
+import type * as Scope from "effect/Scope"
+import type { BodyLimits } from "../body/limits.ts"
 import * as callOptions from "./callOptions.ts"
-import * as problem from "./problem.ts"
-import type { Route } from "./route.ts"
+import * as problem from "../response/problem.ts"
+import type { Route } from "../route.ts"
 
 export interface Arguments {
   readonly payload: unknown
@@ -17,13 +18,14 @@ export interface Arguments {
 export const decode = Effect.fnUntraced(function* (
   route: Route,
   request: HttpServerRequest,
-  limits: body.Limits,
+  limits: BodyLimits,
   allowance: Effect.Effect<callOptions.Allowance>
-): Effect.fn.Return<Arguments, problem.Problem> {
+): Effect.fn.Return<Arguments, problem.Problem, Scope.Scope> {
   const payload =
-    route.body === undefined
+    route.request.body === undefined
       ? Result.succeed(undefined)
-      : yield* Effect.result(route.body.decode(yield* body.read(request, limits)))
+      : yield* Effect.result(route.request.body.read(request, limits))
+  if (Result.isFailure(payload) && payload.failure.errors === undefined) return yield* Effect.fail(payload.failure)
   const options = yield* Effect.result(callOptions.fromHeaders(request.headers, allowance))
   if (Result.isSuccess(payload) && Result.isSuccess(options)) {
     return { payload: payload.success, options: options.success }
@@ -31,7 +33,7 @@ export const decode = Effect.fnUntraced(function* (
   return yield* Effect.fail(
     problem.invalid([
       ...(Result.isFailure(options) ? options.failure : []),
-      ...(Result.isFailure(payload) ? problem.faultsOf("body", payload.failure) : [])
+      ...(Result.isFailure(payload) ? payload.failure.errors! : [])
     ])
   )
 })

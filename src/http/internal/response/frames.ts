@@ -1,7 +1,7 @@
 /** A stream on the wire: `message` frames, then exactly one of `end`, `failure` or `problem`. */
 import * as Sse from "effect/encoding/Sse"
 import * as Schema from "effect/Schema"
-import * as media from "./media.ts"
+import * as media from "../media.ts"
 
 const events = ["message", "end", "failure", "problem"] as const
 

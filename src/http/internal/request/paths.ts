@@ -3,6 +3,7 @@
  * ignores case, ends at `;`, loses what was escaped, and answers a wrong verb with 404.
  */
 import type { PathInput } from "effect/http/HttpRouter"
+import type { Route } from "../route.ts"
 
 const join = (segments: ReadonlyArray<string>): string => `/${segments.map(encodeURIComponent).join("/")}`
 
@@ -49,5 +50,15 @@ export const makeMatcher = <R extends { readonly verb: string; readonly path: st
   return (url) => {
     const path = pathOf(url)
     return table.get(path) ?? table.get(normalize(path))
+  }
+}
+
+export const refuseClashes = (owner: string, routes: ReadonlyArray<Route>): void => {
+  const seen = new Map<string, Route>()
+  for (const route of routes) {
+    const key = `${route.verb} ${route.request.path}`
+    const earlier = seen.get(key)
+    if (earlier !== undefined) throw new TypeError(`${owner}: ${earlier.label} and ${route.label} are both ${key}`)
+    seen.set(key, route)
   }
 }

@@ -1,0 +1,6 @@
+/**
+ * Replies that are more than a JSON value.
+ *
+ * @module
+ */
+export type {}

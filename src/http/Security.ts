@@ -1,0 +1,6 @@
+/**
+ * Security schemes, each with its verifier.
+ *
+ * @module
+ */
+export type {}
