@@ -13,7 +13,8 @@ import * as client from "./internal/client.ts"
 import type { ClientOptions } from "./internal/client.ts"
 import * as openApi from "./internal/document/document.ts"
 import type { Document, DocumentOptions } from "./internal/document/document.ts"
-import type { Schemes } from "./internal/security/model.ts"
+import { secure } from "./internal/security/layer.ts"
+import { definitionsOf, type Schemes, type TypesOf } from "./internal/security/scheme.ts"
 import * as server from "./internal/server.ts"
 import type { ServerOptions } from "./internal/server.ts"
 
@@ -45,7 +46,10 @@ type ClientServices<A extends Any> =
  * console.log(api.info.title) // => Shop
  * ```
  */
-export const make: <A extends Any = never, S extends Schemes = {}>(options: Options<A, S>) => AgentApi<A, S> = api.make
+export const make = <A extends Any = never, S extends Schemes = {}>(options: Options<A, S>): AgentApi<A, S> => {
+  definitionsOf("AgentApi.make", options.securitySchemes ?? {})
+  return api.make(options)
+}
 
 /**
  * Adds the API's routes to the `HttpRouter`, with `/openapi.json` and `/docs`.
@@ -68,14 +72,17 @@ export const make: <A extends Any = never, S extends Schemes = {}>(options: Opti
  * await dispose()
  * ```
  */
-export const layer = <A extends Any>(
-  api: AgentApi<A>,
+export const layer = <A extends Any, S extends Schemes = {}>(
+  api: AgentApi<A, S>,
   options?: ServerOptions
 ): Layer.Layer<
   never,
-  never,
-  HttpRouter.HttpRouter | A["Identifier"] | HttpRouter.Request.From<"Requires", ServerServices<A>>
-> => server.layer(api, options) as never
+  TypesOf<S[keyof S]>["error"],
+  | HttpRouter.HttpRouter
+  | A["Identifier"]
+  | TypesOf<S[keyof S]>["services"]
+  | HttpRouter.Request.From<"Requires", ServerServices<A>>
+> => secure(server.layer(api, options), api.securitySchemes) as never
 
 /**
  * Derives the API's OpenAPI 3.1 document as a plain object, and throws if two different schemas have one name.

@@ -1,0 +1,163 @@
+/** Security schemes, as they are declared. */
+import type * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import type { HttpServerRequest } from "effect/http/HttpServerRequest"
+import * as Predicate from "effect/Predicate"
+import type * as Redacted from "effect/Redacted"
+import type * as Scope from "effect/Scope"
+import * as checks from "../../../internal/checks.ts"
+import { declaredValues } from "../../../internal/values.ts"
+import { type Extensions, extensionsOf } from "../document/describer.ts"
+import * as carriers from "./carriers.ts"
+import { type Certificate, certificateCarrier, type ProxyOptions } from "./certificate.ts"
+import type { Login, Verifier, Verifying } from "./verifier.ts"
+
+const TypeId = "~effect-agents/http/Security/Scheme"
+
+/** A security scheme. A client gives it a `Credential`; its verifier needs `R`, and may fail to start with `E`. */
+export interface Scheme<out Credential = unknown, out E = unknown, out R = unknown> {
+  readonly [TypeId]: { readonly credential: Credential; readonly error: E; readonly services: R }
+}
+
+export interface Schemes {
+  readonly [name: string]: Scheme
+}
+
+export type TypesOf<S> = S extends Scheme ? S[typeof TypeId] : never
+
+export interface Definition {
+  /** OpenAPI's Security Scheme Object. */
+  readonly object: object
+  readonly carrier: carriers.Carrier
+  readonly realm: string | undefined
+  /** The only scopes that a requirement may name, if the scheme lists them. */
+  readonly scopes: ReadonlySet<string> | undefined
+  readonly principal: Context.Key<unknown, unknown> | undefined
+  readonly makeVerifier: Effect.Effect<Verifier<unknown>, unknown, Scope.Scope> | undefined
+}
+
+export const definitionOf = (owner: string, name: string, scheme: unknown): Definition => {
+  if (!/^[\w.-]+$/.test(name)) checks.refuse(owner, "a security scheme's name", "letters, digits and . _ -", name)
+  if (Predicate.hasProperty(scheme, TypeId)) return scheme[TypeId] as Definition
+  throw new TypeError(
+    `${owner}: securitySchemes.${name} must be made by a function of Security, such as Security.bearer`
+  )
+}
+
+export const definitionsOf = (owner: string, schemes: Schemes): ReadonlyArray<Definition> =>
+  Object.entries(schemes).map(([name, scheme]) => definitionOf(owner, name, scheme))
+
+/** What every scheme takes. */
+export interface SchemeOptions extends Extensions {
+  readonly description?: string | undefined
+  /** The realm in `WWW-Authenticate`. Default: the scheme's name. */
+  readonly realm?: string | undefined
+}
+
+type Constructor<Options, Received, Sent = Received> = <P = unknown, E = never, R = never, SetupR = never>(
+  options: SchemeOptions & Options & Verifying<Received, P, E, R, SetupR>
+) => Scheme<Sent, E, Exclude<R, HttpServerRequest | Scope.Scope> | Exclude<SetupR, Scope.Scope>>
+
+const text = (owner: string, option: string, value: unknown, pattern = /^\S+$/, accepts = "a URL"): string =>
+  Predicate.isString(value) && pattern.test(value) ? value : checks.refuse(owner, option, accepts, value)
+
+const make = (
+  owner: string,
+  options: SchemeOptions & { readonly principal?: unknown; readonly verify?: unknown },
+  carrier: carriers.Carrier,
+  object: object,
+  scopes?: ReadonlySet<string>
+): Scheme<never, never, never> => {
+  const { description, principal, realm, verify } = options
+  if (realm !== undefined) text(owner, "realm", realm, /^[ -~]*$/, "printable ASCII")
+  if (principal !== undefined && !declaredValues.some(({ key }) => key === Object(principal).key)) {
+    checks.refuse(owner, "principal", "made by Call.Value", principal)
+  }
+  if (verify !== undefined && !Effect.isEffect(verify) && !Predicate.isFunction(verify)) {
+    throw new TypeError(`${owner}: verify must be a function, or an Effect that gives one`)
+  }
+  const definition = {
+    object: { ...object, description, ...extensionsOf(options) },
+    carrier,
+    realm,
+    scopes,
+    principal,
+    makeVerifier: verify === undefined || Effect.isEffect(verify) ? verify : Effect.succeed(verify)
+  }
+  return { [TypeId]: definition as never }
+}
+
+type Secret = Redacted.Redacted<string>
+
+interface ApiKeyOptions {
+  readonly in: "header" | "query" | "cookie"
+  readonly name: string
+}
+
+export const apiKey: Constructor<ApiKeyOptions, Secret> = (options) => {
+  const owner = "Security.apiKey"
+  const place = checks.oneOf(["header", "query", "cookie"])(owner, "in", options.in ?? null)!
+  const name =
+    place === "query"
+      ? text(owner, "name", options.name, /^[ -~]+$/, "printable ASCII")
+      : text(owner, "name", options.name, carriers.token, `the name of a ${place}`)
+  return make(owner, options, carriers.apiKey(place, name), { type: "apiKey", in: place, name })
+}
+
+export const basic: Constructor<{}, Login> = (options) =>
+  make("Security.basic", options, carriers.basic, { type: "http", scheme: "basic" })
+
+export const bearer: Constructor<{ readonly bearerFormat?: string | undefined }, Secret> = (options) =>
+  make("Security.bearer", options, carriers.bearer, {
+    type: "http",
+    scheme: "bearer",
+    bearerFormat: options.bearerFormat
+  })
+
+const urlsOfFlow = {
+  implicit: ["authorizationUrl"],
+  password: ["tokenUrl"],
+  clientCredentials: ["tokenUrl"],
+  authorizationCode: ["authorizationUrl", "tokenUrl"]
+} as const
+
+type Flow<Url extends string> = Extensions & { readonly [Name in Url]: string } & {
+  readonly refreshUrl?: string | undefined
+  /** Each scope, with its description. */
+  readonly scopes: { readonly [scope: string]: string }
+}
+
+/** The ways to get an OAuth2 token: OpenAPI's OAuth Flows Object. */
+export interface Flows extends Extensions {
+  readonly implicit?: Flow<"authorizationUrl"> | undefined
+  readonly password?: Flow<"tokenUrl"> | undefined
+  readonly clientCredentials?: Flow<"tokenUrl"> | undefined
+  readonly authorizationCode?: Flow<"authorizationUrl" | "tokenUrl"> | undefined
+}
+
+export const oauth2: Constructor<{ readonly flows: Flows }, Secret> = (options) => {
+  const owner = "Security.oauth2"
+  const { flows } = options
+  const kinds = Object.keys(urlsOfFlow) as Array<keyof typeof urlsOfFlow>
+  const given = Object.entries(flows ?? {}).filter(([kind, flow]) => !kind.startsWith("x-") && flow !== undefined)
+  if (given.length === 0) checks.refuse(owner, "flows", `an object with one of ${kinds.join(", ")}`, flows)
+  const scopes = given.flatMap(([kind, flow]) => {
+    const urls = urlsOfFlow[checks.oneOf(kinds)(owner, "a flow's name", kind)!]
+    for (const url of urls) text(owner, `flows.${kind}.${url}`, flow?.[url])
+    return Object.keys(checks.record(owner, `flows.${kind}.scopes`, flow.scopes ?? null)!).map((scope) =>
+      text(owner, `a scope of flows.${kind}`, scope, /^[!#-[\]-~]+$/, "ASCII with no space, quote or backslash")
+    )
+  })
+  return make(owner, options, carriers.bearer, { type: "oauth2", flows }, new Set(scopes))
+}
+
+export const openIdConnect: Constructor<{ readonly openIdConnectUrl: string }, Secret> = (options) => {
+  const owner = "Security.openIdConnect"
+  const openIdConnectUrl = text(owner, "openIdConnectUrl", options.openIdConnectUrl)
+  return make(owner, options, carriers.bearer, { type: "openIdConnect", openIdConnectUrl })
+}
+
+export const mutualTls: Constructor<{ readonly proxy?: ProxyOptions | undefined }, Certificate, never> = (options) => {
+  const owner = "Security.mutualTls"
+  return make(owner, options, certificateCarrier(owner, options.proxy), { type: "mutualTLS" })
+}
