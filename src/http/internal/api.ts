@@ -2,10 +2,12 @@
 import * as Pipeable from "effect/Pipeable"
 import * as Predicate from "effect/Predicate"
 import * as checks from "../../internal/checks.ts"
-import { BlueprintKey } from "../../internal/definition.ts"
-import { extension, type Method } from "../../internal/method.ts"
 import type { Any } from "../../internal/service.ts"
-import { Declared, sharedAnnotation, type SharedOptions } from "./declaration.ts"
+import type { SharedOptions } from "./declaration.ts"
+import { checkPublishing, type PublishingOptions } from "./document/options.ts"
+import { type Callback, compileCallbacks, compileWebhooks, type Webhook } from "./document/outgoing.ts"
+import { declarationsOf, isAgent } from "./document/placement.ts"
+import type { Document } from "./document/types.ts"
 import { refuseClashes } from "./request/paths.ts"
 import { compile, type Route } from "./route.ts"
 import { makeWire, type Wire, type WireOptions } from "./schema/wire.ts"
@@ -14,15 +16,7 @@ import type { Schemes } from "./security/model.ts"
 const TypeId = "~effect-agents/http/AgentApi"
 
 /** What the document says about the API itself: OpenAPI's Info Object. */
-export interface Info {
-  readonly title: string
-  readonly version: string
-  readonly summary?: string
-  readonly description?: string
-  readonly termsOfService?: string
-  readonly contact?: { readonly name?: string; readonly url?: string; readonly email?: string }
-  readonly license?: { readonly name: string; readonly url?: string }
-}
+export type Info = Document.Info
 
 /** Agents, and further nests, that share a prefix or other options. */
 export interface Nest<out A extends Any> extends SharedOptions {
@@ -30,8 +24,8 @@ export interface Nest<out A extends Any> extends SharedOptions {
 }
 
 /** What `AgentApi.make` takes. */
-export interface Options<out A extends Any, out S extends Schemes = Schemes> extends Nest<A>, WireOptions {
-  readonly info: Info
+export interface Options<out A extends Any, out S extends Schemes = Schemes>
+  extends Nest<A>, WireOptions, PublishingOptions {
   readonly securitySchemes?: S | undefined
 }
 
@@ -47,6 +41,8 @@ export interface AgentApi<out A extends Any = Any, out S extends Schemes = Schem
 export interface Compiled {
   readonly options: Options<Any>
   readonly routes: ReadonlyArray<Route>
+  readonly callbacks: ReadonlyMap<Route, ReadonlyArray<Callback>>
+  readonly webhooks: ReadonlyArray<Webhook>
   readonly schemes: Schemes
   readonly wire: Wire
 }
@@ -71,29 +67,17 @@ interface Placed {
   readonly levels: ReadonlyArray<SharedOptions>
 }
 
-const isAgent = (value: unknown): value is Any => Predicate.hasProperty(value, BlueprintKey)
-
 const flatten = (nest: Nest<Any>, outer: ReadonlyArray<SharedOptions>): ReadonlyArray<Placed> => {
   const { agents } = nest
   if (!Array.isArray(agents) || !agents.every((each) => isAgent(each) || Predicate.hasProperty(each, "agents"))) {
     checks.refuse(owner, "agents", "an array of classes made by Agent.Service, or of nests of them", agents)
   }
   const levels = [...outer, nest]
-  return agents.flatMap((agent) => {
-    if (!isAgent(agent)) return flatten(agent, levels)
-    const own = agent.annotations.filter(({ name }) => name === sharedAnnotation)
-    return { agent, levels: [...levels, ...own.map(({ value }) => value as SharedOptions)] }
-  })
+  return agents.flatMap((agent) => (isAgent(agent) ? { agent, levels } : flatten(agent, levels)))
 }
-
-export const declaredOn = (method: Method): Declared =>
-  extension(method, Declared) ?? { verb: "POST", template: undefined, options: {} }
 
 export const make = <A extends Any, S extends Schemes>(options: Options<A, S>): AgentApi<A, S> => {
   const { info, securitySchemes: schemes = {} } = options
-  for (const key of ["title", "version"] as const) {
-    if (!Predicate.isString(info?.[key])) checks.refuse(owner, `info.${key}`, "a string", info?.[key])
-  }
   const placed = flatten(options, [])
   const agents = placed.map(({ agent }) => agent)
   refuseRepeats(
@@ -101,11 +85,10 @@ export const make = <A extends Any, S extends Schemes>(options: Options<A, S>): 
     (agent) => agent.key,
     (agent) => `two agents are named "${agent.key}"`
   )
+  checkPublishing(owner, options, agents)
   const wire = makeWire(options)
   const routes = placed.flatMap(({ agent, levels }) =>
-    Object.entries(agent.methods).map(([name, method]) =>
-      compile({ ...declaredOn(method), label: `${agent.key}.${name}`, agent, name, method, levels, wire }, schemes)
-    )
+    declarationsOf(agent, levels, wire).map((declaration) => compile(declaration, schemes))
   )
   refuseClashes(owner, routes)
   refuseRepeats(
@@ -114,7 +97,9 @@ export const make = <A extends Any, S extends Schemes>(options: Options<A, S>): 
     (a, b) =>
       `${a.verb} ${a.request.path} and ${b.verb} ${b.request.path} have the same operationId, "${a.operation.id}"`
   )
-  const compiled: Compiled = { options, routes, schemes, wire }
+  const callbacks = new Map(routes.map((route) => [route, compileCallbacks(route, { schemes, wire })]))
+  const webhooks = compileWebhooks(owner, options.webhooks, { schemes, wire })
+  const compiled: Compiled = { options, routes, callbacks, webhooks, schemes, wire }
   const api = { [TypeId]: TypeId, [CompiledKey]: compiled, info, agents, securitySchemes: schemes }
   return Object.assign(Object.create(Pipeable.Prototype), api)
 }

@@ -1,93 +1,159 @@
-/** The OpenAPI document of an API. */
-import * as Duration from "effect/Duration"
-import * as Option from "effect/Option"
-import type * as Schema from "effect/Schema"
-import { type AgentApi, compiledOf, type Info } from "../api.ts"
-import { describeRequest, requestStatuses } from "../request/describe.ts"
-import { describeResponses, ownSchemas } from "../response/describe.ts"
+/** The OpenAPI documents of an API. */
+import * as Predicate from "effect/Predicate"
+import * as checks from "../../../internal/checks.ts"
+import { type AgentApi, type Compiled, compiledOf } from "../api.ts"
 import type { Route } from "../route.ts"
-import { withSchemas } from "../schema/components.ts"
 import { toVersion30 } from "../schema/version30.ts"
-import { describeSchemes, describeSecurity, securityStatuses } from "../security/describe.ts"
-import type { ComponentKind, Describer } from "./describer.ts"
+import { type Catalogue, type Entry, labelOf, otherVerbs, plain, reachedBy, verbs, withCallbacks } from "./catalogue.ts"
+import { describe } from "./describe.ts"
+import { extensionsOf } from "./describer.ts"
+import { include } from "./include.ts"
+import * as links from "./links.ts"
+import { tagsOf } from "./operation.ts"
+import { isInGroup, type PublishingOptions } from "./options.ts"
+import type { Document } from "./types.ts"
+
+export type { Document } from "./types.ts"
 
 /** What `AgentApi.document` takes. */
 export interface DocumentOptions {
   /** Default "3.1". */
   readonly version?: "3.0" | "3.1" | undefined
+  /** One of the API's `groups`. By default the document has every operation that is not hidden. */
+  readonly group?: string | undefined
 }
 
-/** An OpenAPI document: plain JSON, which shares nothing with the API or with another document. */
-export interface Document {
-  readonly openapi: string
-  readonly info: Info
-  readonly tags: ReadonlyArray<{ readonly name: string; readonly description?: string }>
-  readonly paths: { readonly [path: string]: Schema.JsonObject }
-  readonly components: { readonly [kind: string]: { readonly [name: string]: Schema.JsonObject } }
+const owner = "AgentApi.document"
+
+export const versions = ["3.1", "3.0"] as const
+
+const resultOf = <A>(hook: string, result: A): A =>
+  Predicate.isObject(result) && !Predicate.isPromiseLike(result)
+    ? plain(result)
+    : checks.refuse(owner, `the result of ${hook}`, "a plain object", result)
+
+/** Enough of each hidden operation to see that a link leads to it, or that an included one is in its place. */
+const hiddenEntries = ({ routes, webhooks }: Compiled): ReadonlyArray<Entry> => {
+  const entry = (route: Route, isWebhook: boolean, path: string): Entry | [] =>
+    route.operation.isHidden
+      ? { isWebhook, path, verb: route.verb, route, operation: { operationId: route.operation.id, responses: {} } }
+      : []
+  return [
+    ...routes.flatMap((route) => entry(route, false, route.request.path)),
+    ...webhooks.flatMap(({ name, route }) => entry(route, true, name))
+  ]
 }
 
-const time = (input: Duration.Input | undefined): string | undefined =>
-  input === undefined ? undefined : Option.getOrUndefined(Duration.formatIso(Duration.fromInputUnsafe(input)))
-
-const count = (limit: number | "unbounded" | undefined) => (limit === Infinity ? "unbounded" : limit)
-
-/** What the definition declares. A running agent may have been given other limits. */
-const agentExtension = ({ agent: { key, limits }, method, name }: Route): object => ({
-  agent: key,
-  method: name,
-  barrier: method.barrier,
-  reentrant: method.reentrant,
-  priority: method.priority,
-  expiration: time(method.expiration ?? limits.expiration),
-  runTimeout: time(method.runTimeout ?? limits.runTimeout),
-  concurrency: count(limits.concurrency),
-  methodConcurrency: method.concurrency === Infinity ? undefined : method.concurrency,
-  capacity: limits.capacity && {
-    accepted: count(limits.capacity.accepted),
-    pending: count(limits.capacity.pending),
-    timeout: time(limits.capacity.timeout)
+const refuseRepeatedIds = (entries: ReadonlyArray<Entry>): void => {
+  const seen = new Map<string | undefined, Entry>()
+  for (const entry of entries) {
+    for (const { operationId: id } of withCallbacks(entry.operation)) {
+      const earlier = seen.get(id)
+      if (id !== undefined && earlier !== undefined) {
+        throw new TypeError(`${owner}: ${labelOf(earlier)} and ${labelOf(entry)} have the same operationId, "${id}"`)
+      }
+      seen.set(id, entry)
+    }
   }
-})
+}
 
-const operationOf = (route: Route, describer: Describer): object => ({
-  operationId: route.operation.id,
-  tags: [route.agent.key],
-  summary: route.method.summary,
-  description: route.method.description,
-  deprecated: route.method.deprecated || undefined,
-  ...describeRequest(route, describer, true),
-  responses: describeResponses(route, describer, [...securityStatuses(route.security), ...requestStatuses(route)]),
-  ...describeSecurity(route.security),
-  "x-agent": agentExtension(route)
-})
+const transformOperations = (catalogue: Catalogue, hook: PublishingOptions["transformOperation"]): Catalogue => {
+  if (hook === undefined) return catalogue
+  const ids = new Map<string | undefined, string | undefined>()
+  const entries = catalogue.entries.map((entry) => {
+    const { isWebhook, operation: before, path, route, verb } = entry
+    const context = { verb, path, isWebhook, agent: isWebhook ? undefined : route?.agent, method: route?.method }
+    const operation = resultOf("transformOperation", hook(plain(before), context))
+    ids.set(before.operationId, operation.operationId)
+    return { ...entry, operation }
+  })
+  const transformed = { ...catalogue, entries }
+  links.followRenames(transformed, ids)
+  return transformed
+}
+
+/** Derives all that the API publishes, and throws if any of it is at fault. */
+export const catalogueOf = (api: AgentApi): Catalogue => {
+  const compiled = compiledOf(api)
+  const { options } = compiled
+  const hidden = hiddenEntries(compiled)
+  const merged = (options.include ?? []).reduce(
+    (catalogue, document) => include(catalogue, document as Document, hidden),
+    describe(compiled)
+  )
+  links.refuseBrokenLinks(merged, links.targetsIn([...merged.entries, ...hidden]))
+  const catalogue = transformOperations(merged, options.transformOperation)
+  refuseRepeatedIds(catalogue.entries)
+  for (const [name, group] of Object.entries(options.groups ?? {})) {
+    if (!catalogue.entries.some((entry) => isInGroup(group, entry))) {
+      throw new TypeError(`${owner}: the group "${name}" has no operation`)
+    }
+  }
+  return { ...catalogue, tags: [...tagsOf(owner, options), ...catalogue.tags] }
+}
+
+/** The tags in use, in the order of their first mention, which also has the last word on each attribute. */
+const mergeTags = (declared: ReadonlyArray<Document.Tag>, operations: ReadonlyArray<Document.Operation>) => {
+  const used = new Set(operations.flatMap(withCallbacks).flatMap(({ tags }) => tags ?? []))
+  const merged = new Map<string, Document.Tag>()
+  for (const tag of [...declared, ...Array.from(used, (name) => ({ name }))]) {
+    if (used.has(tag.name)) merged.set(tag.name, { ...tag, ...merged.get(tag.name) })
+  }
+  return [...merged.values()]
+}
+
+const pathItems = (entries: ReadonlyArray<Entry>): object => {
+  const items: Record<string, Record<string, unknown>> = Object.create(null)
+  for (const { item, operation, path, verb } of entries) {
+    const target: Record<string, unknown> = Object.assign((items[path] ??= {}), item)
+    const key = verbs.find((each) => each === verb.toLowerCase())
+    Object.assign(key === undefined ? (target[otherVerbs] ??= {}) : target, { [key ?? verb]: operation })
+  }
+  return items
+}
+
+/** One document, in 3.1, of the operations of `group` that `isVisible` takes. */
+export const cut = (
+  api: AgentApi,
+  whole: Catalogue,
+  group: string | undefined,
+  isVisible: (entry: Entry) => boolean = () => true
+): Document => {
+  const { options } = compiledOf(api)
+  const selection = group === undefined ? {} : options.groups![group]!
+  const entries = whole.entries
+    .filter((entry) => isInGroup(selection, entry) && isVisible(entry))
+    .map((entry): Entry => ({ ...entry, operation: plain(entry.operation) }))
+  const components: Document.Components = plain(whole.components)
+  links.dropOutwardLinks({ entries, components, tags: [] })
+  const operations = entries.map(({ operation }) => operation)
+  const webhooks = entries.filter(({ isWebhook }) => isWebhook)
+  const document: Document = plain({
+    openapi: "3.1.0",
+    info: { ...options.info, ...selection.info },
+    externalDocs: options.externalDocs,
+    servers: options.servers,
+    tags: mergeTags(plain(whole.tags), operations),
+    paths: pathItems(entries.filter(({ isWebhook }) => !isWebhook)),
+    webhooks: webhooks.length > 0 ? pathItems(webhooks) : undefined,
+    components: reachedBy(operations, components),
+    ...extensionsOf(options)
+  })
+  const hook = options.transformDocument
+  return hook === undefined ? document : resultOf("transformDocument", hook(document, { group }))
+}
+
+export const inVersion = (document: Document, version: DocumentOptions["version"]): Document =>
+  version === "3.0" ? toVersion30(plain(document)) : document
+
+export const groupsOf = (api: AgentApi): ReadonlyArray<string> => Object.keys(compiledOf(api).options.groups ?? {})
 
 export const make = (api: AgentApi, options?: DocumentOptions): Document => {
-  const { routes, schemes, wire } = compiledOf(api)
-  const { described, definitions } = withSchemas(wire, routes.length > 0 ? ownSchemas : {}, (schemaOf) => {
-    const shared: { [Kind in ComponentKind]?: Record<string, object> } = { parameters: {}, responses: {} }
-    const share: Describer["share"] = (kind, name, object) => {
-      if (name === undefined) return object
-      ;(shared[kind] ??= {})[name] = object
-      return { $ref: `#/components/${kind}/${name}` }
-    }
-    const paths: Record<string, Record<string, object>> = {}
-    for (const route of routes) {
-      ;(paths[route.request.path] ??= {})[route.verb.toLowerCase()] = operationOf(route, { schemaOf, share })
-    }
-    return { paths, shared }
-  })
-  const securitySchemes = describeSchemes(
-    schemes,
-    routes.map(({ security }) => security)
-  )
-  const document = {
-    openapi: "3.1.0",
-    info: api.info,
-    tags: api.agents.map(({ description, key }) => ({ name: key, description })),
-    paths: described.paths,
-    components: { schemas: definitions, ...described.shared, securitySchemes }
+  const version = checks.oneOf(versions)(owner, "version", options?.version)
+  const groups = groupsOf(api)
+  const group = options?.group
+  if (group !== undefined && !groups.includes(group)) {
+    checks.refuse(owner, "group", `one of the API's groups (${groups.join(", ") || "it has none"})`, group)
   }
-  // This drops what is undefined, and leaves no object in two places.
-  const plain: Document = JSON.parse(JSON.stringify(document))
-  return options?.version === "3.0" ? toVersion30(plain) : plain
+  return inVersion(cut(api, catalogueOf(api), group), version)
 }

@@ -1,19 +1,114 @@
 /** What the document says of an operation, beside its request, responses and security. */
+import * as Predicate from "effect/Predicate"
+import * as checks from "../../../internal/checks.ts"
+import type { Method } from "../../../internal/method.ts"
+import type { Any } from "../../../internal/service.ts"
 import type { Declaration } from "../declaration.ts"
 import type { Schemes } from "../security/model.ts"
-import type { Extensions } from "./describer.ts"
+import { type Extensions, extensionsOf } from "./describer.ts"
+import type { Document } from "./types.ts"
 
-export interface SharedOperationOptions extends Extensions {}
+/** On an API, `tags`, `servers`, `externalDocs` and `x-` members describe the document, and not each operation. */
+export interface SharedOperationOptions extends Extensions {
+  /** Added to the tags of the nests and the agent around it. With none at all, the agent's name is the tag. */
+  readonly tags?: ReadonlyArray<string | Document.Tag> | undefined
+  /** Where clients reach it. The innermost list holds. */
+  readonly servers?: ReadonlyArray<Document.Server> | undefined
+  readonly externalDocs?: Document.ExternalDocs | undefined
+  readonly deprecated?: boolean | undefined
+  /** Served, but in no document. */
+  readonly hidden?: boolean | undefined
+}
+
+/** By name, and then by the runtime expression of the URL: the method, or all the methods of an agent, called there. */
+export interface Callbacks {
+  readonly [name: string]: { readonly [expression: string]: Method | Any }
+}
 
 export interface OperationOptions extends SharedOperationOptions {
   /** Default: `Agent.method`. */
   readonly operationId?: string | undefined
+  /** Default: the method's. */
+  readonly summary?: string | undefined
+  /** Default: the method's. */
+  readonly description?: string | undefined
+  /** The requests that this operation leads the API to make. */
+  readonly callbacks?: Callbacks | undefined
 }
 
 export interface OperationModel {
   readonly id: string
+  readonly isIdDeclared: boolean
+  readonly isHidden: boolean
+  /** Only those that are declared. */
+  readonly tags: ReadonlyArray<Document.Tag>
+  readonly callbacks: Callbacks
+  /** The members of the Operation Object that are declared as they are shown. */
+  readonly members: object
+  readonly extensions: Extensions
 }
 
-export const compileOperation = ({ label, options }: Declaration, _schemes: Schemes): OperationModel => ({
-  id: options.operationId ?? label
-})
+export const text = (owner: string, option: string, value: unknown): string =>
+  Predicate.isString(value) && value !== "" ? value : checks.refuse(owner, option, "a string that is not empty", value)
+
+export const list = <A>(owner: string, option: string, value: ReadonlyArray<A> | undefined): ReadonlyArray<A> =>
+  value === undefined || Array.isArray(value) ? (value ?? []) : checks.refuse(owner, option, "an array", value)
+
+export const tagsOf = (owner: string, { tags }: SharedOperationOptions): ReadonlyArray<Document.Tag> =>
+  list(owner, "tags", tags).map((tag) => {
+    const object = Predicate.isString(tag) ? { name: tag } : tag
+    text(owner, "a tag's name", object?.name)
+    checkExternalDocs(owner, object)
+    return object
+  })
+
+const checkExternalDocs = (owner: string, { externalDocs }: Pick<SharedOperationOptions, "externalDocs">): void => {
+  if (externalDocs !== undefined) text(owner, "externalDocs.url", externalDocs?.url)
+}
+
+const checkServer = (owner: string, server: Document.Server): void => {
+  const url = text(owner, "a server's url", server?.url)
+  const variables = server.variables ?? {}
+  for (const [, name] of url.matchAll(/\{([^{}]*)\}/g)) {
+    if (!Object.hasOwn(variables, name!)) throw new TypeError(`${owner}: the server ${url} has no variable "${name}"`)
+  }
+  for (const [name, variable] of Object.entries(variables)) {
+    const option = `the default of the server variable "${name}"`
+    if (!Predicate.isString(variable?.default)) checks.refuse(owner, option, "a string", variable?.default)
+    if (variable.enum !== undefined) checks.oneOf(variable.enum)(owner, option, variable.default)
+  }
+}
+
+export const checkShared = (owner: string, options: SharedOperationOptions): void => {
+  checks.flag(owner, "hidden", options.hidden)
+  checks.flag(owner, "deprecated", options.deprecated)
+  checkExternalDocs(owner, options)
+  for (const server of list(owner, "servers", options.servers)) checkServer(owner, server)
+}
+
+export const compileOperation = (declaration: Declaration, _schemes: Schemes): OperationModel => {
+  const { label, levels, method, options } = declaration
+  const all: ReadonlyArray<SharedOperationOptions> = [...levels, options]
+  const belowApi: typeof all = [...levels.slice(1), options]
+  for (const level of belowApi) checkShared(label, level)
+  checks.record(label, "callbacks", options.callbacks)
+  const innermost = <K extends keyof SharedOperationOptions>(among: typeof all, key: K) =>
+    among.findLast((level) => level[key] !== undefined)?.[key]
+  const extensions: Extensions = Object.assign({}, ...belowApi.map(extensionsOf))
+  if ("x-agent" in extensions) throw new TypeError(`${label}: x-agent is derived, and cannot be declared`)
+  return {
+    id: text(label, "operationId", options.operationId ?? label),
+    isIdDeclared: options.operationId !== undefined,
+    isHidden: innermost(all, "hidden") ?? false,
+    tags: belowApi.flatMap((level) => tagsOf(label, level)),
+    callbacks: options.callbacks ?? {},
+    members: {
+      summary: options.summary ?? method.summary,
+      description: options.description ?? method.description,
+      externalDocs: innermost(belowApi, "externalDocs"),
+      deprecated: (options.deprecated ?? (method.deprecated || innermost(all, "deprecated"))) || undefined,
+      servers: innermost(belowApi, "servers")
+    },
+    extensions
+  }
+}
