@@ -19,6 +19,7 @@ import type { Document } from "./types.ts"
 /** What a path or the whole document gives to its operations moves into them, so that it reaches none of ours. */
 const entriesOf = (document: Document, isWebhook: boolean): ReadonlyArray<Entry> =>
   Object.entries((isWebhook ? document.webhooks : document.paths) ?? {}).flatMap(([path, whole]) => {
+    if (!isWebhook && path.startsWith("x-")) return []
     if ("$ref" in whole) throw new TypeError(`AgentApi.document: the included path ${path} cannot be a $ref`)
     const { [otherVerbs]: others, parameters: common = [], servers = document.servers, ...rest } = whole
     const item = Record.filter(rest as Record<string, unknown>, (_, key) => !verbs.some((verb) => verb === key))

@@ -24,7 +24,7 @@ const linking = ({ components, entries }: Catalogue) =>
       )
     ),
     ...Object.entries(components.responses ?? {}).map(([name, response]) => ({ owner: `Response "${name}"`, response }))
-  ].flatMap(({ owner, response }) => (response.links === undefined ? [] : { owner, response, links: response.links }))
+  ].flatMap(({ owner, response }) => (response?.links === undefined ? [] : { owner, response, links: response.links }))
 
 export const refuseBrokenLinks = (catalogue: Catalogue, targets: ReadonlySet<string>): void => {
   for (const { links, owner } of linking(catalogue)) {
