@@ -8,26 +8,89 @@ import { extend, type Method } from "../internal/method.ts"
 import { Declared, type RouteOptions, sharedAnnotation, type SharedOptions, type Verb } from "./internal/declaration.ts"
 
 export type { RouteOptions as Options, SharedOptions } from "./internal/declaration.ts"
+export type { ParameterOptions } from "./internal/request/placement.ts"
 
-const declare =
-  (verb: Verb) =>
-  (template: string | undefined, options: RouteOptions = {}) =>
-  <M extends Method>(method: M): M =>
-    extend(method, Declared, { verb, template, options })
+type FieldsOf<M extends Method> = [M] extends [never] ? string : Extract<keyof M["payload"]["Type"], string>
 
-export const get = declare("GET")
-export const head = declare("HEAD")
-export const post = declare("POST")
-export const put = declare("PUT")
-export const patch = declare("PATCH")
-const delete_ = declare("DELETE")
-export { delete_ as delete }
-export const options = declare("OPTIONS")
+type NamesIn<Template> = Template extends `${string}{${infer Name}}${infer Rest}` ? Name | NamesIn<Rest> : never
 
-/** Gives options to a method that stays at its default route. */
-export const configure = (options: RouteOptions) => post(undefined, options)
+/** The fields of a spread struct can be in the path too. */
+type InnerFieldsOf<Payload> = {
+  [K in keyof Payload]-?: Payload[K] extends string | number | boolean | ReadonlyArray<unknown> | null | undefined
+    ? never
+    : keyof Payload[K]
+}[keyof Payload]
 
-/** An annotation for an agent, which gives options to all its routes. */
+type Checked<Template, M extends Method, Name> =
+  Exclude<NamesIn<Template>, FieldsOf<M> | InnerFieldsOf<M["payload"]["Type"]> | Name> extends infer Stray extends
+    string
+    ? [Stray] extends [never]
+      ? Template
+      : `The payload has no field for {${Stray}}`
+    : never
+
+/** In `pipe`, `M` is known from the context, so a mistake is reported where it is made. Elsewhere it is `never`. */
+type Step<M> = [M] extends [never] ? <Any extends Method>(method: Any) => Any : (method: M) => M
+
+/** Gives a method a verb, a path template and options. */
+export type Declare = <const Template extends string, M extends Method = never, const Name extends string = never>(
+  template: Checked<Template, NoInfer<M>, NoInfer<Name>>,
+  options?: RouteOptions<FieldsOf<NoInfer<M>>, Name>
+) => Step<M>
+
+const declare = (verb: Verb) =>
+  ((template: string | undefined, options: RouteOptions = {}) =>
+    (method: Method) =>
+      extend(method, Declared, { verb, template, options })) as Declare
+
+/**
+ * Serves a method at `GET template`, with the fields that are not in the path as query parameters.
+ *
+ * ```ts
+ * import { Schema } from "effect"
+ * import { Agent, Method } from "effect-agents"
+ * import { AgentApi, Route } from "effect-agents/http"
+ *
+ * class Pets extends Agent.Service<Pets>()("Pets", {
+ *   find: Method.make({ payload: { shop: Schema.String, cart: Schema.String } }).pipe(
+ *     Route.get("/shops/{shop}/pets", { params: { cart: { in: "cookie" } } })
+ *   )
+ * }) {}
+ *
+ * const api = AgentApi.make({ info: { title: "Shop", version: "1.0.0" }, agents: [Pets] })
+ *
+ * console.log(Object.keys(AgentApi.document(api).paths).join()) // => /shops/{shop}/pets
+ * ```
+ */
+export const get: Declare = declare("GET")
+
+/** Serves a method at `HEAD template`, in place of the answer that a `GET` route gives to `HEAD`. */
+export const head: Declare = declare("HEAD")
+
+/** Serves a method at `POST template`, with the fields that are no parameters as the body. */
+export const post: Declare = declare("POST")
+
+/** Serves a method at `PUT template`, with the fields that are no parameters as the body. */
+export const put: Declare = declare("PUT")
+
+/** Serves a method at `PATCH template`, with the fields that are no parameters as the body. */
+export const patch: Declare = declare("PATCH")
+
+const delete_: Declare = declare("DELETE")
+
+export {
+  /** Serves a method at `DELETE template`, with the fields that are not in the path as query parameters. */
+  delete_ as delete
+}
+
+/** Serves a method at `OPTIONS template`, with the fields that are no parameters as the body. */
+export const options: Declare = declare("OPTIONS")
+
+/** Gives options to a method that stays at its default route, `POST /{agent}/{method}`. */
+export const configure = <M extends Method = never>(options: RouteOptions<FieldsOf<NoInfer<M>>>): Step<M> =>
+  post(undefined as never, options as never) as never
+
+/** An annotation for an agent, which gives a prefix, parameters and other options to all its routes. */
 export const shared = (options: SharedOptions): Annotation<SharedOptions> => ({
   [TypeId]: TypeId,
   name: sharedAnnotation,

@@ -12,11 +12,11 @@ import { type AgentApi, compiledOf } from "./api.ts"
 import { type BodyLimitOptions, bodyLimitsOf } from "./body/limits.ts"
 import * as callOptions from "./request/callOptions.ts"
 import * as docs from "./document/docs.ts"
-import * as paths from "./request/paths.ts"
+import { type Endpoint, mount } from "./request/mount.ts"
 import * as problem from "./response/problem.ts"
 import * as request from "./request/decode.ts"
 import { negotiate, type Responder } from "./response/encode.ts"
-import { type Handler, makeGuard } from "./security/guard.ts"
+import { makeGuard } from "./security/guard.ts"
 import type { Route } from "./route.ts"
 
 /** What `AgentApi.layer` takes. */
@@ -44,26 +44,28 @@ const limitsOf = ({ limits }: ServerOptions) => {
 
 type Limits = ReturnType<typeof limitsOf>
 
+type Handler = Endpoint["handle"]
+
 const refuse = (refusal: problem.Problem, headers: Record<string, string> = {}) =>
   Effect.succeed(HttpServerResponse.setHeaders(problem.toResponse(refusal), headers))
 
 const makeHandler = (route: Route, client: AnyClient, limits: Limits): Handler => {
-  const allowance = allowanceOf(route, client, limits.priority)
+  const decode = request.decoder(route, limits, allowanceOf(route, client, limits.priority))
 
   const call = (incoming: HttpServerRequest, respond: Responder, { options, payload }: request.Arguments) => {
     if (route.method.stream) {
       return respond.stream((client[route.name] as ClientStream<unknown, unknown, unknown>)(payload, options))
     }
     const method = client[route.name] as ClientMethod<unknown, unknown, unknown>
-    return callOptions.wantsNoReply(incoming.headers)
+    return route.request.callHeaders && callOptions.wantsNoReply(incoming.headers)
       ? Effect.as(method.send(payload, options), respond.accepted)
       : Effect.flatMap(method(payload, options), respond.success)
   }
 
-  return (incoming) => {
+  return (incoming, captures) => {
     const respond = negotiate(route, incoming)
     if ("status" in respond) return refuse(respond)
-    return request.decode(route, incoming, limits, allowance).pipe(
+    return decode(incoming, captures).pipe(
       Effect.matchEffect({
         onFailure: (refusal) => refuse(refusal),
         onSuccess: (args) => call(incoming, respond, args)
@@ -73,11 +75,8 @@ const makeHandler = (route: Route, client: AnyClient, limits: Limits): Handler =
   }
 }
 
-const makeDispatcher = (
-  endpoints: ReadonlyArray<{ readonly verb: string; readonly path: string; readonly handle: Handler }>,
-  limits: Limits
-): Handler => {
-  const match = paths.makeMatcher(endpoints)
+/** Gives a function that makes a handler count towards the limit on requests in flight. */
+const makeLimiter = (limits: Limits) => {
   const full = refuse(problem.make(503, `The server has ${limits.inFlight} calls in flight`), { "retry-after": "1" })
   let inFlight = 0
   // The request's scope lasts until the response, a stream too, has been sent.
@@ -85,16 +84,9 @@ const makeDispatcher = (
     Effect.sync(() => ++inFlight),
     () => Effect.sync(() => inFlight--)
   )
-  return (incoming) => {
-    const byVerb = match(incoming.url)
-    if (byVerb === undefined) return refuse(problem.make(404, "There is no operation at this path"))
-    const endpoint = byVerb.get(incoming.method)
-    if (endpoint === undefined) {
-      const allow = [...byVerb.keys()].join(", ")
-      return refuse(problem.make(405, `This path takes ${allow}`), { allow })
-    }
-    return Effect.flatMap(enter, (count) => (count > limits.inFlight ? full : endpoint.handle(incoming)))
-  }
+  return (handle: Handler): Handler =>
+    (incoming, captures) =>
+      Effect.flatMap(enter, (count) => (count > limits.inFlight ? full : handle(incoming, captures)))
 }
 
 export const layer = (api: AgentApi, options: ServerOptions = {}): Layer.Layer<never, never, unknown> =>
@@ -104,21 +96,14 @@ export const layer = (api: AgentApi, options: ServerOptions = {}): Layer.Layer<n
       const router = yield* HttpRouter.HttpRouter
       const routes = compiledOf(api).routes
       const guard = yield* makeGuard
+      const limited = makeLimiter(limits)
       const endpoints = yield* Effect.forEach(routes, (route) =>
         Effect.map(Effect.service(route.agent), (client) => ({
-          verb: route.verb,
-          path: route.request.path,
-          handle: guard.protect(route.label, route.security, makeHandler(route, client as AnyClient, limits))
+          route,
+          handle: limited(guard.protect(route.label, route.security, makeHandler(route, client as AnyClient, limits)))
         }))
       )
-      const dispatch = makeDispatcher(endpoints, limits)
-      const mounted = new Set<string>()
-      for (const pattern of new Set(routes.map((route) => paths.wildcard(route.request.prefix)))) {
-        const mount = router.add("*", pattern, dispatch)
-        // A router that ignores case refuses a second spelling, and the first one serves both.
-        yield* mounted.has(pattern.toLowerCase()) ? Effect.catchDefect(mount, () => Effect.void) : mount
-        mounted.add(pattern.toLowerCase())
-      }
+      yield* mount(owner, endpoints)
       yield* router.addAll(docs.routes(api, options, guard))
     })
   )

@@ -39,6 +39,12 @@ const expiration = "agent-expiration"
 const runTimeout = "agent-run-timeout"
 const priority = "agent-priority"
 
+export const isCallHeader = (name: string): boolean =>
+  [expiration, runTimeout, priority, "prefer"].includes(name.toLowerCase())
+
+export const hasOptions = (headers: Headers.Headers): boolean =>
+  expiration in headers || runTimeout in headers || priority in headers
+
 /** `respond-async` alone would ask for a place to fetch the outcome from (RFC 7240), so a second word says not to. */
 export const noReply = "respond-async, no-reply"
 
@@ -84,8 +90,7 @@ export interface Allowance {
 export const fromHeaders = (
   headers: Headers.Headers,
   allowance: Effect.Effect<Allowance>
-): Effect.Effect<Options | undefined, ReadonlyArray<problem.Fault>> => {
-  if (!(expiration in headers || runTimeout in headers || priority in headers)) return Effect.undefined
+): Effect.Effect<Options, ReadonlyArray<problem.Fault>> => {
   const asked = decode({
     [parameters.expiration.name]: headers[expiration],
     [parameters.runTimeout.name]: headers[runTimeout],

@@ -1,20 +1,57 @@
 /** Requests in the document. */
-import type { Describer } from "../document/describer.ts"
+import type { JsonSchema } from "effect/JsonSchema"
+import { type Describer, extensionsOf } from "../document/describer.ts"
 import type { Status } from "../response/problem.ts"
 import type { Route } from "../route.ts"
 import * as callOptions from "./callOptions.ts"
+import type { Parameter } from "./parameter.ts"
+
+/** JSON writes `undefined` as null, but an undefined parameter is absent. */
+const withoutNull = (schema: JsonSchema): JsonSchema => {
+  const { anyOf, ...rest } = schema
+  if (!Array.isArray(anyOf)) return schema
+  const left = anyOf.filter((member) => member.type !== "null").map(withoutNull)
+  return left.length === 1 ? { ...left[0], ...rest } : { ...rest, anyOf: left }
+}
+
+const describeParameter = (parameter: Parameter, { schemaOf, share }: Describer): ReadonlyArray<object> => {
+  const { explode, kind, options, style } = parameter
+  if (options.hidden) return []
+  const found = (schemaOf(parameter.codec).properties as Record<string, JsonSchema> | undefined)?.value
+  // The field itself is hidden.
+  if (found === undefined) return []
+  const schema = parameter.isNullable ? found : withoutNull(found)
+  const value = { schema, example: options.example, examples: options.examples }
+  const isPlain = kind === "scalar" && (options.style ?? options.explode) === undefined
+  return [
+    share("parameters", options.component, {
+      name: parameter.name,
+      in: parameter.in,
+      description: options.description ?? schema.description,
+      required: parameter.isRequired,
+      deprecated: (options.deprecated ?? schema.deprecated) || undefined,
+      allowEmptyValue: options.allowEmptyValue || undefined,
+      ...(options.content === undefined
+        ? { ...(isPlain ? {} : { style, explode }), allowReserved: options.allowReserved || undefined, ...value }
+        : { content: { [options.content]: value } }),
+      ...extensionsOf(options)
+    })
+  ]
+}
 
 /** The `parameters` and `requestBody` of an Operation Object. A callback or webhook is not served here. */
-export const describeRequest = (route: Route, describer: Describer, isServed: boolean): object => {
+export const describeRequest = ({ method, request }: Route, describer: Describer, isServed: boolean): object => {
   const { prefer, ...options } = callOptions.parameters
-  const own = isServed ? [...Object.values(options), ...(route.method.stream ? [] : [prefer])] : []
-  const body = route.request.body
-  return {
-    parameters: own.map(({ name, ...rest }) => describer.share("parameters", name, { name, in: "header", ...rest })),
-    requestBody: body?.describe(describer)
-  }
+  const own = isServed && request.callHeaders ? [...Object.values(options), ...(method.stream ? [] : [prefer])] : []
+  const parameters = [
+    ...(request.parameters?.all.flatMap((parameter) => describeParameter(parameter, describer)) ?? []),
+    ...own.map(({ name, ...rest }) => describer.share("parameters", name, { name, in: "header", ...rest }))
+  ]
+  return { parameters: parameters.length > 0 ? parameters : undefined, requestBody: request.body?.describe(describer) }
 }
 
 /** The problems that reading a request can end in. */
-export const requestStatuses = ({ request }: Route): ReadonlyArray<Status> =>
-  request.body === undefined ? [400] : [400, 413, 415]
+export const requestStatuses = ({ request }: Route): ReadonlyArray<Status> => {
+  if (request.body !== undefined) return [400, 413, 415]
+  return request.parameters !== undefined || request.callHeaders ? [400] : []
+}

@@ -1,0 +1,164 @@
+/** The parameters of a route, compiled from their placements and the wire schema of their fields. */
+import * as Predicate from "effect/Predicate"
+import * as Schema from "effect/Schema"
+import * as AST from "effect/SchemaAST"
+import * as checks from "../../../internal/checks.ts"
+import type { Codec } from "../schema/codec.ts"
+import { checked, identityOf, type Location, type Placement, stylesIn } from "./placement.ts"
+import { membersOf, type Shape, shapeOf, takesUndefined } from "./shape.ts"
+import type { Layout } from "./styles.ts"
+
+interface Member {
+  /** Its key in the JSON form of the struct that holds it. */
+  readonly key: string
+  readonly isOptional: boolean
+}
+
+export interface Parameter extends Member, Layout {
+  readonly in: Location
+  /** From the payload's field down. */
+  readonly keys: ReadonlyArray<string>
+  readonly options: Placement
+  readonly isRequired: boolean
+  readonly isNullable: boolean
+  /** Its key is required but may hold `undefined`, which JSON writes as null. */
+  readonly isNullIfAbsent: boolean
+  /** Absent for JSON content. */
+  readonly shape: Shape | undefined
+  /** Of a struct whose `value` is the parameter, for the document. */
+  readonly codec: Codec
+}
+
+/** A struct whose fields are parameters. */
+export interface Spread extends Member {
+  readonly members: ReadonlyArray<Parameter | Spread>
+}
+
+export const parametersOf = (members: Spread["members"]): ReadonlyArray<Parameter> =>
+  members.flatMap((member) => ("members" in member ? parametersOf(member.members) : member))
+
+export const isOptionalOnWire = (ast: AST.AST): boolean =>
+  ast.encoding === undefined ? AST.isOptional(ast) : isOptionalOnWire(ast.encoding.at(-1)!.to)
+
+/** The fields of a struct's JSON form that a request can hold. */
+export const wireFieldsOf = (ast: AST.AST): ReadonlyArray<AST.PropertySignature> | undefined => {
+  const [struct, ...others] = membersOf(ast)
+  if (struct?._tag !== "Objects" || others.length > 0 || struct.indexSignatures.length > 0) return undefined
+  return struct.propertySignatures.filter(({ type }) => membersOf(type).length > 0)
+}
+
+const token = /^[\w!#$%&'*+.^`|~-]+$/
+
+// OpenAPI ignores parameters of the first three names, and the transport sets the others.
+const reservedHeader = /^(accept|content-type|authorization|cookie|host|connection|content-length|transfer-encoding)$/i
+
+const faultOf = ({ explode, isRequired, kind, name, options, shape, style }: Parameter): string | undefined => {
+  const { content, in: location } = options
+  if (content === undefined && shape === undefined) {
+    return 'nests or mixes lists and objects, which no style can carry; use spread, or content: "application/json"'
+  }
+  if (content !== undefined && (options.style ?? options.explode) !== undefined) return "has both content and a style"
+  if (style === "deepObject" && (kind !== "object" || !explode)) return "must be an exploded object to be a deepObject"
+  if (style.endsWith("Delimited") && kind === "scalar") return `must be a list or an object to be ${style}`
+  if ((options.allowReserved || options.allowEmptyValue) && location !== "query") {
+    return "must be in the query to have allowReserved or allowEmptyValue"
+  }
+  if (options.example !== undefined && options.examples !== undefined) return "has both example and examples"
+  if (options.hidden && isRequired) return "must be optional to be hidden"
+  if (!/^[\w.-]*$/.test(options.component ?? "")) return 'must have a component name of letters, digits and "._-"'
+  if ((location === "header" || location === "cookie") && !token.test(name)) return `is no valid ${location} name`
+  return location === "header" && reservedHeader.test(name) ? "is a header that HTTP itself uses" : undefined
+}
+
+interface Parent {
+  readonly label: string
+  readonly codec: Codec
+  readonly inTemplate: ReadonlyArray<string>
+  readonly keys: ReadonlyArray<string>
+  readonly isRequired: boolean
+}
+
+const compileSpread = (parent: Parent, ast: AST.AST, placement: Placement): Spread["members"] => {
+  const { label, inTemplate, keys } = parent
+  const at = `params.${keys.join(".spread.")}`
+  const fields = wireFieldsOf(ast)
+  if (fields === undefined) throw new TypeError(`${label}: ${at} must be a struct to be spread`)
+  const given = new Map(Object.entries(Predicate.isObject(placement.spread) ? placement.spread : {}))
+  const stray = [...given.keys()].find((key) => !fields.some(({ name }) => name === key))
+  if (stray !== undefined)
+    throw new TypeError(`${label}: ${at}.spread names "${stray}", which is not one of its fields`)
+  return fields.map((field) => {
+    const own = checked(label, `${at}.spread.${String(field.name)}`, given.get(String(field.name)))
+    const name = own.name ?? String(field.name)
+    const location = own.in ?? (inTemplate.includes(name) ? "path" : placement.in)
+    const { deprecated, hidden } = placement
+    return compileMember(parent, field, { deprecated, hidden, ...own, in: location, name })
+  })
+}
+
+export const compileMember = (parent: Parent, field: AST.PropertySignature, options: Placement): Parameter | Spread => {
+  const { label, inTemplate } = parent
+  const key = String(field.name)
+  const keys = [...parent.keys, key]
+  const isOptional = isOptionalOnWire(field.type)
+  const isRequired = parent.isRequired && !isOptional
+  if (options.spread) {
+    return { key, isOptional, members: compileSpread({ ...parent, keys, isRequired }, field.type, options) }
+  }
+  const { in: location, name, style = stylesIn[location][0] } = options
+  checks.oneOf(stylesIn[location])(label, `the style of the ${location} parameter "${name}"`, style)
+  const shape = options.content === undefined ? shapeOf(field.type) : undefined
+  const isNullIfAbsent = !isOptional && takesUndefined(field.type)
+  const parameter: Parameter = {
+    key,
+    keys,
+    isOptional,
+    in: location,
+    name,
+    style,
+    explode: options.explode ?? (style === "form" || style === "deepObject"),
+    kind: shape?.kind ?? "scalar",
+    options,
+    isRequired: location === "path" || (isRequired && !isNullIfAbsent),
+    isNullable: membersOf(field.type).some(AST.isNull),
+    isNullIfAbsent,
+    shape,
+    codec: { ...parent.codec, schema: Schema.Struct({ value: Schema.make<Schema.Top>(field.type) }) }
+  }
+  const fault = location === "path" && !inTemplate.includes(name) ? "is not in the path" : faultOf(parameter)
+  if (fault !== undefined) throw new TypeError(`${label}: the ${location} parameter "${name}" ${fault}`)
+  return parameter
+}
+
+/** An exploded object is on the wire under the names of its keys alone. */
+export const isBare = ({ explode, in: location, kind, style }: Parameter): boolean =>
+  kind === "object" && explode && location !== "header" && !["simple", "label", "deepObject"].includes(style)
+
+/** Refuses two parameters that would read one name, and tells each exploded object which names are left to it. */
+export const settleNames = (label: string, parameters: ReadonlyArray<Parameter>): ReadonlyArray<Parameter> => {
+  const readers = new Map<string, Parameter>()
+  const anyName = "any name"
+  for (const parameter of parameters) {
+    const bare = isBare(parameter) ? (parameter.shape!.keys ?? [anyName]) : []
+    for (const name of new Set([parameter.name, ...bare])) {
+      const earlier = readers.get(identityOf(parameter.in, name))
+      if (earlier !== undefined) {
+        const [a, b] = [earlier, parameter].map(({ keys }) => keys.join("."))
+        const what = name === anyName ? name : `"${name}"`
+        throw new TypeError(`${label}: the fields ${a} and ${b} would both read ${what} in the ${parameter.in}`)
+      }
+      readers.set(identityOf(parameter.in, name), parameter)
+    }
+  }
+  return parameters.map((parameter) => {
+    if (!isBare(parameter)) return parameter
+    const { keys } = parameter.shape!
+    const readerOf = (key: string) => readers.get(identityOf(parameter.in, key))
+    const isLeft = (key: string) => {
+      const outer = readerOf(key.split("[")[0]!)
+      if (outer?.style === "deepObject" || outer?.kind === "array") return false
+      return (readerOf(key) ?? parameter) === parameter
+    }
+    return { ...parameter, owns: keys === undefined ? isLeft : (key) => keys.includes(key) }
+  })
+}

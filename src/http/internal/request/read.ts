@@ -1,0 +1,129 @@
+/** From the texts of a request to the JSON form of its parameters. */
+import * as JsonPointer from "effect/JsonPointer"
+import type { Fault } from "../response/problem.ts"
+import type { Parameters } from "./model.ts"
+import { isBare, type Parameter, type Spread } from "./parameter.ts"
+import { type Captures, pathOf } from "./paths.ts"
+import * as styles from "./styles.ts"
+import { type Escaping, Malformed, type Pairs } from "./styles.ts"
+
+export interface Source {
+  readonly url: string
+  readonly headers: { readonly [name: string]: string | undefined }
+}
+
+/** Header values are not percent-encoded, and spaces may follow a comma. */
+export const inHeader: Escaping = {
+  encode: (text) => text,
+  decode: (raw) => raw.replace(/^[ \t]+|(?<![ \t])[ \t]+$/g, "")
+}
+
+/** Other programs set cookies too: they may quote a value, and need not escape a `%`. */
+const inCookie: Escaping = { ...styles.inPath, decode: (raw) => styles.decodeOrKeep(styles.inPath, raw) }
+
+const unquote = (raw: string) => inHeader.decode(raw).replace(/^"(.*)"$/, "$1")
+
+/** The items of an exploded value come as cookies of their own, or in one cookie with `&` between them. */
+const cookiesFor = (parameter: Parameter, cookies: Pairs): Pairs => {
+  const { explode, kind, name, owns } = parameter
+  if (kind === "scalar" || !explode) {
+    // A browser sends the cookie of the most specific path first.
+    const first = cookies.get(name)?.[0]
+    return new Map(first === undefined ? [] : [[name, [unquote(first)]]])
+  }
+  const own = [...cookies].filter(([key]) => owns?.(key) ?? key === name)
+  const pairs = own.flatMap(([key, values]) =>
+    values.map((value) => `${key.replace(/[%&=]/g, encodeURIComponent)}=${unquote(value)}`)
+  )
+  return styles.splitPairs(pairs.join("&"), "&", inCookie)
+}
+
+const parseJson = (text: string, depthLimit: number): unknown => {
+  let depth = 0
+  for (const [token] of text.matchAll(/"(?:[^"\\]|\\.?)*(?:"|$)|[[\]{}]/gs)) {
+    if (token === "]" || token === "}") depth--
+    else if (token[0] !== '"' && ++depth > depthLimit) {
+      return new Malformed(`Expected at most ${depthLimit} levels of nesting`)
+    }
+  }
+  try {
+    return JSON.parse(text)
+  } catch (error) {
+    return new Malformed(`Expected JSON: ${(error as Error).message}`)
+  }
+}
+
+export const pointerOf = (name: string): string => `/${JsonPointer.escapeToken(name)}`
+
+/** Gives the JSON value of each parameter that is present, or what is wrong with its text. */
+export const readEach = (
+  { all, inTemplate }: Parameters,
+  { headers, url }: Source,
+  captures: Captures,
+  jsonDepth: number
+): ReadonlyMap<Parameter["keys"], unknown> => {
+  let query: Pairs | undefined
+  let cookies: Pairs | undefined
+  const textsOf = (parameter: Parameter) => {
+    const { name } = parameter
+    switch (parameter.in) {
+      case "path": {
+        const raw = captures[inTemplate.indexOf(name)]!
+        return parameter.style === "matrix"
+          ? styles.parsePairs(parameter, styles.splitPairs(raw, ";", styles.inPath), styles.inPath)
+          : styles.parseText(parameter, raw, styles.inPath)
+      }
+      case "query": {
+        query ??= styles.splitPairs(url.slice(pathOf(url).length + 1))
+        const isUnused = parameter.options.allowEmptyValue && !isBare(parameter) && query.get(name)?.join() === ""
+        return isUnused ? undefined : styles.parsePairs(parameter, query)
+      }
+      case "header": {
+        const raw = Object.hasOwn(headers, name.toLowerCase()) ? headers[name.toLowerCase()] : undefined
+        return raw === undefined ? undefined : styles.parseText(parameter, String(raw), inHeader)
+      }
+      case "cookie":
+        cookies ??= styles.splitPairs(headers.cookie ?? "", /;[ \t]*/, inCookie)
+        return styles.parsePairs(parameter, cookiesFor(parameter, cookies), inCookie)
+    }
+  }
+  const values = new Map<Parameter["keys"], unknown>()
+  for (const parameter of all) {
+    const texts = textsOf(parameter)
+    if (texts === undefined) continue
+    if (texts instanceof Malformed) values.set(parameter.keys, texts)
+    else if (parameter.shape === undefined) values.set(parameter.keys, parseJson(texts as string, jsonDepth))
+    else values.set(parameter.keys, parameter.shape.toJson(texts))
+  }
+  return values
+}
+
+type Values = ReturnType<typeof readEach>
+
+const isPresent = (member: Parameter | Spread, values: Values): boolean =>
+  "members" in member ? member.members.some((each) => isPresent(each, values)) : values.has(member.keys)
+
+/** Clients send nothing for an empty list, nor for an exploded object with no keys. */
+const whenAbsent = ({ explode, isNullIfAbsent, isOptional, kind }: Parameter): unknown => {
+  if (isNullIfAbsent) return null
+  if (isOptional) return undefined
+  return kind === "array" ? [] : kind === "object" && explode ? {} : undefined
+}
+
+/** Puts the values together as the struct that the parameters' codec takes. */
+export const assemble = (members: Spread["members"], values: Values): object => {
+  const entries: Array<readonly [string, unknown]> = []
+  for (const member of members) {
+    let value: unknown
+    if (!("members" in member)) value = values.has(member.keys) ? values.get(member.keys) : whenAbsent(member)
+    else if (!member.isOptional || isPresent(member, values)) value = assemble(member.members, values)
+    if (value !== undefined && !(value instanceof Malformed)) entries.push([member.key, value])
+  }
+  return Object.fromEntries(entries)
+}
+
+export const malformedOf = ({ all }: Parameters, values: Values): ReadonlyArray<Fault> =>
+  all.flatMap(({ in: location, keys, name }) => {
+    const value = values.get(keys)
+    return value instanceof Malformed ? { in: location, pointer: pointerOf(name), detail: value.detail } : []
+  })
