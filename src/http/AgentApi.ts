@@ -3,6 +3,7 @@
  *
  * @module
  */
+import type * as Effect from "effect/Effect"
 import type * as HttpClient from "effect/http/HttpClient"
 import type * as HttpRouter from "effect/http/HttpRouter"
 import type * as Layer from "effect/Layer"
@@ -13,6 +14,7 @@ import * as client from "./internal/client.ts"
 import type { ClientOptions } from "./internal/client.ts"
 import * as openApi from "./internal/document/document.ts"
 import type { Document, DocumentOptions } from "./internal/document/document.ts"
+import type { Credentials } from "./internal/security/credentials.ts"
 import { secure } from "./internal/security/layer.ts"
 import { definitionsOf, type Schemes, type TypesOf } from "./internal/security/scheme.ts"
 import * as server from "./internal/server.ts"
@@ -21,6 +23,7 @@ import type { ServerOptions } from "./internal/server.ts"
 export type { AgentApi, Info, Nest, Options } from "./internal/api.ts"
 export type { ClientOptions } from "./internal/client.ts"
 export type { Document, DocumentOptions } from "./internal/document/document.ts"
+export type { Credentials } from "./internal/security/credentials.ts"
 export type { ServerOptions } from "./internal/server.ts"
 
 type MethodsOf<A extends Any> = A extends unknown ? A["methods"][keyof A["methods"]] : never
@@ -31,8 +34,10 @@ type ServerServices<A extends Any> =
 type ClientServices<A extends Any> =
   MethodsOf<A>["payload"]["EncodingServices"] | MethodsOf<A>["success" | "error"]["DecodingServices"]
 
+type CredentialServices<C> = C extends Effect.Effect<unknown, unknown, infer R> ? R : never
+
 /**
- * Defines an API in which each method is `POST /{agent}/{method}`, and throws if two agents or routes clash.
+ * Defines an API, in which a method with no `Route` is `POST /{agent}/{method}`, and throws if it contradicts itself.
  *
  * ```ts
  * import { Schema } from "effect"
@@ -52,7 +57,7 @@ export const make = <A extends Any = never, S extends Schemes = {}>(options: Opt
 }
 
 /**
- * Adds the API's routes to the `HttpRouter`, with `/openapi.json` and `/docs`.
+ * Adds the API's routes, document and docs page to the `HttpRouter`, and starts its verifiers.
  *
  * ```ts
  * import { Effect, Layer, Schema } from "effect"
@@ -85,7 +90,7 @@ export const layer = <A extends Any, S extends Schemes = {}>(
 > => secure(server.layer(api, options), api.securitySchemes) as never
 
 /**
- * Derives the API's OpenAPI 3.1 document as a plain object, and throws if two different schemas have one name.
+ * Derives the API's OpenAPI document as a plain object, and throws if two different schemas have one name.
  *
  * ```ts
  * import { Agent, Method } from "effect-agents"
@@ -101,7 +106,7 @@ export const layer = <A extends Any, S extends Schemes = {}>(
 export const document: (api: AgentApi, options?: DocumentOptions) => Document = openApi.make
 
 /**
- * Provides one of the API's agents as a client that calls it through the `HttpClient`.
+ * Provides one of the API's agents as a client that calls it through the `HttpClient`, with its credentials.
  *
  * ```ts
  * import { Effect, Layer, Schema } from "effect"
@@ -122,9 +127,12 @@ export const document: (api: AgentApi, options?: DocumentOptions) => Document = 
  * console.log((await Effect.runPromise(refused)).reason._tag) // => InvalidPayload
  * ```
  */
-export const layerClient = <A extends Any, Served extends A>(
-  api: AgentApi<A>,
+export const layerClient = <A extends Any, Served extends A, S extends Schemes = {}, C extends Credentials<S> = {}>(
+  api: AgentApi<A, S>,
   agent: Served,
-  options: ClientOptions
-): Layer.Layer<Served["Identifier"], never, HttpClient.HttpClient | ClientServices<Served>> =>
-  client.layer(api, agent, options) as never
+  options: ClientOptions<C & { readonly [Name in Exclude<keyof C, keyof S>]: never }>
+): Layer.Layer<
+  Served["Identifier"],
+  never,
+  HttpClient.HttpClient | ClientServices<Served> | CredentialServices<C[keyof C]>
+> => client.layer(api, agent, options as ClientOptions) as never

@@ -3,9 +3,11 @@
  *
  * @module
  */
+import * as tokens from "./internal/security/jwt.ts"
 import * as scheme from "./internal/security/scheme.ts"
 
 export type { Certificate, ProxyOptions } from "./internal/security/certificate.ts"
+export type { JwtOptions } from "./internal/security/jwt.ts"
 export type { Requirement } from "./internal/security/model.ts"
 export type { Flows, Scheme, SchemeOptions, Schemes } from "./internal/security/scheme.ts"
 export { Invalid, Unavailable } from "./internal/security/verifier.ts"
@@ -56,3 +58,27 @@ export const openIdConnect: typeof scheme.openIdConnect = scheme.openIdConnect
 
 /** Declares a client certificate, which the TLS layer or a trusted proxy has checked. */
 export const mutualTls: typeof scheme.mutualTls = scheme.mutualTls
+
+/**
+ * Makes a verifier of JSON Web Tokens for a scheme's `verify`, and throws if an option is wrong.
+ *
+ * ```ts
+ * import { Schema } from "effect"
+ * import { Call } from "effect-agents"
+ * import { Security } from "effect-agents/http"
+ *
+ * const User = Call.Value("User", Schema.Struct({ sub: Schema.String }))
+ *
+ * export const login = Security.openIdConnect({
+ *   openIdConnectUrl: "https://id.example.com/.well-known/openid-configuration",
+ *   principal: User,
+ *   verify: Security.jwt({
+ *     issuer: "https://id.example.com",
+ *     audience: "https://shop.example.com",
+ *     algorithms: ["RS256"],
+ *     claims: User.schema
+ *   })
+ * })
+ * ```
+ */
+export const jwt: typeof tokens.jwt = tokens.jwt

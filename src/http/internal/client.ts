@@ -1,9 +1,11 @@
 /** The client: an agent's service, whose methods are requests. */
 import * as Effect from "effect/Effect"
 import * as HttpClient from "effect/http/HttpClient"
+import type { HttpClientError } from "effect/http/HttpClientError"
 import * as HttpClientRequest from "effect/http/HttpClientRequest"
 import * as Layer from "effect/Layer"
 import * as Predicate from "effect/Predicate"
+import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import * as checks from "../../internal/checks.ts"
 import { registerRemote, unsupported } from "../../internal/clients.ts"
@@ -16,18 +18,21 @@ import { encodeRequest } from "./request/encode.ts"
 import { makeReader } from "./response/decode.ts"
 import * as problem from "./response/problem.ts"
 import type { Route } from "./route.ts"
-import { authorizer, type CredentialOptions } from "./security/credentials.ts"
+import { authorizer, checkCredentials, type CredentialOptions, type Credentials } from "./security/credentials.ts"
+import { definitionsOf } from "./security/scheme.ts"
+import { discreet, withoutCredentials } from "./security/transport.ts"
+import { layerServices } from "./security/verification.ts"
 
 /** What `AgentApi.layerClient` takes. */
-export interface ClientOptions extends CredentialOptions {
+export interface ClientOptions<C = Credentials> extends CredentialOptions<C> {
   /** Where the API is mounted. It may end in a path. */
   readonly baseUrl: string | URL
 }
 
 interface Transport {
-  readonly http: HttpClient.HttpClient
+  readonly http: HttpClient.HttpClient.With<HttpClientError, Scope.Scope>
   readonly baseUrl: string
-  /** Gives a schema's parser the services of the layer. */
+  /** Gives a schema's parser, or a credential's Effect, the services of the layer. */
   readonly withServices: <A, E>(effect: Effect.Effect<A, E>) => Effect.Effect<A, E>
 }
 
@@ -44,7 +49,7 @@ const makeMethod = (route: Route, { baseUrl, http, withServices }: Transport, cl
       HttpClientRequest.setHeaders(headers),
       HttpClientRequest.setHeaders({ prefer })
     )
-    return yield* Effect.catch(HttpClient.withScope(http).execute(yield* authorize(request)), (cause) =>
+    return yield* Effect.catch(http.execute(yield* withServices(authorize(request))), (cause) =>
       // The given client may have been told to fail on some statuses.
       cause.reason._tag === "StatusCodeError"
         ? Effect.succeed(cause.reason.response)
@@ -54,16 +59,27 @@ const makeMethod = (route: Route, { baseUrl, http, withServices }: Transport, cl
 
   if (route.method.stream) {
     return (payload: unknown, options?: Options) =>
-      Stream.unwrap(Effect.flatMap(exchange(payload, options), reader.stream))
+      Stream.mapError(Stream.unwrap(Effect.flatMap(exchange(payload, options), reader.stream)), withoutCredentials)
   }
-  const call = (payload: unknown, options?: Options) =>
-    Effect.scoped(Effect.flatMap(exchange(payload, options), reader.reply))
+  const finish = <A>(effect: Effect.Effect<A, unknown, Scope.Scope>) =>
+    Effect.mapError(Effect.scoped(effect), withoutCredentials)
+  const call = (payload: unknown, options?: Options) => finish(Effect.flatMap(exchange(payload, options), reader.reply))
   const send = (payload: unknown, options?: Options) =>
-    Effect.scoped(Effect.flatMap(exchange(payload, options, callOptions.noReply), reader.accepted))
+    finish(Effect.flatMap(exchange(payload, options, callOptions.noReply), reader.accepted))
   return Object.assign(call, { send, fork: () => Effect.fail(unsupported(route.agent.key, route.name, "fork")) })
 }
 
 const owner = "AgentApi.layerClient"
+
+const baseUrlOf = (given: unknown): string => {
+  if (!Predicate.isString(given) && !(given instanceof URL)) checks.refuse(owner, "baseUrl", "a string or a URL", given)
+  const url = String(given)
+  // It is not quoted, because a password or a key is the likely reason.
+  if (/[?#]|\/\/[^/]*@/.test(url)) {
+    throw new RangeError(`${owner}: baseUrl must have no user, query or fragment; secrets go in credentials`)
+  }
+  return url.replace(/\/$/, "")
+}
 
 export const layer = (api: AgentApi, agent: Any, options: ClientOptions): Layer.Layer<never, never, unknown> =>
   Layer.effect(
@@ -77,14 +93,12 @@ export const layer = (api: AgentApi, agent: Any, options: ClientOptions): Layer.
           agent.key
         )
       }
-      if (!Predicate.isString(options?.baseUrl) && !(options?.baseUrl instanceof URL)) {
-        checks.refuse(owner, "baseUrl", "a string or a URL", options?.baseUrl)
-      }
-      const services = yield* Effect.context()
+      const baseUrl = baseUrlOf(options?.baseUrl)
+      checkCredentials(owner, api.securitySchemes, options)
       const transport: Transport = {
-        http: yield* HttpClient.HttpClient,
-        baseUrl: String(options.baseUrl).replace(/\/$/, ""),
-        withServices: Effect.provideContext(services)
+        http: HttpClient.withScope(discreet(yield* HttpClient.HttpClient, definitionsOf(owner, api.securitySchemes))),
+        baseUrl,
+        withServices: yield* layerServices
       }
       const client = Object.fromEntries(
         compiledOf(api)

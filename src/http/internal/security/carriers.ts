@@ -146,3 +146,9 @@ export const basic: Carrier<Login> = {
       ? Result.succeed(HttpClientRequest.setHeader("authorization", `Basic ${Base64.encode(pairOf(login))}`))
       : Result.fail("a username with no colon and a Redacted password, with no control character in either")
 }
+
+/** The headers and query parameters that hold these schemes' credentials. */
+export const secretNames = (schemes: ReadonlyArray<{ readonly carrier: Carrier }>) => ({
+  headers: schemes.flatMap(({ carrier }) => carrier.header ?? []),
+  query: schemes.flatMap(({ carrier }) => carrier.query ?? [])
+})

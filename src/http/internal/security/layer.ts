@@ -5,6 +5,7 @@ import * as Headers from "effect/http/Headers"
 import * as HttpRouter from "effect/http/HttpRouter"
 import * as UrlParams from "effect/http/UrlParams"
 import * as Layer from "effect/Layer"
+import { secretNames } from "./carriers.ts"
 import { definitionsOf, type Schemes } from "./scheme.ts"
 import { makeVerifiers, Verifiers } from "./verification.ts"
 
@@ -17,13 +18,13 @@ const redactedOf = new WeakMap<object, { readonly headers: Names; readonly query
 
 /** The server's span is recorded outside any route, from the services that the routes' layer gives. */
 const redaction = Effect.fnUntraced(function* (schemes: Schemes) {
-  const carriers = definitionsOf(owner, schemes).map(({ carrier }) => carrier)
-  if (carriers.length === 0) return Context.empty()
+  const { headers, query } = secretNames(definitionsOf(owner, schemes))
+  if (headers.length + query.length === 0) return Context.empty()
   const router = yield* HttpRouter.HttpRouter
   const names = redactedOf.get(router) ?? { headers: [], query: [] }
   redactedOf.set(router, names)
-  names.headers.push(...(yield* Headers.CurrentRedactedNames), ...carriers.flatMap(({ header }) => header ?? []))
-  names.query.push(...(yield* UrlParams.CurrentRedactedNames), ...carriers.flatMap(({ query }) => query ?? []))
+  names.headers.push(...(yield* Headers.CurrentRedactedNames), ...headers)
+  names.query.push(...(yield* UrlParams.CurrentRedactedNames), ...query)
   return Context.make(Headers.CurrentRedactedNames, names.headers).pipe(
     Context.add(UrlParams.CurrentRedactedNames, names.query)
   )
