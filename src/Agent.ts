@@ -48,13 +48,20 @@ import { Audience, register } from "./internal/listeners.ts"
 import { awaitMarks, submitMark } from "./internal/marks.ts"
 import type { Barrier } from "./internal/method.ts"
 import type { Call, Event, Listener, State } from "./internal/model.ts"
-import type { Any, Definition, Entry, GroupLayer, Matched, Merged, Options } from "./internal/service.ts"
+import type { Any, CallOf, Definition, Entry, GroupLayer, Matched, Merged, Options } from "./internal/service.ts"
 import { stageOf } from "./internal/stage.ts"
 import { waitForAgent } from "./internal/waiting.ts"
 
-export type { Changes, Config, MethodSite as Site, Stats } from "./internal/configuration.ts"
+export type {
+  Changes,
+  Config,
+  CurrentLimits,
+  CurrentMethodLimits,
+  MethodSite as Site,
+  Stats
+} from "./internal/configuration.ts"
 export type { Methods } from "./internal/definition.ts"
-export type { Capacity, Limits } from "./internal/limits.ts"
+export type { Capacity, Limits, MethodLimits } from "./internal/limits.ts"
 export type { Event } from "./internal/model.ts"
 export type {
   Any,
@@ -236,11 +243,11 @@ export interface ListenOptions<Name = string> extends Key {
   readonly override?: boolean | undefined
 }
 
-/** Adds a listener to the agent until the scope closes. */
-export const listen = <C extends AnyClient, R = never>(
+/** Adds a listener to the agent until the scope closes. With `method`, its calls have that method's types. */
+export const listen = <C extends AnyClient, R = never, Name extends keyof C & string = never>(
   agent: C,
-  listener: Listener<Call, R>,
-  options?: ListenOptions<keyof C & string>
+  listener: Listener<NoInfer<CallOf<C, Name>>, R>,
+  options?: ListenOptions<Name>
 ): Effect.Effect<void, AgentError | ConfigurationError, Scope.Scope | R> =>
   withKernel(
     agent,

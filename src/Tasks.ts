@@ -63,7 +63,9 @@ export interface DynamicOptions {
 export const dynamic = <H, E, R>(build: Effect.Effect<H, E, R>, options?: DynamicOptions): Tasks<H, never, R> =>
   fromPlan((agent) => ({
     _tag: "OnDemand",
-    build,
+    build: Effect.isEffect(build)
+      ? build
+      : checks.refuse(agent, "Tasks.dynamic", "an Effect that builds a task", build),
     max: checks.positiveCount(agent, "max", options?.max) ?? Infinity,
     idle: checks.count(agent, "idle", options?.idle) ?? Infinity,
     timeToLive: checks.timeout(agent, "timeToLive", options?.timeToLive) ?? Infinity,
@@ -94,14 +96,22 @@ export const make = <H, E, R, R2 = never>(source: {
   readonly acquire: Effect.Effect<H, E, R>
   readonly release: (task: H) => Effect.Effect<unknown, unknown, R2>
 }): Tasks<H, never, R | R2> =>
-  fromPlan(() => ({
-    _tag: "OnDemand",
-    // The failure of a release is kept as it is, for `onUnhandled`.
-    build: Effect.acquireRelease(source.acquire, (task) => source.release(task) as Effect.Effect<unknown, never, R2>, {
-      interruptible: true
-    }),
-    max: Infinity,
-    idle: 0,
-    timeToLive: Infinity,
-    isReusable: false
-  }))
+  fromPlan((agent) => {
+    if (!Effect.isEffect(source.acquire)) checks.refuse(agent, "acquire", "an Effect", source.acquire)
+    checks.callback(agent, "release", source.release ?? null)
+    return {
+      _tag: "OnDemand",
+      // The failure of a release is kept as it is, for `onUnhandled`.
+      build: Effect.acquireRelease(
+        source.acquire,
+        (task) => source.release(task) as Effect.Effect<unknown, never, R2>,
+        {
+          interruptible: true
+        }
+      ),
+      max: Infinity,
+      idle: 0,
+      timeToLive: Infinity,
+      isReusable: false
+    }
+  })

@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import type { CallRecord } from "./call.ts"
-import { withInherited } from "./context.ts"
+import { type Inherited, withInherited } from "./context.ts"
 import type { Kernel } from "./kernel.ts"
 import { atomicContext } from "./listeners.ts"
 
@@ -30,16 +30,17 @@ export class Background {
   /** Reports the fiber's failure, and ends it with the agent. */
   adopt(fiber: Fiber.Fiber<unknown, unknown>, call: CallRecord | undefined): void {
     if (fiber.pollUnsafe() === undefined) this.fibers.add(fiber)
+    const inherited = call?.inherited
     fiber.addObserver((exit) => {
       this.fibers.delete(fiber)
       if (Exit.isSuccess(exit)) return
-      this.report(exit.cause, call)
+      this.report(exit.cause, call, inherited)
       this.kernel.settle()
     })
   }
 
   /** Gives a failure to `onUnhandled`, which starts as a listener does. Closing neither interrupts nor awaits it. */
-  report(cause: Cause.Cause<unknown>, call: CallRecord | undefined): void {
+  report(cause: Cause.Cause<unknown>, call: CallRecord | undefined, inherited: Inherited = call?.inherited): void {
     if (Cause.hasInterruptsOnly(cause)) return
     const { name, options, handlerContext } = this.kernel
     const log = (unhandled: Cause.Cause<unknown>): Effect.Effect<void> => logUnhandled(name, unhandled, call)
@@ -51,7 +52,7 @@ export class Background {
             Effect.suspend(() => onUnhandled(cause, call)),
             (own) => log(Cause.combine(cause, own))
           )
-    this.kernel.atomically(atomicContext(withInherited(handlerContext, call?.inherited)), reported)
+    this.kernel.atomically(atomicContext(withInherited(handlerContext, inherited)), reported)
   }
 
   /** Interrupts them all, and any that their finalizers start. */

@@ -30,7 +30,7 @@ export class CallRecord implements Call, Ordered<CallRecord> {
   exit: Outcome | undefined = undefined
   completion: Completion | undefined = undefined
 
-  readonly created: number
+  created: number
   accepted: number | undefined = undefined
   started: number | undefined = undefined
   finished: number | undefined = undefined

@@ -8,7 +8,7 @@ import { inheritFrom } from "./context.ts"
 import type { Kernel } from "./kernel.ts"
 import { register } from "./listeners.ts"
 import type { Options } from "./model.ts"
-import { afterYield, isTooDeep } from "./nesting.ts"
+import { afterYield, chargeOps, isTooDeep, nesting } from "./nesting.ts"
 import type { Site } from "./site.ts"
 import { Accepted, Finished } from "./stage.ts"
 import { callStream } from "./streaming.ts"
@@ -61,7 +61,9 @@ const invoke = (
       wait = call.caller = new Wait(site.kernel, kind, call, until)
       wait.track(fiber)
     }
+    nesting.ops = 0
     site.kernel.submit(call, run)
+    chargeOps(fiber)
     if (wait === undefined) {
       if (call.stage >= until) return resume(outcomeFor(kind, call))
       wait = call.caller = new Wait(site.kernel, kind, call, until)

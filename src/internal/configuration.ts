@@ -3,6 +3,7 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Equal from "effect/Equal"
 import * as Redacted from "effect/Redacted"
+import * as checks from "./checks.ts"
 import { ConfigurationError, UnknownMethod, WrongKey } from "./errors.ts"
 import type { Kernel } from "./kernel.ts"
 import { type Limits, type MethodLimits, withLimits, withMethodLimits } from "./limits.ts"
@@ -31,7 +32,7 @@ export interface Config<Name extends PropertyKey = string> extends CurrentLimits
   readonly methods: { readonly [N in Name]: CurrentMethodLimits }
 }
 
-/** The changes to a running agent. What is left out stays as it is. */
+/** The changes to a running agent. What is left out stays, and a method's time limit of `undefined` is the agent's. */
 export interface Changes<Name extends PropertyKey = string> extends Limits {
   readonly methods?: { readonly [N in Name]?: MethodLimits | undefined } | undefined
 }
@@ -136,7 +137,10 @@ export const withKey = <A>(kernel: Kernel, key: unknown, change: () => A): Effec
 
 export const configure = Effect.fnUntraced(function* (kernel: Kernel, changes: Changes, key: unknown) {
   const methods = yield* Effect.forEach(Object.entries(changes.methods ?? {}), ([name, limits]) =>
-    Effect.map(findSite(kernel, name), (site) => ({ site, limits: limits ?? {} }))
+    Effect.map(findSite(kernel, name), (site) => ({
+      site,
+      limits: checks.record(kernel.name, `methods.${name}`, limits) ?? {}
+    }))
   )
   yield* withKey(kernel, key, () => {
     // All is checked before anything is changed.

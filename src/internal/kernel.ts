@@ -1,5 +1,6 @@
 /**
- * One running agent: the life of a call from `submit` to `finish`, and the dispatch loop.
+ * One running agent: the life of a call from `submit` to `finish`, and the loop that settles each change. Where a new
+ * call goes is decided in `intake`, and what is done next in `dispatch`.
  *
  * All of it is synchronous. Whoever changes the kernel calls `settle` afterwards, which admits and starts what can go
  * on, and then wakes those whose waits are over. The user's code runs inside `settle` and may come back into the
@@ -19,9 +20,10 @@ import * as Scheduler from "effect/Scheduler"
 import { Background } from "./background.ts"
 import type { CallRecord, Outcome } from "./call.ts"
 import { Deadlines } from "./deadlines.ts"
-import { checkAgentForDeadlock } from "./deadlock.ts"
 import type { Blueprint } from "./definition.ts"
+import { dispatch } from "./dispatch.ts"
 import * as errors from "./errors.ts"
+import { route } from "./intake.ts"
 import type { AgentSettings } from "./limits.ts"
 import { List } from "./list.ts"
 import { atomic, Audience, notify } from "./listeners.ts"
@@ -34,9 +36,8 @@ import { Pool } from "./pool.ts"
 import { Run, runHandler } from "./run.ts"
 import { Site } from "./site.ts"
 import type { Plan } from "./sources.ts"
-import { Accepted, Executing, Finished, Pending, type Stage } from "./stage.ts"
-import { armExpiry, armRunTimeout, capacityExceeded, disarm } from "./timeLimits.ts"
-import { faultsOf } from "./validation.ts"
+import { Executing, Finished, type Stage } from "./stage.ts"
+import { armRunTimeout, disarm } from "./timeLimits.ts"
 import type { Wait } from "./wait.ts"
 
 /** How many steps, and how many milliseconds, a backlog may take before the scheduler gets a turn. */
@@ -123,88 +124,28 @@ export class Kernel {
   }
 
   get hasEnded(): boolean {
-    return this.isClosed && this.running.size === 0
+    return this.isClosed && this.running.size === 0 && this.mailbox.isIdle
   }
 
-  private get mayStart(): boolean {
+  get mayStart(): boolean {
     return !this.isPaused && this.isolated === undefined && this.phase !== "closed"
   }
 
   /** Takes a new call. `from` is the run that made it, if any. */
   submit(call: CallRecord, from: Run | undefined): void {
     if (this.audience !== undefined || call.listeners !== undefined) notify(this, call, undefined)
-    if (!call.isFinished) this.route(call, from)
+    if (!call.isFinished) route(this, call, from)
     this.settle()
   }
 
-  private route(call: CallRecord, from: Run | undefined): void {
-    const { mailbox, settings } = this
-    const site = call.site
-    const parent = site.member.method.reentrant ? reenteredBy(call) : undefined
-    if (this.phase !== "open" && !this.takesWhileClosing(call, from, parent)) {
-      return this.finish(call, "Closed", call.failure(new errors.Closed()))
-    }
-    if (this.options.validate && !this.validate(call)) return
-    if (parent !== undefined) {
-      call.isReentry = true
-      call.accepted = call.created
-      mailbox.addReentry(call, parent.call!)
-      return this.execute(call, new Run(this, parent.task, call, parent.host), call.created)
-    }
-    if (this.idleWaits !== undefined && this.idleWaits.size > 0) this.needsDeadlockCheck = true
-    if (site.isMark || (mailbox.pending === 0 && mailbox.occupied < settings.accepted)) {
-      mailbox.append(call, Accepted)
-      call.accepted = call.created
-      this.move(call, Accepted)
-      if (call.stage === Accepted && this.canStartAtOnce(call, from)) return this.start(call, call.created)
-    } else if (mailbox.pending < settings.pending) {
-      mailbox.append(call, Pending)
-      this.move(call, Pending)
-    } else return this.finish(call, "CapacityExceeded", capacityExceeded(call, "pending", settings))
-    if (!call.isFinished) armExpiry(call)
-  }
-
-  private takesWhileClosing(call: CallRecord, from: Run | undefined, parent: Run | undefined): boolean {
-    if (this.phase === "closed") return false
-    const isFromSibling = from !== undefined && from.kernel !== this && this.siblings!.includes(from.kernel)
-    return call.site.isMark || parent !== undefined || isFromSibling
-  }
-
-  private validate(call: CallRecord): boolean {
-    let failure: Outcome
-    try {
-      if (call.site.member.accepts(call.payload)) return true
-      const detail = faultsOf(call.site.member.method.payload, call.payload) ?? "it does not fit its schema"
-      failure = call.failure(new errors.InvalidPayload({ detail }))
-    } catch (defect) {
-      failure = Exit.die(defect)
-    }
-    this.finish(call, "Failed", failure)
-    return false
-  }
-
-  // Such a start is paid for by the caller's own fiber. But handlers that don't wait for their calls can pass one round
-  // for ever, each on a new fiber, so those are on the budget.
-  private canStartAtOnce(call: CallRecord, from: Run | undefined): boolean {
-    return (
-      this.mailbox.isAlone(call) &&
-      this.pool.hasFree &&
-      this.mayStart &&
-      call.site.room > 0 &&
-      this.held === 0 &&
-      nesting.depth < dispatchDepth &&
-      (from === undefined || call.caller?.kind === "reply" || this.spend(call.created))
-    )
-  }
-
-  private start(call: CallRecord, now: number): void {
+  start(call: CallRecord, now: number): void {
     this.mailbox.start(call)
     call.site.running++
     if (call.site.barrier === "isolated") this.isolated = call
     this.execute(call, new Run(this, this.pool.take(), call, undefined), now)
   }
 
-  private execute(call: CallRecord, run: Run, now: number): void {
+  execute(call: CallRecord, run: Run, now: number): void {
     call.run = run
     call.started = now
     armRunTimeout(call)
@@ -243,8 +184,10 @@ export class Kernel {
       if (!isHeard && this.held === 0 && nesting.depth < dispatchDepth) this.justNow = call.finished
       return
     }
+    const inherited = call.inherited
     if (!call.isFinished) this.finish(call, run.stopping!.completion, run.stopping!.exit)
-    if (exit._tag === "Failure") this.background.report(exit.cause, call)
+    if (exit._tag === "Failure") this.background.report(exit.cause, call, inherited)
+    call.inherited = undefined
   }
 
   /** Ends a call from outside. False if that changes nothing. */
@@ -276,7 +219,9 @@ export class Kernel {
     if (call.isOneWay && call.accepted !== undefined && exit._tag === "Failure") {
       this.background.report(exit.cause, call)
     }
-    call.inherited = call.trace = call.listeners = call.watchers = undefined
+    call.trace = call.listeners = call.watchers = undefined
+    // An abandoned handler still runs for its caller.
+    if (call.run === undefined) call.inherited = undefined
   }
 
   private count(completion: Completion): void {
@@ -288,7 +233,7 @@ export class Kernel {
     return completion === "Handled" ? this.handled : (this.others?.[completion] ?? 0)
   }
 
-  private move(call: CallRecord, stage: Stage): void {
+  move(call: CallRecord, stage: Stage): void {
     const previous = call.stage
     call.stage = stage
     call.trace?.record(call)
@@ -312,11 +257,16 @@ export class Kernel {
 
   /** Applies a change that a fiber's end brings, as soon as no listener is running. */
   change<A, B>(apply: (outcome: A, subject: B) => void, outcome: A, subject: B): void {
-    if (this.held > 0) (this.putOff ??= []).push(apply.bind(undefined, outcome, subject))
+    if (this.held > 0) this.later(apply.bind(undefined, outcome, subject))
     else {
       apply(outcome, subject)
       this.settle()
     }
+  }
+
+  /** Leaves something to the next `settle`. */
+  later(change: () => void): void {
+    ;(this.putOff ??= []).push(change)
   }
 
   /** Starts `effect`, and changes nothing else until it first suspends. */
@@ -355,55 +305,14 @@ export class Kernel {
     }
   }
 
-  /** Does the most urgent thing that can be done, if there is one. */
   private step(): boolean {
-    const { mailbox, pool, justNow } = this
+    const { justNow, putOff } = this
     this.justNow = undefined
-    if (this.putOff !== undefined) {
-      const change = this.putOff.shift()!
-      if (this.putOff.length === 0) this.putOff = undefined
-      change()
-      return true
-    }
-    if (mailbox.pending > 0 && mailbox.occupied < this.settings.accepted) {
-      if (!this.isOverdue(mailbox.firstPending!)) this.admit(mailbox.firstPending!)
-      else if (this.spend(this.clock.currentTimeMillisUnsafe())) this.deadlines.fireDue()
-      else return false
-      return true
-    }
-    if (mailbox.release()) return this.spend(this.clock.currentTimeMillisUnsafe())
-    const mark = mailbox.barriers === 0 ? undefined : mailbox.readyMark(this.isQuiet)
-    const call = mark ?? (mailbox.queued > 0 && pool.hasFree && this.mayStart ? mailbox.best(this.isQuiet) : undefined)
-    if (call !== undefined) {
-      const now = justNow ?? this.clock.currentTimeMillisUnsafe()
-      if (!this.spend(now)) return false
-      if (call === mark) this.pass(mark, now)
-      else if (this.isOverdue(call)) this.deadlines.fireDue()
-      else this.start(call, now)
-      return true
-    }
-    if (pool.tend()) return this.spend(this.clock.currentTimeMillisUnsafe())
-    if (!this.needsDeadlockCheck) return false
-    this.needsDeadlockCheck = false
-    checkAgentForDeadlock(this)
+    if (putOff === undefined) return dispatch(this, justNow)
+    const change = putOff.shift()!
+    if (putOff.length === 0) this.putOff = undefined
+    change()
     return true
-  }
-
-  private isOverdue(call: CallRecord): boolean {
-    return call.timer !== undefined && call.timer.at <= this.deadlines.now()
-  }
-
-  private admit(call: CallRecord): void {
-    this.mailbox.admit(call)
-    call.accepted = this.clock.currentTimeMillisUnsafe()
-    this.move(call, Accepted)
-    if (!call.isFinished) armExpiry(call)
-  }
-
-  private pass(mark: CallRecord, now: number): void {
-    mark.started = now
-    this.move(mark, Executing)
-    if (!mark.isFinished) this.finish(mark, "Handled", Exit.void)
   }
 
   endIdleWaits(): void {
@@ -423,10 +332,12 @@ export class Kernel {
   }
 
   /** The budget outlasts a `settle`, because handlers that wait on promises would never leave the microtask queue. */
-  private spend(now: number): boolean {
+  spend(now: number, cost = 1): boolean {
     if (this.turnBegan === undefined) this.awaitTurn()
     const steps = this.audience === undefined ? stepsPerTurn : watchedStepsPerTurn
-    return ++this.steps <= steps && now - this.turnBegan! < millisPerTurn
+    const hasSteps = this.steps < steps
+    this.steps += cost
+    return hasSteps && now - this.turnBegan! < millisPerTurn
   }
 
   private awaitTurn(): void {
@@ -438,16 +349,4 @@ export class Kernel {
       this.settle()
     }, 0)
   }
-}
-
-/** The running call of the same agent that a waiting call is made for, directly or through other agents. */
-const reenteredBy = (call: CallRecord): Run | undefined => {
-  let wait = call.caller
-  while (wait !== undefined && wait.kind !== "fork" && wait.kind !== "send") {
-    const run = wait.actor
-    if (!(run instanceof Run) || run.call?.stage !== Executing) return undefined
-    if (run.kernel === call.site.kernel) return run
-    wait = run.call.caller
-  }
-  return undefined
 }

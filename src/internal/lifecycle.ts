@@ -2,11 +2,13 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import * as Scheduler from "effect/Scheduler"
 import * as Scope from "effect/Scope"
 import type { Outcome } from "./call.ts"
 import { makeClient } from "./client.ts"
 import { impersonal } from "./context.ts"
 import type { Blueprint } from "./definition.ts"
+import { dropQueued } from "./dispatch.ts"
 import { Closed } from "./errors.ts"
 import { Kernel } from "./kernel.ts"
 import { withLimits } from "./limits.ts"
@@ -24,15 +26,13 @@ export interface Member {
   readonly options: Options | undefined
 }
 
-/** Refuses new calls, drops the queued ones and interrupts whatever runs. */
+/** Refuses new calls, drops the queued ones and interrupts whatever runs. `dispatch` drops the rest of a backlog. */
 const shut = (kernel: Kernel): void => {
   if (kernel.isClosed) return
   kernel.phase = "closed"
   // Held, so that no call is admitted into the room that the others leave.
   kernel.held++
-  for (const call of kernel.mailbox.toArray()) {
-    if (call.run === undefined && !call.isFinished) kernel.finish(call, "Closed", call.failure(new Closed()))
-  }
+  dropQueued(kernel)
   for (const run of kernel.running.toArray()) {
     if (run.call === undefined) run.isAbandoned = true
     if (run.call === undefined || run.call.isFinished) run.interrupt()
@@ -111,10 +111,17 @@ const build = (kernels: ReadonlyArray<Kernel>, members: ReadonlyArray<Member>): 
     return next
   })
 
+/** The scheduler of `runSync` yields to microtasks only, so a backlog on it would never let the event loop in. */
+const outlivingRunSync = <R>(context: Context.Context<R>): Context.Context<R> =>
+  Context.get(context, Scheduler.Scheduler).executionMode === "sync"
+    ? Context.add(context, Scheduler.Scheduler, Scheduler.Scheduler.defaultValue())
+    : context
+
 /** Makes the mailboxes, then the tasks. Gives the clients in the order of `members`. */
 export const makeGroup = (members: ReadonlyArray<Member>): Effect.Effect<ReadonlyArray<object>, unknown, Scope.Scope> =>
   Effect.uninterruptibleMask((restore) =>
-    Effect.contextWith((context: Context.Context<Scope.Scope>) => {
+    Effect.contextWith((makerContext: Context.Context<Scope.Scope>) => {
+      const context = outlivingRunSync(makerContext)
       const kernels = members.map(({ blueprint, source, options }) => {
         const name = blueprint.name
         const settings = withLimits(name, blueprint.settings, options)

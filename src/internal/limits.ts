@@ -84,7 +84,8 @@ export const withLimits = (owner: string, base: AgentSettings, limits: Limits | 
 
 export const withMethodLimits = (owner: string, base: MethodSettings, limits: MethodLimits): MethodSettings => ({
   concurrency: checks.positiveCount(owner, "concurrency", limits.concurrency) ?? base.concurrency,
-  expiration: checks.timeout(owner, "expiration", limits.expiration) ?? base.expiration,
-  runTimeout: checks.timeout(owner, "runTimeout", limits.runTimeout) ?? base.runTimeout,
+  // One that is given as `undefined` becomes the agent's again.
+  expiration: "expiration" in limits ? checks.timeout(owner, "expiration", limits.expiration) : base.expiration,
+  runTimeout: "runTimeout" in limits ? checks.timeout(owner, "runTimeout", limits.runTimeout) : base.runTimeout,
   priority: checks.priority(owner, "priority", limits.priority) ?? base.priority
 })

@@ -55,8 +55,9 @@ export const awaitMarks = (
         const from = marks.length
         for (const kernel of group) marks.push(submitMark(kernel, "trailing"))
         for (const mark of marks.slice(from)) {
-          if (millis === 0 && !mark.isFinished) return false
-          yield* reach(mark, millis !== Infinity)
+          if (millis !== 0 || mark.isFinished) yield* reach(mark, millis !== Infinity)
+          // An idle agent has not passed its mark yet if a listener is running, or its budget is spent.
+          else if (!mark.site.kernel.mailbox.isIdle) return false
         }
       }
       return true

@@ -6,7 +6,22 @@
  */
 import * as Effect from "effect/Effect"
 
-export const nesting = { depth: 0 }
+export const nesting = {
+  depth: 0,
+  /** How many steps the handlers have taken that ran inside the current call's `submit`. */
+  ops: 0
+}
+
+/** A handler this short is as cheap as the call itself. */
+const freeOps = 8
+
+/**
+ * Counts the steps of handlers that ran on a caller's stack as its own. Each has a new fiber with a full allowance, so
+ * loops of calls inside loops of calls would otherwise never yield.
+ */
+export const chargeOps = (fiber: { currentOpCount: number }): void => {
+  if (nesting.ops > freeOps) fiber.currentOpCount += nesting.ops
+}
 
 /** From here on, an agent leaves starts and wake-ups to its scheduler. */
 export const dispatchDepth = 48

@@ -76,7 +76,9 @@ export class Run extends Actor implements Node<Run> {
     options?: Effect.RunOptions
   ): void {
     const opening = step(open, this, effect)
+    const ops = nesting.ops
     const fiber = Effect.runForkWith(Context.addUnsafe(context, CurrentRun.key, this))(opening, options)
+    nesting.ops = ops + fiber.currentOpCount
     const exit = fiber.pollUnsafe()
     if (exit !== undefined) onExit(exit, this)
     else this.observe(fiber, onExit)

@@ -44,6 +44,16 @@ export type Client<M extends Methods> = {
     : ClientMethod<M[Name]["payload"]["Type"], M[Name]["success"]["Type"], M[Name]["error"]["Type"]>
 }
 
+/** The calls of these methods of a client, or any call if none is named. */
+export type CallOf<C, Name extends keyof C> = [Name] extends [never] ? Call : CallOfMethod<C[Name]>
+
+type CallOfMethod<F> =
+  F extends ClientMethod<infer Payload, infer Success, infer Error>
+    ? Call<Success, Error, Payload>
+    : F extends ClientStream<infer Payload, unknown, infer Error>
+      ? Call<void, Error, Payload>
+      : Call
+
 /** The function that answers a method. */
 export type Handler<M extends Method, R = never> = M["stream"] extends true
   ? (payload: M["payload"]["Type"]) => Stream.Stream<M["success"]["Type"], M["error"]["Type"] | AgentError, R>

@@ -11,7 +11,7 @@ import { atomicContext } from "./listeners.ts"
 import type { Call, Completion, StopOptions } from "./model.ts"
 import { operation } from "./nesting.ts"
 import { Executing, Starting } from "./stage.ts"
-import { armExpiry, setLimits } from "./timeLimits.ts"
+import { armExpiry, expire, setLimits } from "./timeLimits.ts"
 import { faultsOf } from "./validation.ts"
 import { currentFiber, stopAndWait } from "./waiting.ts"
 
@@ -68,8 +68,8 @@ export const setExpiration = (call: CallRecord, millis: number): boolean => {
   if (call.stage >= Executing || isMark) return false
   const elapsed = Math.max(0, kernel.clock.currentTimeMillisUnsafe() - call.created)
   setLimits(call, millis, call.limits?.runTimeout, elapsed)
-  if (call.stage !== Starting) armExpiry(call, elapsed)
-  if (millis <= elapsed) kernel.deadlines.fireDue()
+  if (millis <= elapsed) expire(call)
+  else if (call.stage !== Starting) armExpiry(call, elapsed)
   kernel.settle()
   return true
 }

@@ -11,6 +11,7 @@ import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { CallRecord } from "./call.ts"
 import { operation } from "./nesting.ts"
+import { setLimits } from "./timeLimits.ts"
 import { startTrace } from "./tracing.ts"
 import { type Actor, addConsumer, graph, runOf, Wait } from "./wait.ts"
 import { currentFiber, leave, suspendOn, watch } from "./waiting.ts"
@@ -74,6 +75,9 @@ export class Pipe {
       if (this.isSubmitted) kernel.settle()
       else {
         this.isSubmitted = true
+        // The stream may have been opened long ago.
+        call.created = kernel.clock.currentTimeMillisUnsafe()
+        if (call.limits !== undefined) setLimits(call, call.limits.expiration, call.limits.runTimeout)
         startTrace(call, fiber, true)
         kernel.submit(call, runOf(fiber))
       }

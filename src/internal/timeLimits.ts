@@ -22,7 +22,10 @@ export const disarm = (call: CallRecord): void => {
   call.timer = undefined
 }
 
-const expire = (call: CallRecord): void => {
+export const hasExpired = ({ limits, site }: CallRecord): boolean =>
+  limits !== undefined && limits.expiresAt !== Infinity && limits.expiresAt <= site.kernel.deadlines.now()
+
+export const expire = (call: CallRecord): void => {
   const expiration = Duration.millis(call.limits!.expiration)
   call.site.kernel.finish(call, "Expired", call.failure(new Expired({ expiration })))
 }

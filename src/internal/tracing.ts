@@ -1,4 +1,5 @@
 /** The span of a call whose caller is inside a span. It lasts from Starting to Finished, and each state is an event. */
+import * as Cause from "effect/Cause"
 import type * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
 import type * as Fiber from "effect/Fiber"
@@ -22,10 +23,16 @@ export class Trace {
 
   record(call: CallRecord): void {
     const now = this.clock?.currentTimeNanosUnsafe() ?? 0n
-    this.span.event(call.state, now)
-    if (!call.isFinished) return
-    this.span.attribute("agent.completion", call.completion)
-    this.span.end(now, call.exit!)
+    try {
+      this.span.event(call.state, now)
+      if (!call.isFinished) return
+      this.span.attribute("agent.completion", call.completion)
+      this.span.end(now, call.exit!)
+    } catch (defect) {
+      // A tracer is the user's code, and this is the middle of a change, so the report waits for its end.
+      const kernel = call.site.kernel
+      kernel.later(() => kernel.background.report(Cause.die(defect), call))
+    }
   }
 }
 

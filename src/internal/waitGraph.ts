@@ -39,7 +39,8 @@ const hostsOf = (runs: ReadonlyArray<Run>): number => new Set(runs.map((run) => 
 const heldUp = (kernel: Kernel, stuck: ReadonlySet<Actor>): HeldUp => {
   const result: HeldUp = { fromFinishing: new Map(), fromAdmission: new Set() }
   const runs = kernel.running.toArray().filter((run) => stuck.has(run))
-  if (runs.length === 0) return result
+  // A closed agent drops its queued calls, whoever is stuck.
+  if (runs.length === 0 || (kernel.isClosed && kernel.mailbox.pending + kernel.mailbox.queued > 0)) return result
 
   const handlers = runs.filter((run) => run.call !== undefined)
   const anyHandler = on(handlers)

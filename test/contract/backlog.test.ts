@@ -1,5 +1,5 @@
 import { assert, it } from "@effect/vitest"
-import { Effect, Fiber, Latch } from "effect"
+import { Effect, Fiber, Latch, Scope } from "effect"
 import { TestClock } from "effect/testing"
 import { Agent, Call } from "effect-agents"
 import {
@@ -163,3 +163,55 @@ for (const [completion, end] of Object.entries(endings)) {
     })
   )
 }
+
+/** Looks once the event loop has had a turn. */
+const afterOneTurn = <X>(look: () => X) =>
+  Effect.forkChild(
+    Effect.callback<X>((resume) => void setImmediate(() => resume(Effect.sync(look)))),
+    { startImmediately: true }
+  )
+
+it.live("calls that start at once, nested in loops, give the event loop a turn as one fiber would", () =>
+  Effect.gen(function* () {
+    const agents = yield* Effect.replicateEffect(A.make(handlers), 3)
+    let done = 0
+    const work = agents.reduce<Script>(
+      (inner, agent) => Effect.replicateEffect(agent.run(inner), 30, { discard: true }),
+      Effect.sync(() => done++)
+    )
+    const seen = yield* afterOneTurn(() => done)
+    yield* work
+    assert.isBelow(yield* Fiber.join(seen), 2048)
+    assert.strictEqual(done, 30 ** 3)
+  })
+)
+
+it.live("an agent that was made by runSync gives the event loop turns too", () =>
+  Effect.gen(function* () {
+    const a = Effect.runSync(Scope.provide(A.make(handlers, { capacity: { accepted: Infinity } }), yield* Effect.scope))
+    yield* Agent.pause(a)
+    const calls = yield* Effect.replicateEffect(a.run.fork(Effect.void), 5000)
+    const seen = yield* afterOneTurn(() => calls.at(-1)!.state)
+    yield* Effect.andThen(Agent.resume(a), Agent.awaitIdle(a))
+    assert.strictEqual(yield* Fiber.join(seen), "Accepted")
+  })
+)
+
+it.live("closing drops a backlog over several turns, and meanwhile nothing is admitted, passed or a deadlock", () =>
+  Effect.gen(function* () {
+    const size = 5 * 1024
+    const [a, close] = yield* closable(A.make(handlers, { capacity: { accepted: size } }))
+    let joined: unknown
+    const joinLast = Effect.suspend(() => Effect.map(outcome(Call.join(calls.at(-1)!)), (seen) => (joined = seen)))
+    yield* a.run.fork(Effect.ensuring(Effect.never, joinLast))
+    const calls: Array<Call.Call> = yield* Effect.replicateEffect(a.run.fork(Effect.void), size - 1)
+    const mark = yield* Agent.mark(a)
+    const pending = yield* Effect.forkChild(outcome(a.run.fork(Effect.void)), { startImmediately: true })
+    const seen = yield* afterOneTurn(() => calls.at(-1)!.state)
+    yield* close
+    assert.deepStrictEqual(
+      [yield* totals(a), mark.completion, joined, yield* Fiber.join(pending), yield* Fiber.join(seen)],
+      [{ Closed: size + 1 }, "Closed", "Closed", "Closed", "Accepted"]
+    )
+  })
+)

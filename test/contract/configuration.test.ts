@@ -195,3 +195,13 @@ it.effect("a lock makes changes, new agent listeners and another lock need its k
     assert.deepStrictEqual([(yield* Agent.config(a)).concurrency, states], [2, ["Finished"]])
   })
 )
+
+it.effect("a saved config undoes later changes, and gives a method the agent's time limits again", () =>
+  Effect.gen(function* () {
+    const a = yield* A.make(handlers)
+    const saved = yield* Agent.config(a)
+    yield* Agent.configure(a, { methods: { run: { expiration: "1 second", runTimeout: "1 second" } } })
+    yield* Agent.configure(a, saved)
+    assert.deepStrictEqual(yield* Agent.config(a), saved)
+  })
+)

@@ -286,12 +286,17 @@ it.effect("the wrong bounds of a source are a defect that names them", () =>
       Tasks.fixed<typeof handlers>([]),
       ...[{ max: 0 }, { idle: -1 }, { timeToLive: 0 }].map((options) =>
         Tasks.dynamic(Effect.succeed(handlers), options)
-      )
+      ),
+      Tasks.dynamic<typeof handlers, never, never>(handlers as never),
+      Tasks.make<typeof handlers, never, never>({ release: () => Effect.void } as never),
+      Tasks.make<typeof handlers, never, never>({ acquire: Effect.succeed(handlers) } as never)
     ]
     const shown = yield* Effect.forEach(made, (source) => outcome(A.make(source)))
     assert.deepStrictEqual(
       shown.map((text) => String(text).split(" must be ")[0]),
-      ["Tasks.fixed", "max", "idle", "timeToLive"].map((name) => `defect: A: ${name}`)
+      ["Tasks.fixed", "max", "idle", "timeToLive", "Tasks.dynamic", "acquire", "release"].map(
+        (name) => `defect: A: ${name}`
+      )
     )
   })
 )

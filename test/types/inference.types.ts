@@ -119,3 +119,17 @@ expectTypeOf(Agent.listen(account, () => Ledger, { method: "reset" })).toEqualTy
   Effect.Effect<void, Failure | AgentError.ConfigurationError, Scope.Scope | Ledger>
 >()
 Effect.flatMap(Agent.config(account), (config) => Agent.configure(account, config))
+
+// A listener for one method gets that method's calls.
+Agent.listen(
+  account,
+  (heard) => Effect.succeed(expectTypeOf(heard).toEqualTypeOf<Call.Call<number, Overdrawn, Amount>>()),
+  { method: "withdraw" }
+)
+Agent.listen(account, (heard) => Effect.succeed(expectTypeOf(heard).toEqualTypeOf<Call.Call<void, never, Date>>()), {
+  method: "history"
+})
+Agent.listen(account, (heard) => Effect.succeed(expectTypeOf(heard).toEqualTypeOf<Call.Call>()), { state: "Finished" })
+Agent.listen(account, (heard) => Effect.succeed(expectTypeOf(heard).toEqualTypeOf<Call.Call>()))
+// @ts-expect-error
+Agent.listen(account, () => Effect.void, { method: "steal" })
