@@ -254,7 +254,7 @@ export const listen = <C extends AnyClient, R = never, Name extends keyof C & st
     "Agent.listen",
     Effect.fnUntraced(function* (kernel) {
       const added = register(
-        checks.callback("Agent.listen", "listener", listener),
+        checks.requiredCallback("Agent.listen", "listener", listener),
         yield* Effect.context<R>(),
         options?.method === undefined ? undefined : yield* configuration.findSite(kernel, options.method),
         options?.state === undefined ? undefined : stageOf("Agent.listen", options.state),

@@ -8,6 +8,7 @@ import * as Exit from "effect/Exit"
 import { dual } from "effect/Function"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
+import type * as AST from "effect/SchemaAST"
 import { type Annotation, schemaKey, TypeId } from "./internal/annotations.ts"
 import * as method from "./internal/method.ts"
 
@@ -47,10 +48,16 @@ export const make = <A>(name: string, schema: Schema.Codec<A, unknown>): Kind<A>
   return Object.assign(use, { key: name, schema })
 }
 
+/** `Schema.optional` and `Schema.NullOr` put a field's schema in a union, where it keeps its annotations. */
+const ofField = (ast: AST.AST): ReadonlyArray<Annotation> => {
+  const own = ast.context?.annotations?.[schemaKey] as ReadonlyArray<Annotation> | undefined
+  if (own !== undefined || ast._tag !== "Union") return own ?? []
+  const present = ast.types.filter(({ _tag }) => _tag !== "Null" && _tag !== "Undefined")
+  return present.length === 1 ? ofField(present[0]!) : []
+}
+
 const annotationsOf = (target: Target): ReadonlyArray<Annotation> =>
-  Schema.isSchema(target)
-    ? ((Schema.resolveAnnotationsKey(target)?.[schemaKey] as ReadonlyArray<Annotation> | undefined) ?? [])
-    : target.annotations
+  Schema.isSchema(target) ? ofField(target.ast) : target.annotations
 
 /**
  * Adds annotations to a method, or to the schema of a payload field, after those that it has.

@@ -153,7 +153,7 @@ export const listen: {
   withRecord(call, "Call.listen", (record) =>
     Effect.contextWith((context: Context.Context<never>) => {
       const stage = options?.state === undefined ? undefined : stageOf("Call.listen", options.state)
-      const added = register(checks.callback("Call.listen", "listener", listener), context, undefined, stage)
+      const added = register(checks.requiredCallback("Call.listen", "listener", listener), context, undefined, stage)
       if (!record.isFinished) record.listeners = [...(record.listeners ?? []), added]
       return Effect.succeed(record.state)
     })

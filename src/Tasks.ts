@@ -61,16 +61,19 @@ export interface DynamicOptions {
  * ```
  */
 export const dynamic = <H, E, R>(build: Effect.Effect<H, E, R>, options?: DynamicOptions): Tasks<H, never, R> =>
-  fromPlan((agent) => ({
-    _tag: "OnDemand",
-    build: Effect.isEffect(build)
-      ? build
-      : checks.refuse(agent, "Tasks.dynamic", "an Effect that builds a task", build),
-    max: checks.positiveCount(agent, "max", options?.max) ?? Infinity,
-    idle: checks.count(agent, "idle", options?.idle) ?? Infinity,
-    timeToLive: checks.timeout(agent, "timeToLive", options?.timeToLive) ?? Infinity,
-    isReusable: true
-  }))
+  fromPlan((agent) => {
+    checks.known(`${agent}: Tasks.dynamic`, options, ["max", "idle", "timeToLive"])
+    return {
+      _tag: "OnDemand",
+      build: Effect.isEffect(build)
+        ? build
+        : checks.refuse(agent, "Tasks.dynamic", "an Effect that builds a task", build),
+      max: checks.positiveCount(agent, "max", options?.max) ?? Infinity,
+      idle: checks.count(agent, "idle", options?.idle) ?? Infinity,
+      timeToLive: checks.timeout(agent, "timeToLive", options?.timeToLive) ?? Infinity,
+      isReusable: true
+    }
+  })
 
 /**
  * Your own source: each call gets a task from `acquire`, which may wait for one, and gives it back to `release`.
@@ -98,7 +101,7 @@ export const make = <H, E, R, R2 = never>(source: {
 }): Tasks<H, never, R | R2> =>
   fromPlan((agent) => {
     if (!Effect.isEffect(source.acquire)) checks.refuse(agent, "acquire", "an Effect", source.acquire)
-    checks.callback(agent, "release", source.release ?? null)
+    checks.requiredCallback(agent, "release", source.release)
     return {
       _tag: "OnDemand",
       // The failure of a release is kept as it is, for `onUnhandled`.

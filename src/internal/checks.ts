@@ -37,8 +37,11 @@ export const flag = optional((owner, option, value) =>
   Predicate.isBoolean(value) ? value : refuse(owner, option, "true or false", value)
 )
 
+export const requiredCallback = <F>(owner: string, option: string, value: F): F =>
+  Predicate.isFunction(value) ? value : refuse(owner, option, "a function", value)
+
 export const callback = <F>(owner: string, option: string, value: F): F =>
-  value === undefined || Predicate.isFunction(value) ? value : refuse(owner, option, "a function", value)
+  value === undefined ? value : requiredCallback(owner, option, value)
 
 export const oneOf = <const A extends string>(choices: ReadonlyArray<A>): Check<A | undefined> =>
   optional(
@@ -70,3 +73,11 @@ export const patience = optional((owner, option, value) => {
 export const record = optional((owner, option, value) =>
   Predicate.isObject(value) ? value : refuse(owner, option, "an object", value)
 )
+
+/** Refuses a misspelt option, which the compiler finds only in an object literal. */
+export const known = (owner: string, options: object | undefined, names: ReadonlyArray<string>): void => {
+  for (const name of Object.keys(record(owner, "the options", options) ?? {})) {
+    if (names.includes(name)) continue
+    throw new RangeError(`${owner}: there is no option "${name}"; the options are ${names.join(", ")}`)
+  }
+}

@@ -95,7 +95,8 @@ const methodOf = (site: Site): unknown => {
   if (site.member.method.stream) {
     return (payload: unknown, options?: Options) => callStream(() => makeCall(site, payload, options, currentFiber()))
   }
-  return Object.assign(Object.setPrototypeOf(ask.bind(site), MethodProto), { [SiteKey]: site })
+  // Not enumerable, or printing a client would print its kernel.
+  return Object.defineProperty(Object.setPrototypeOf(ask.bind(site), MethodProto), SiteKey, { value: site })
 }
 
 export const makeClient = (kernel: Kernel): object => {

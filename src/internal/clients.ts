@@ -1,5 +1,7 @@
 /** What stands behind a client. A client shows only its methods, so the link is kept aside. */
 import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
+import * as checks from "./checks.ts"
 import { AgentError, Unsupported } from "./errors.ts"
 import type { Kernel } from "./kernel.ts"
 
@@ -37,6 +39,7 @@ export const withKernel = <A, E, R>(
   use: (kernel: Kernel) => Effect.Effect<A, E, R>
 ): Effect.Effect<A, E | AgentError, R> =>
   Effect.suspend((): Effect.Effect<A, E | AgentError, R> => {
+    if (!Predicate.isObject(client)) checks.refuse(operation, "the agent", "a client", client)
     const kernel = Link.behind(client) ?? "(unknown agent)"
     return typeof kernel === "string" ? Effect.fail(unsupported(kernel, "", operation)) : use(kernel)
   })

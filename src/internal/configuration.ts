@@ -6,7 +6,7 @@ import * as Redacted from "effect/Redacted"
 import * as checks from "./checks.ts"
 import { ConfigurationError, UnknownMethod, WrongKey } from "./errors.ts"
 import type { Kernel } from "./kernel.ts"
-import { type Limits, type MethodLimits, withLimits, withMethodLimits } from "./limits.ts"
+import { limitNames, type Limits, methodLimitNames, type MethodLimits, withLimits, withMethodLimits } from "./limits.ts"
 import { type Barrier, toDuration } from "./method.ts"
 import { Completion } from "./model.ts"
 import type { Site } from "./site.ts"
@@ -137,13 +137,12 @@ export const withKey = <A>(kernel: Kernel, key: unknown, change: () => A): Effec
 
 export const configure = Effect.fnUntraced(function* (kernel: Kernel, changes: Changes, key: unknown) {
   const methods = yield* Effect.forEach(Object.entries(changes.methods ?? {}), ([name, limits]) =>
-    Effect.map(findSite(kernel, name), (site) => ({
-      site,
-      limits: checks.record(kernel.name, `methods.${name}`, limits) ?? {}
-    }))
+    Effect.map(findSite(kernel, name), (site) => ({ site, limits: limits ?? {} }))
   )
   yield* withKey(kernel, key, () => {
     // All is checked before anything is changed.
+    checks.known(kernel.name, changes, [...limitNames, "methods"])
+    for (const { site, limits } of methods) checks.known(site.member.label, limits, methodLimitNames)
     const settings = withLimits(kernel.name, kernel.settings, changes)
     const perMethod = methods.map(({ site, limits }) =>
       withMethodLimits(`${kernel.name}.${site.member.name}`, site.settings, limits)

@@ -7,6 +7,7 @@ import {
   type AgentSettings,
   defaultAgentSettings,
   defaultMethodSettings,
+  limitNames,
   type Limits,
   type MethodSettings,
   withLimits,
@@ -118,6 +119,7 @@ export const describe = (
   { description, annotations: given, ...limits }: About & Limits = {}
 ) => {
   const name = checkedName("Agent.Service", key.key)
+  checks.known(name, limits, ["description", "annotations", ...limitNames])
   const methods = isInterfaces(shape) ? merge(name, shape) : checkedMethods(name, shape)
   const blueprint: Blueprint = {
     name,

@@ -69,9 +69,14 @@ export const defaultMethodSettings: MethodSettings = {
   priority: 0
 }
 
+export const limitNames = ["concurrency", "capacity", "expiration", "runTimeout"]
+
+export const methodLimitNames = ["concurrency", "expiration", "runTimeout", "priority"]
+
 export const withLimits = (owner: string, base: AgentSettings, limits: Limits | undefined): AgentSettings => {
   if (limits === undefined) return base
   const capacity = checks.record(owner, "capacity", limits.capacity)
+  checks.known(`${owner}: capacity`, capacity, ["accepted", "pending", "timeout"])
   return {
     concurrency: checks.positiveCount(owner, "concurrency", limits.concurrency) ?? base.concurrency,
     accepted: checks.positiveCount(owner, "capacity.accepted", capacity?.accepted) ?? base.accepted,

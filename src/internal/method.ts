@@ -7,7 +7,7 @@ import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as annotations from "./annotations.ts"
 import * as checks from "./checks.ts"
-import { defaultMethodSettings, type MethodLimits, withMethodLimits } from "./limits.ts"
+import { defaultMethodSettings, methodLimitNames, type MethodLimits, withMethodLimits } from "./limits.ts"
 
 export const TypeId = "~effect-agents/Method"
 
@@ -68,6 +68,20 @@ const Proto = { ...Pipeable.Prototype, [TypeId]: TypeId }
 
 const owner = "Method.make"
 
+const optionNames = [
+  "payload",
+  "success",
+  "error",
+  "stream",
+  "barrier",
+  "reentrant",
+  ...methodLimitNames,
+  "summary",
+  "description",
+  "deprecated",
+  "annotations"
+]
+
 const schemaOption = (option: string, value: unknown, fallback: Schema.Top): Schema.Top => {
   if (value === undefined) return fallback
   return Schema.isSchema(value) ? value : checks.refuse(owner, option, "a schema", value)
@@ -84,6 +98,8 @@ export const toDuration = (millis: number | undefined): Duration.Duration | unde
   millis === undefined ? undefined : Duration.millis(millis)
 
 export const make = (options: Options<unknown, unknown, unknown, unknown> = {}): Method => {
+  // A method that is spread into the options of another brings its extensions along.
+  if (!Predicate.hasProperty(options, Extensions)) checks.known(owner, options, optionNames)
   const barrier = checks.barrier(owner, "barrier", options.barrier)
   const reentrant = checks.flag(owner, "reentrant", options.reentrant) ?? false
   if (barrier !== undefined && reentrant) {

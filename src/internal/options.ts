@@ -3,6 +3,7 @@ import type * as Cause from "effect/Cause"
 import type * as Effect from "effect/Effect"
 import * as Schedule from "effect/Schedule"
 import * as checks from "./checks.ts"
+import { limitNames } from "./limits.ts"
 import type { Call } from "./model.ts"
 import type { Options } from "./service.ts"
 
@@ -24,8 +25,11 @@ const defaults: RunOptions = {
   onUnhandled: undefined
 }
 
+const names = [...limitNames, ...Object.keys(defaults)]
+
 export const runOptions = (agent: string, options: Options | undefined): RunOptions => {
   if (options === undefined) return defaults
+  checks.known(agent, options, names)
   const restart = options.restart
   if (restart !== undefined && !Schedule.isSchedule(restart)) checks.refuse(agent, "restart", "a Schedule", restart)
   return {

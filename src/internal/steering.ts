@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as Schema from "effect/Schema"
-import { CallRecord, type Outcome } from "./call.ts"
+import { CallRecord, isCall, type Outcome } from "./call.ts"
 import * as checks from "./checks.ts"
 import { unsupported } from "./clients.ts"
 import { type AgentError, InvalidPayload, isAgentError } from "./errors.ts"
@@ -21,7 +21,11 @@ export const withRecord = <A, E, R>(
   use: (record: CallRecord) => Effect.Effect<A, E, R>
 ): Effect.Effect<A, E | AgentError, R> =>
   Effect.suspend((): Effect.Effect<A, E | AgentError, R> =>
-    call instanceof CallRecord ? use(call) : Effect.fail(unsupported(call.agent, call.method, name))
+    call instanceof CallRecord
+      ? use(call)
+      : isCall(call)
+        ? Effect.fail(unsupported(call.agent, call.method, name))
+        : checks.refuse(name, "the call", "a Call", call)
   )
 
 export const stop = (

@@ -60,3 +60,14 @@ it("a field keeps its annotations when it is checked further", () => {
 it("a kind gives no value of another type that shares its name", () => {
   assert.deepStrictEqual(Annotation.get(Shop, Annotation.make("Owner", Schema.Int)), [])
 })
+
+it("a field keeps its annotations when it is made optional or nullable, but a union does not take its members'", () => {
+  const Note = Annotation.make("Note", Schema.String)
+  const field = Schema.Int.pipe(Annotation.attach(Note("inner")))
+  const wrapped = [Schema.optional(field), Schema.optionalKey(field), Schema.optional(Schema.NullOr(field))]
+  for (const schema of wrapped) {
+    assert.deepStrictEqual(Annotation.get(schema, Note), ["inner"])
+    assert.deepStrictEqual(Annotation.get(Annotation.attach(Note("outer"))(schema), Note), ["inner", "outer"])
+  }
+  assert.deepStrictEqual(Annotation.get(Schema.Union([field, Schema.String]), Note), [])
+})

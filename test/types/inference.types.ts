@@ -131,5 +131,5 @@ Agent.listen(account, (heard) => Effect.succeed(expectTypeOf(heard).toEqualTypeO
 })
 Agent.listen(account, (heard) => Effect.succeed(expectTypeOf(heard).toEqualTypeOf<Call.Call>()), { state: "Finished" })
 Agent.listen(account, (heard) => Effect.succeed(expectTypeOf(heard).toEqualTypeOf<Call.Call>()))
-// @ts-expect-error
+// @ts-expect-error: there is no such method
 Agent.listen(account, () => Effect.void, { method: "steal" })
