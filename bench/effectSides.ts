@@ -168,9 +168,13 @@ const entities: Spawn = Effect.fnUntraced(function* (handlers, concurrency) {
   )
   const cluster = yield* Layer.build(Layer.provideMerge(AdderEntity.toLayer(build, { concurrency }), TestRunner.layer))
   const clientFor = yield* Effect.provide(AdderEntity.client, cluster)
+  let sends = 0
   return handlers.map((_, index): Actor => {
     const client = clientFor(String(index))
-    return { ask: (payload) => client.Add(payload), tell: (payload) => client.Add(payload, { discard: true }) }
+    // An entity's handler runs on its sender's stack, which a ring would overflow if nobody ever yielded.
+    const tell = (payload: Payload) =>
+      Effect.andThen(++sends % 64 === 0 ? Effect.yieldNow : Effect.void, client.Add(payload, { discard: true }))
+    return { ask: (payload) => client.Add(payload), tell }
   })
 })
 

@@ -10,7 +10,11 @@ import { workloads } from "./workloads.ts"
 const probe = <Name extends keyof Probes>(name: Name, ...args: Parameters<Probes[Name]>) => {
   process.stderr.write(`${name}: ${args.join(" / ")}\n`)
   const argv = ["--expose-gc", join(import.meta.dirname, "probe.js"), JSON.stringify([name, ...args])]
-  const printed = execFileSync(process.execPath, argv, { encoding: "utf8", stdio: ["ignore", "pipe", "inherit"] })
+  const printed = execFileSync(process.execPath, argv, {
+    encoding: "utf8",
+    timeout: 300_000,
+    stdio: ["ignore", "pipe", "inherit"]
+  })
   return JSON.parse(printed) as Awaited<ReturnType<Probes[Name]>>
 }
 
