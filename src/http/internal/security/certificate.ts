@@ -47,6 +47,8 @@ const fromHeader = (value: string | undefined) =>
     ? undefined
     : parse(() => {
         const text = decodeURIComponent(value)
+        // A proxy that adds its header to the client's own gives a list, which starts with whatever the client chose.
+        if (text.includes(",")) throw new RangeError("There are several certificates")
         const base64 = /-----BEGIN CERTIFICATE-----([^-]*)-/.exec(text)?.[1] ?? text
         return Result.getOrThrow(Base64.decodeLenient(base64.replace(/^:|:$|\s/g, "")))
       })

@@ -19,7 +19,7 @@ import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import * as checks from "../../../internal/checks.ts"
 import * as remote from "./keys.ts"
-import { Invalid, Unavailable, type Verifier } from "./verifier.ts"
+import { Invalid, Unavailable, type Verified, type Verifier } from "./verifier.ts"
 
 /** What `Security.jwt` takes. With none of `jwksUrl`, `keys`, `publicKey` and `secret`, it discovers the issuer's keys. */
 export interface JwtOptions<Claims extends Schema.Top = Schema.Top> extends remote.FetchOptions {
@@ -50,7 +50,7 @@ export interface JwtOptions<Claims extends Schema.Top = Schema.Top> extends remo
 type GivenKeys = { readonly keys: object } | { readonly publicKey: string } | { readonly secret: object }
 
 type Made<Claims extends Schema.Top, R> = Effect.Effect<
-  Verifier<Redacted.Redacted<string>, Claims["Type"], Claims["DecodingServices"]>,
+  Verifier<Redacted.Redacted<string>, Verified & { readonly principal: Claims["Type"] }, Claims["DecodingServices"]>,
   never,
   R
 >

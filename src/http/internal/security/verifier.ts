@@ -18,18 +18,22 @@ export class Invalid extends Data.TaggedError("Invalid")<{
 /** A verifier's failure to find out whether a credential is valid, which is logged and answered with 503. */
 export class Unavailable extends Data.TaggedError("Unavailable")<{ readonly cause: unknown }> {}
 
-/** What a verifier knows of a valid credential. `P` is the type of the scheme's `principal`. */
-export type Verified<P = unknown> = {
+/** What a verifier knows of a valid credential. */
+export interface Verified {
+  /** What handlers get through the scheme's call value. It is required if the scheme has one. */
+  readonly principal?: unknown
   /** Names its owner, who stays the same when the credential is renewed. Default: a digest of the credential. */
   readonly subject?: string | undefined
   /** The scopes, or roles, that it has. Default: none. */
   readonly scopes?: ReadonlyArray<string> | undefined
-} & (unknown extends P ? { readonly principal?: unknown } : { readonly principal: P })
+}
+
+type Giving<P> = unknown extends P ? Verified : Verified & { readonly principal: P }
 
 /** Checks one request's credential. */
-export type Verifier<Credential, P = unknown, R = never> = (
+export type Verifier<Credential, A = Verified, R = never> = (
   credential: Credential
-) => Effect.Effect<Verified<P>, Invalid | Unavailable, R>
+) => Effect.Effect<A, Invalid | Unavailable, R>
 
 /** How a scheme checks credentials, and where it puts the result. */
 export interface Verifying<Credential, P, E, R, SetupR> {
@@ -37,7 +41,9 @@ export interface Verifying<Credential, P, E, R, SetupR> {
   readonly principal?: Context.Key<ValueId<string>, P> | undefined
   /** A verifier, or an Effect that makes one when the server starts. A served operation's scheme must have one. */
   readonly verify?:
-    Verifier<Credential, NoInfer<P>, R> | Effect.Effect<Verifier<Credential, NoInfer<P>, R>, E, SetupR> | undefined
+    | Verifier<Credential, NoInfer<Giving<P>>, R>
+    | Effect.Effect<Verifier<Credential, NoInfer<Giving<P>>, R>, E, SetupR>
+    | undefined
 }
 
 /** The credential of HTTP basic authentication. */
