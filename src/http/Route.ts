@@ -12,6 +12,13 @@ export type { ParameterOptions } from "./internal/request/placement.ts"
 
 type FieldsOf<M extends Method> = [M] extends [never] ? string : Extract<keyof M["payload"]["Type"], string>
 
+type OptionsOf<M extends Method> = RouteOptions<FieldsOf<M>, [M] extends [never] ? unknown : M["payload"]["Encoded"]>
+
+/** Never required of the options: it only infers the names that they give to fields. */
+interface Renames<Name> {
+  readonly params?: { readonly [field: string]: { readonly name?: Name; readonly spread?: Renames<Name>["params"] } }
+}
+
 type NamesIn<Template> = Template extends `${string}{${infer Name}}${infer Rest}` ? Name | NamesIn<Rest> : never
 
 /** The fields of a spread struct can be in the path too. */
@@ -35,7 +42,7 @@ type Step<M> = [M] extends [never] ? <Any extends Method>(method: Any) => Any : 
 /** Gives a method a verb, a path template and options. */
 export type Declare = <const Template extends string, M extends Method = never, const Name extends string = never>(
   template: Checked<Template, NoInfer<M>, NoInfer<Name>>,
-  options?: RouteOptions<FieldsOf<NoInfer<M>>, Name>
+  options?: [Name] extends [string] ? OptionsOf<NoInfer<M>> : Renames<Name>
 ) => Step<M>
 
 const declare = (verb: Verb) =>
@@ -87,7 +94,7 @@ export {
 export const options: Declare = declare("OPTIONS")
 
 /** Gives options to a method that stays at its default route, `POST /{agent}/{method}`. */
-export const configure = <M extends Method = never>(options: RouteOptions<FieldsOf<NoInfer<M>>>): Step<M> =>
+export const configure = <M extends Method = never>(options: OptionsOf<NoInfer<M>>): Step<M> =>
   post(undefined as never, options as never) as never
 
 /** An annotation for an agent, which gives a prefix, parameters and other options to all its routes. */

@@ -1,7 +1,9 @@
 // Each mistake ends in a comment with what the compiler must say about it.
 import { Effect, Exit } from "effect"
 import { Agent, Call, Tasks } from "effect-agents"
+import { Route } from "effect-agents/http"
 import { Account, account, handlers, type Overdrawn } from "./account.ts"
+import { find } from "./routes.types.ts"
 
 const { withdraw: _, ...partial } = handlers
 const fails = () => Effect.fail("oops")
@@ -27,3 +29,10 @@ Call.setPayload(call, { amount: "5" }) // ! Type 'string' is not assignable to t
 Agent.configure(account, { methods: { depsit: {} } }) // ! Did you mean to write 'deposit'
 Agent.site(account, "depsit") // ! '"depsit"' is not assignable
 Agent.stats(Account) // ! not assignable to parameter of type 'AnyClient'
+
+find.pipe(Route.get("/pets/{di}")) // ! The payload has no field for {di}
+find.pipe(Route.get("/pets", { params: { tga: { in: "query" } } })) // ! 'tga' does not exist
+find.pipe(Route.post("/pets", { body: "pet" })) // ! Type '"pet"' is not assignable
+find.pipe(Route.configure({ body: "pet" })) // ! Type '"pet"' is not assignable
+find.pipe(Route.get("/pets", { params: { tag: { in: "header", style: "form" } } })) // ! Type '"form"' is not assignable
+find.pipe(Route.get("/pets", { params: { tag: { style: "deepObject" } } })) // ! '"deepObject"' is not assignable

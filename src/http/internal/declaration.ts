@@ -10,9 +10,9 @@ import type { SecurityOptions } from "./security/model.ts"
 
 export type Verb = "GET" | "HEAD" | "POST" | "PUT" | "PATCH" | "DELETE" | "OPTIONS"
 
-/** What one method's route takes. `Field` names its payload's fields, and `Name` what they are renamed to. */
-export interface RouteOptions<Field extends string = string, Name extends string = string>
-  extends RequestOptions<Field, Name>, ResponseOptions, SecurityOptions, OperationOptions {}
+/** What one method's route takes. `Field` names its payload's fields, and `Encoded` is their encoded type. */
+export interface RouteOptions<Field extends string = string, Encoded = unknown>
+  extends RequestOptions<Field, Encoded>, ResponseOptions, SecurityOptions, OperationOptions {}
 
 /** What an API, a nest of agents or one agent gives to all the routes under it. */
 export interface SharedOptions

@@ -31,10 +31,11 @@ export interface SharedRequestOptions extends SharedBodyOptions, CallHeaderOptio
   readonly params?: { readonly [field: string]: ParameterOptions | undefined } | undefined
 }
 
-export interface RequestOptions<Field extends string = string, Name extends string = string>
+export interface RequestOptions<Field extends string = string, Encoded = unknown>
   extends BodyOptions, CallHeaderOptions {
   /** By payload field. */
-  readonly params?: { readonly [K in Field]?: ParameterOptions<Name> | undefined } | undefined
+  readonly params?:
+    { readonly [K in Field]?: ParameterOptions<K extends keyof Encoded ? Encoded[K] : unknown> | undefined } | undefined
   /** The field that is the whole body. The other fields are then parameters. */
   readonly body?: Field | undefined
 }
@@ -71,6 +72,8 @@ export interface RequestModel {
   readonly body: BodyModel | undefined
   /** Whether a request can set its call's options, or ask for a 202. */
   readonly callHeaders: boolean
+  /** The fields that shared parameters name, each with whether this payload has it. */
+  readonly shared: ReadonlyArray<readonly [field: string, isUsed: boolean]>
 }
 
 /** The struct that a payload is, or that its class is made of. */
@@ -196,5 +199,13 @@ export const compileRequest = (declaration: Declaration): RequestModel => {
   const taken = callHeaders ? find("header", callOptions.isCallHeader) : undefined
   if (taken !== undefined) throw new TypeError(`${label}: the header "${taken.name}" needs callHeaders: false`)
   const baseLength = prefixes.join("").split("/").filter(Boolean).length + 1
-  return { path, segments, baseLength, parameters, body, callHeaders }
+  const shared = levels.flatMap(({ params = {} }) =>
+    Object.entries(params).map(([field, given]) => {
+      const isSame =
+        given?.in !== undefined && find(given.in, (name) => name.toLowerCase() === (given.name ?? field).toLowerCase())
+      const fields = structOf(declaration.method.payload.ast)?.propertySignatures ?? []
+      return [field, Boolean(isSame) || fields.some(({ name }) => name === field)] as const
+    })
+  )
+  return { shared, path, segments, baseLength, parameters, body, callHeaders }
 }

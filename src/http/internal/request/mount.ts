@@ -89,7 +89,7 @@ const makeSite = Effect.fnUntraced(function* (router: HttpRouter.HttpRouter) {
   const isUnderRoot = (error: unknown) =>
     HttpServerError.isHttpServerError(error) &&
     error.reason._tag === "RouteNotFound" &&
-    site.roots.has(pathOf(error.request.url).split("/")[1])
+    (site.patterns.has("/*") || site.roots.has(pathOf(error.request.url).split("/")[1]))
   yield* router.addGlobalMiddleware((routing) =>
     Effect.catch(routing, (error) => (isUnderRoot(error) ? notFound : Effect.fail(error)))
   )

@@ -112,7 +112,7 @@ export const matchBeside = (route: Route, path: string) => {
   return matcher.match(route.verb, path)
 }
 
-/** Takes all the routes of one API. */
+/** Takes all the routes of one API, so it also refuses a shared parameter that none of them has. */
 export const refuseClashes = (owner: string, routes: ReadonlyArray<Route>): void => {
   const matcher = new Matcher()
   const byOutline = new Map<string, Route>()
@@ -131,4 +131,8 @@ export const refuseClashes = (owner: string, routes: ReadonlyArray<Route>): void
     matcher.add(owner, { route })
     neighbours.set(route, matcher)
   }
+  const shared = routes.flatMap(({ request }) => request.shared)
+  const used = new Set(shared.flatMap(([field, isUsed]) => (isUsed ? field : [])))
+  const stray = shared.find(([field]) => !used.has(field))
+  if (stray !== undefined) throw new TypeError(`${owner}: no method has a field for the shared parameter "${stray[0]}"`)
 }

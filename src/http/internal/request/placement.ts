@@ -16,9 +16,9 @@ export interface ParameterExample extends Extensions {
   readonly externalValue?: string | undefined
 }
 
-interface Attributes<Name extends string> extends Extensions {
+interface Attributes extends Extensions {
   /** The name on the wire. Default: that of the field. */
-  readonly name?: Name | undefined
+  readonly name?: string | undefined
   /** Default: true for `form` and `deepObject`, and false for the other styles. */
   readonly explode?: boolean | undefined
   /** The client leaves characters such as `/` and `:` unescaped in a query. */
@@ -28,7 +28,7 @@ interface Attributes<Name extends string> extends Extensions {
   /** Sends the value as JSON, in place of a style. */
   readonly content?: "application/json" | undefined
   /** Makes each field of a struct a parameter. An object gives options to some of them. */
-  readonly spread?: boolean | { readonly [field: string]: ParameterOptions<Name> | undefined } | undefined
+  readonly spread?: boolean | { readonly [field: string]: ParameterOptions | undefined } | undefined
   readonly description?: string | undefined
   readonly deprecated?: boolean | undefined
   /** Leaves an optional parameter out of the document. */
@@ -47,15 +47,23 @@ export const stylesIn = {
   cookie: ["form"]
 } as const
 
-/** Where one field of a payload goes in a request, and how it is written and described. */
-export type ParameterOptions<Name extends string = string> = Attributes<Name> &
+type Unfit<Value> = [Value] extends [string | number | boolean | null | undefined]
+  ? "spaceDelimited" | "pipeDelimited" | "deepObject"
+  : [Value] extends [ReadonlyArray<unknown> | null | undefined]
+    ? "deepObject"
+    : never
+
+type StyleIn<L extends Location, Value> = Exclude<(typeof stylesIn)[L][number], Unfit<Value>> | undefined
+
+/** Where one field of a payload goes in a request, and how it is written and described. `Value` is its encoded type. */
+export type ParameterOptions<Value = unknown> = Attributes &
   (
-    | { readonly in?: undefined; readonly style?: Style | undefined }
-    | { [L in Location]: { readonly in: L; readonly style?: (typeof stylesIn)[L][number] | undefined } }[Location]
+    | { readonly in?: undefined; readonly style?: StyleIn<Location, Value> }
+    | { [L in Location]: { readonly in: L; readonly style?: StyleIn<L, Value> } }[Location]
   )
 
 /** Options whose location and name are settled. */
-export interface Placement extends Attributes<string> {
+export interface Placement extends Attributes {
   readonly in: Location
   readonly name: string
   readonly style?: Style | undefined
