@@ -1,8 +1,12 @@
-/** How values become JSON: as `Schema.toCodecJson` has it, but with durations in ISO 8601. */
-import type * as Effect from "effect/Effect"
+/** How values become JSON: as `Schema.toCodecJson` has it, after a view has been taken. */
+import * as Effect from "effect/Effect"
 import { memoize } from "effect/Function"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
+import { toSchema } from "./ast.ts"
+import type { Direction } from "./fields.ts"
+import { encodedBy, type Replace, replacer } from "./replacements.ts"
+import { viewer } from "./view.ts"
 
 /** A schema and its parsers. Whoever runs them provides the schema's services. */
 export interface Codec<A = unknown> {
@@ -11,81 +15,67 @@ export interface Codec<A = unknown> {
   readonly encode: (value: A) => Effect.Effect<unknown, Schema.SchemaError>
 }
 
-/** Gives the JSON form of a declared type, or nothing to leave it as it is. */
-export type Replacement = (ast: AST.Declaration) => AST.Link | undefined
-
-/** Rewrites the encoded side of a schema. What holds nothing to replace keeps its identity. */
-const rewriter = (replace: Replacement): ((ast: AST.AST) => AST.AST) => {
-  const all = (asts: ReadonlyArray<AST.AST>) => AST.mapOrSame(asts, rewrite)
-
-  const members = <M extends { readonly type: AST.AST }>(members: ReadonlyArray<M>) =>
-    AST.mapOrSame(members, (member) => withChanges(member, { type: rewrite(member.type) } as Partial<M>))
-
-  const rewrite: (ast: AST.AST) => AST.AST = memoize((ast: AST.AST): AST.AST => {
-    if (ast.encoding !== undefined) {
-      const last = ast.encoding.at(-1)!
-      const to = rewrite(last.to)
-      if (to === last.to) return ast
-      return withChanges(ast, { encoding: ast.encoding.with(-1, new AST.Link(to, last.transformation)) as never })
-    }
-    switch (ast._tag) {
-      case "Declaration": {
-        const link = replace(ast)
-        return link === undefined
-          ? withChanges(ast, { typeParameters: all(ast.typeParameters) })
-          : withChanges(ast, { annotations: { ...ast.annotations, toCodecJson: () => link } })
-      }
-      case "Arrays":
-        return withChanges(ast, { elements: all(ast.elements), rest: all(ast.rest) })
-      case "Objects":
-        return withChanges(ast, {
-          propertySignatures: members(ast.propertySignatures),
-          indexSignatures: members(ast.indexSignatures)
-        })
-      case "Union":
-        return withChanges(ast, { types: all(ast.types) })
-      case "Suspend":
-        return new AST.Suspend(() => rewrite(ast.thunk()), ast.annotations, undefined, undefined, ast.context)
-      default:
-        return ast
-    }
-  })
-  return rewrite
+/** What a codec was made from, which is what the document describes. */
+export interface Origin {
+  readonly ast: AST.AST
+  readonly direction: Direction
 }
 
-const withChanges = <A extends object>(node: A, changes: Partial<A>): A =>
-  (Object.keys(changes) as Array<keyof A>).every((key) => changes[key] === node[key])
-    ? node
-    : Object.assign(Object.create(Object.getPrototypeOf(node)), node, changes)
+/** By codec, and by its schema, which a copy of the codec shares. */
+const origins = new WeakMap<object, Origin>()
+
+export const originOf = (codec: Codec): Origin =>
+  origins.get(codec) ?? origins.get(codec.schema) ?? { ast: codec.schema.ast, direction: "request" }
+
+type Parser = (input: unknown, options?: AST.ParseOptions) => Effect.Effect<unknown, Schema.SchemaError>
 
 const everyFault: AST.ParseOptions = { errors: "all" }
 
-export const makeWith = (replace: Replacement) => {
-  const rewrite = rewriter(replace)
-  return <S extends Schema.Top>(source: S): Codec<S["Type"]> => {
-    const schema = Schema.toCodecJson(Schema.make<Schema.Codec<S["Type"], unknown>>(rewrite(source.ast)))
-    return {
-      schema,
-      decode: Schema.decodeUnknownEffect(schema, everyFault),
-      encode: Schema.encodeUnknownEffect(schema, everyFault)
-    }
-  }
+/** Effect parses a struct faster when it may stop at the first fault, so the others are sought only once there is one. */
+const lazily = (make: () => Parser): Parser => {
+  let parse: Parser | undefined
+  return (input) => Effect.catchEager((parse ??= make())(input), () => parse!(input, everyFault))
 }
+
+/** Nothing is derived until a codec is used, and then once. */
+export const maker = (replace: Replace, direction: Direction | undefined): ((ast: AST.AST) => Codec) => {
+  const view = viewer(replace, direction)
+  return memoize((ast: AST.AST): Codec => {
+    const origin: Origin = { ast, direction: direction ?? "request" }
+    let derived: Schema.Codec<unknown, unknown> | undefined
+    const schema = () => {
+      if (derived === undefined) origins.set((derived = Schema.toCodecJson(toSchema(view(ast)))), origin)
+      return derived
+    }
+    const codec: Codec = {
+      get schema() {
+        return schema()
+      },
+      decode: lazily(() => Schema.decodeUnknownEffect(schema())),
+      encode: lazily(() => Schema.encodeUnknownEffect(schema()))
+    }
+    origins.set(codec, origin)
+    return codec
+  })
+}
+
+type Make = <S extends Schema.Top>(source: S) => Codec<S["Type"]>
+
+const typed =
+  (make: (ast: AST.AST) => Codec): Make =>
+  (source) =>
+    make(source.ast)
+
+/** `linkOf` gives the JSON form of a declared type, or nothing to leave it as it is. */
+export const makeWith = (linkOf: (ast: AST.Declaration) => AST.Link | undefined): Make =>
+  typed(
+    maker((ast) => {
+      const link = AST.isDeclaration(ast) && ast.encoding === undefined ? linkOf(ast) : undefined
+      return link === undefined ? ast : encodedBy(ast, link)
+    }, undefined)
+  )
 
 export const isDuration = (ast: AST.Declaration): boolean => ast.run === (Schema.Duration.ast as AST.Declaration).run
 
-const [fromIso] = Schema.DurationFromIsoString.ast.encoding!
-
-const isoDuration: Replacement = (ast) => {
-  if (!isDuration(ast)) return undefined
-  const { description, title } = AST.resolve(ast) ?? {}
-  const text = Schema.String.annotate({
-    expected: "an ISO 8601 duration",
-    format: "duration",
-    title: title as string | undefined,
-    description: description as string | undefined
-  })
-  return new AST.Link(text.ast, fromIso.transformation)
-}
-
-export const make = makeWith(isoDuration)
+/** For schemas of the library's own, which no API changes. */
+export const make: Make = typed(maker(replacer([]), undefined))

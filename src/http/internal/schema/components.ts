@@ -1,86 +1,132 @@
-/** The JSON Schemas of a document, derived together so that each named schema is one component. */
-import * as Arr from "effect/Array"
-import * as Equal from "effect/Equal"
-import * as JsonSchema from "effect/JsonSchema"
+/** The JSON Schemas of a document, derived together so that each named schema is one component, or one a direction. */
+import type { JsonSchema } from "effect/JsonSchema"
 import * as Predicate from "effect/Predicate"
-import * as Record from "effect/Record"
-import * as AST from "effect/SchemaAST"
-import * as SchemaRepresentation from "effect/SchemaRepresentation"
-import type { Codec } from "./codec.ts"
+import type * as AST from "effect/SchemaAST"
+import { type Codec, originOf } from "./codec.ts"
+import { defaultedKey, drafter, type Place } from "./drafts.ts"
+import type { Direction } from "./fields.ts"
+import { mapSubschemas, mapValues, schemasPath } from "./keywords.ts"
+import { clash, nameKey, settleNames } from "./names.ts"
 import type { Wire } from "./wire.ts"
 
-const base = "#/components/schemas/"
+export const reference = (name: string): JsonSchema => ({ $ref: schemasPath + name })
 
-export const reference = (name: string): JsonSchema.JsonSchema => ({ $ref: base + name })
+type SchemaOf = (codec: Codec) => JsonSchema
 
-interface Components {
-  readonly schemaOf: (codec: Codec) => JsonSchema.JsonSchema
-  /** In order of name. */
-  readonly definitions: Record<string, JsonSchema.JsonSchema>
+const requestSuffix = "Input"
+
+/** A read-only field is only ever in a response, whatever holds it. */
+const directionOf = (schema: JsonSchema): Direction | undefined =>
+  schema.readOnly === true ? "response" : schema.writeOnly === true ? "request" : undefined
+
+interface Viewing {
+  readonly nameOf: (name: string, direction: Direction) => string
+  /** Fields of the other direction are left out, and not merely marked. */
+  readonly isOneWay: boolean
 }
 
-/** Effect calls the encoded side of `Pet` "PetEncoded", but a document shows no other side. */
-const nameOf = (identifier: string, ast: AST.AST): string =>
-  (AST.resolveIdentifier(ast) === identifier ? identifier : identifier.replace(/Encoded$/, "")).replace(/[^\w.-]/g, "_")
-
-/**
- * Effect numbers the schemas that share a name, whether or not they differ. So each gets a key of its own here, and
- * those of one name are then required to be equal.
- */
-const derive = (codecs: ReadonlyArray<Codec>, own: Record<string, JsonSchema.JsonSchema>): Components => {
-  const names = new Map<string, string>()
-  const referencePolicy: SchemaRepresentation.ReferencePolicy = ({ ast, identifier }) => {
-    if (!identifier) return undefined
-    const key = `named-${names.size}`
-    names.set(key, nameOf(identifier, ast))
-    return key
+const view = (settled: JsonSchema, direction: Direction, viewing: Viewing): JsonSchema => {
+  const { [nameKey]: name, [defaultedKey]: defaulted, ...own } = settled
+  const isRecord = "additionalProperties" in own || "patternProperties" in own
+  if (viewing.isOneWay && !isRecord && Predicate.isObject(own.properties)) {
+    const fields = Object.entries(own.properties as Record<string, JsonSchema>)
+    own.properties = Object.fromEntries(fields.filter(([, field]) => (directionOf(field) ?? direction) === direction))
   }
-  const asts = codecs.map(({ schema }) => schema.ast)
-  const derived = JsonSchema.toMultiDocumentOpenApi3_1(
-    SchemaRepresentation.toJsonSchemaMultiDocument(
-      SchemaRepresentation.toRepresentations(Arr.isArrayNonEmpty(asts) ? asts : [AST.never], { referencePolicy })
-    )
-  )
-
-  const rename = (json: unknown): unknown => {
-    if (Array.isArray(json)) return json.map(rename)
-    if (!Predicate.isObject(json)) return json
-    const name = Predicate.isString(json.$ref) ? names.get(json.$ref.slice(base.length)) : undefined
-    return { ...Record.map(json as Record<string, unknown>, rename), ...(name && reference(name)) }
+  const schema = mapSubschemas(own, (inner) => view(inner, directionOf(inner) ?? direction, viewing))
+  if (direction === "response" && Array.isArray(defaulted)) {
+    const required = new Set([...((schema.required as Array<string>) ?? []), ...defaulted])
+    schema.required = Object.keys(schema.properties as object).filter((field) => required.has(field))
   }
+  const { discriminator } = schema
+  if (Predicate.isObject(discriminator) && Predicate.isObject(discriminator.mapping)) {
+    const mapping = mapValues(discriminator.mapping, (to) => schemasPath + viewing.nameOf(String(to), direction))
+    schema.discriminator = { ...discriminator, mapping }
+  }
+  return name === undefined ? schema : { ...reference(viewing.nameOf(name as string, direction)), ...schema }
+}
 
-  const definitions = new Map(Object.entries(own))
-  for (const [key, definition] of Object.entries(derived.definitions)) {
-    const name = names.get(key) ?? key
-    const schema = rename(definition) as JsonSchema.JsonSchema
-    const earlier = definitions.get(name)
-    if (earlier !== undefined && !Equal.equals(earlier, schema)) {
-      throw new TypeError(
-        `AgentApi.document: two different schemas are named "${name}"; give one of them another identifier. ` +
-          `They are ${JSON.stringify(earlier)} and ${JSON.stringify(schema)}`
-      )
+/** The components whose two views differ: those with a default, and those that hold one of them. */
+const differing = (components: ReadonlyMap<string, JsonSchema>): ReadonlySet<string> => {
+  const found = new Set<string>()
+  const holders = new Map<unknown, Array<string>>()
+  for (const [name, component] of components) {
+    const visit = (schema: JsonSchema): JsonSchema => {
+      if (directionOf(schema) !== undefined) return schema
+      if (defaultedKey in schema) found.add(name)
+      const held = schema[nameKey]
+      if (held !== undefined) (holders.get(held) ?? holders.set(held, []).get(held)!).push(name)
+      return mapSubschemas(schema, visit)
     }
-    definitions.set(name, schema)
+    visit(component)
   }
+  for (const name of found) for (const holder of holders.get(name) ?? []) found.add(holder)
+  return found
+}
 
-  const schemas = new Map(codecs.map((codec, index) => [codec, derived.schemas[index]]))
-  return {
-    schemaOf: (codec) => rename(schemas.get(codec)) as JsonSchema.JsonSchema,
-    definitions: Object.fromEntries([...definitions].toSorted(([a], [b]) => (a < b ? -1 : 1)))
+/** The keys that lead to a marked schema in a description. */
+const pathTo = (node: unknown, marker: string): ReadonlyArray<string> | undefined => {
+  if (!Predicate.isObjectOrArray(node)) return undefined
+  for (const [key, value] of Object.entries(node)) {
+    const rest = key === marker ? [] : pathTo(value, marker)
+    if (rest !== undefined) return key === marker ? rest : [key, ...rest]
   }
+  return undefined
 }
 
 /** Runs `describe` twice: to learn which codecs it asks for, and then with their schemas. */
 export const withSchemas = <A>(
-  _wire: Wire,
-  own: Record<string, JsonSchema.JsonSchema>,
-  describe: (schemaOf: Components["schemaOf"]) => A
-): { readonly described: A; readonly definitions: Components["definitions"] } => {
-  const codecs = new Set<Codec>()
+  wire: Wire,
+  own: Record<string, JsonSchema>,
+  describe: (schemaOf: SchemaOf) => A
+): { readonly described: A; readonly definitions: Record<string, JsonSchema> } => {
+  const { root, uses } = drafter(wire.replace)
+  const drafts = new Map<Codec, JsonSchema>()
   describe((codec) => {
-    codecs.add(codec)
+    drafts.set(codec, root(originOf(codec).ast))
     return {}
   })
-  const { definitions, schemaOf } = derive([...codecs], own)
-  return { described: describe(schemaOf), definitions }
+
+  const locate = ({ path, root }: Place): string => {
+    const isRoot = (ast: AST.AST) => ast === root
+    const marked = describe((codec) => (isRoot(originOf(codec).ast) ? { "~here": true } : {}))
+    const keys = pathTo(marked, "~here")?.filter((key) => !["paths", "content", "schema"].includes(key))
+    return `${keys?.join(" ") ?? "a schema"}${path === "" ? "" : `, field ${path.replace(/^\./, "")}`}`
+  }
+  const { components, settle } = settleNames(uses, { schemaName: wire.schemaName, reserved: Object.keys(own), locate })
+  const roots = new Map(Array.from(drafts, ([codec, draft]) => [codec, settle(draft)]))
+  const differs = differing(components)
+
+  const reached = { request: new Set<string>(), response: new Set<string>() }
+  const queue: Array<readonly [string, Direction]> = []
+  const reach = (name: string, direction: Direction): string => {
+    if (!reached[direction].has(name)) queue.push([name, direction])
+    reached[direction].add(name)
+    return name
+  }
+  for (const [codec, schema] of roots) view(schema, originOf(codec).direction, { nameOf: reach, isOneWay: true })
+  const isSplit = (name: string) => differs.has(name) && reached.request.has(name) && reached.response.has(name)
+  // A component whose views differ is one-way even if only one is used, so that it is known here what each reaches.
+  const viewOf = (name: string, direction: Direction, nameOf: Viewing["nameOf"]) =>
+    view(components.get(name)!, direction, { nameOf, isOneWay: differs.has(name) })
+  for (const [name, direction] of queue) viewOf(name, direction, reach)
+
+  const nameOf: Viewing["nameOf"] = (name, direction) =>
+    direction === "request" && isSplit(name) ? name + requestSuffix : name
+  const definitions = new Map(Object.entries(own))
+  for (const [name, direction] of queue) {
+    const key = nameOf(name, direction)
+    if (key !== name && (reached.request.has(key) || reached.response.has(key) || Object.hasOwn(own, key))) {
+      throw clash(key, `"${name}" as a request has it`, "the schema with that identifier")
+    }
+    if (!definitions.has(key)) definitions.set(key, viewOf(name, direction, nameOf))
+  }
+
+  const schemaOf: SchemaOf = (codec) => {
+    const { ast, direction } = originOf(codec)
+    return view(roots.get(codec) ?? settle(root(ast)), direction, { nameOf, isOneWay: true })
+  }
+  return {
+    described: describe(schemaOf),
+    definitions: Object.fromEntries([...definitions].toSorted(([a], [b]) => (a < b ? -1 : 1)))
+  }
 }

@@ -1,0 +1,119 @@
+/** A schema as one direction of the wire has it. What needs no change keeps its identity. */
+import * as Effect from "effect/Effect"
+import { memoize } from "effect/Function"
+import * as Option from "effect/Option"
+import * as Predicate from "effect/Predicate"
+import * as Schema from "effect/Schema"
+import * as AST from "effect/SchemaAST"
+import * as SchemaGetter from "effect/SchemaGetter"
+import * as SchemaTransformation from "effect/SchemaTransformation"
+import { asOptional, jsonLinkOf, mapTarget, withChanges, withLinks } from "./ast.ts"
+import { defaultOf, type Direction, isLeftOut, withoutUndefined } from "./fields.ts"
+import type { Replace } from "./replacements.ts"
+
+type Rewrite = (ast: AST.AST) => AST.AST
+type Getter = SchemaGetter.Getter<unknown, unknown>
+
+const anything = asOptional(AST.any)
+
+const through = (type: AST.AST, to: AST.AST, decode: Getter, encode: Getter): AST.AST =>
+  withLinks(type, [new AST.Link(to, SchemaTransformation.makeTransformation({ decode, encode }))])
+
+const dropped = through(anything, anything, SchemaGetter.omit(), SchemaGetter.omit())
+
+const unlessUndefined: Getter = SchemaGetter.transformOptional(Option.filter(Predicate.isNotUndefined))
+
+/** Effect would send `undefined` as `null`, which in `optional(NullOr(...))` is another value. */
+const omitUndefined: Rewrite = (field) => {
+  if (field.encoding !== undefined) return mapTarget(field, omitUndefined)
+  const defined = withoutUndefined(field)
+  return defined === field ? field : through(anything, defined, SchemaGetter.passthrough(), unlessUndefined)
+}
+
+/** To Effect, a struct with no fields is anything but null. */
+const isObject = Schema.makeFilter(Predicate.isObject, { expected: "object" })
+
+/** With no direction, every field stays. */
+export const viewer = (replace: Replace, direction: Direction | undefined): Rewrite => {
+  const fieldsOf = (ast: AST.Objects, rewrite: Rewrite): ReadonlyArray<AST.PropertySignature> => {
+    const all = AST.mapOrSame(ast.propertySignatures, (field) =>
+      withChanges(field, { type: direction && isLeftOut(field.type, direction) ? dropped : rewrite(field.type) })
+    )
+    const kept = all.filter(({ type }) => type !== dropped)
+    // An unknown key is dropped, except by a record and by a struct with no fields.
+    return kept.length === all.length || kept.length === 0 || ast.indexSignatures.length > 0 ? all : kept
+  }
+
+  const withChildren = (ast: AST.AST, rewrite: Rewrite, rewriteField: Rewrite): AST.AST => {
+    const all = (asts: ReadonlyArray<AST.AST>) => AST.mapOrSame(asts, rewrite)
+    switch (ast._tag) {
+      case "Declaration":
+        return withChanges(ast, { typeParameters: all(ast.typeParameters) })
+      case "Arrays":
+        return withChanges(ast, { elements: all(ast.elements), rest: all(ast.rest) })
+      case "Objects":
+        return withChanges(ast, {
+          propertySignatures: fieldsOf(ast, rewriteField),
+          indexSignatures: AST.mapOrSame(ast.indexSignatures, (each) => withChanges(each, { type: rewrite(each.type) }))
+        })
+      case "Union":
+        return withChanges(ast, { types: all(ast.types) })
+      case "Suspend":
+        return new AST.Suspend(() => rewrite(ast.thunk()), ast.annotations, undefined, ast.encoding, ast.context)
+      default:
+        return ast
+    }
+  }
+
+  /** Fields are left out on both sides of a transformation, so that none can carry them across. */
+  const withStages = (ast: AST.AST, rewriteLast: Rewrite): AST.AST => {
+    const links = ast.encoding ?? []
+    const rewritten = links.map((link, index) =>
+      withChanges(link, { to: (index === links.length - 1 ? rewriteLast : beforeWire)(link.to) })
+    )
+    const own = withChildren(ast, beforeWire, beforeWire)
+    return rewritten.every((link, index) => link === links[index]) ? own : withLinks(own, rewritten)
+  }
+
+  const beforeWire: Rewrite = memoize((ast: AST.AST) => withStages(ast, beforeWire))
+
+  const field: Rewrite = memoize((ast: AST.AST) => {
+    const fallback = defaultOf(ast)
+    if (fallback === undefined) return omitUndefined(onWire(ast))
+    const value = Effect.asSome(fallback.value)
+    return through(
+      AST.toType(ast),
+      asOptional(onWire(fallback.present)),
+      SchemaGetter.transformOptionalEffect((given) => (Option.isSome(given) ? Effect.succeed(given) : value)),
+      fallback.isSent ? SchemaGetter.passthrough() : SchemaGetter.omit()
+    )
+  })
+
+  const finished = new WeakSet<AST.AST>()
+
+  /** The JSON form of a declared type can hold types to replace, beside its parameters. */
+  const withJsonForm = (ast: AST.Declaration): AST.AST => {
+    const linkOf = jsonLinkOf(ast)
+    if (linkOf === undefined) return ast
+    const toCodecJson = (parameters: ReadonlyArray<Schema.Top>) => {
+      for (const parameter of parameters) finished.add(parameter.ast)
+      const link = linkOf(parameters)
+      return link && new AST.Link(onWire(link.to), link.transformation)
+    }
+    return withChanges(ast, { annotations: { ...ast.annotations, toCodecJson } })
+  }
+
+  const rewrite = memoize((source: AST.AST): AST.AST => {
+    const ast = replace(source)
+    if (ast.encoding !== undefined) return withStages(ast, onWire)
+    if (AST.isObjects(ast) && ast.propertySignatures.length + ast.indexSignatures.length === 0) {
+      return withChanges(ast, { checks: [isObject, ...(ast.checks ?? [])] })
+    }
+    const own = withChildren(ast, onWire, field)
+    return AST.isDeclaration(own) ? withJsonForm(own) : own
+  })
+
+  const onWire: Rewrite = (ast) => (finished.has(ast) ? ast : rewrite(ast))
+
+  return onWire
+}
