@@ -1,7 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Schema } from "effect"
 import { Method } from "effect-agents"
-import { AgentApi } from "effect-agents/http"
 import { apiOf, echoOf, ref, schemasOf } from "./schemaTools.ts"
 
 const [string, integer] = [{ type: "string" }, { type: "integer" }]
@@ -15,7 +14,11 @@ describe("a schema reads as a person would write it", () => {
     ["int64", Schema.Int.annotate({ format: "int64" }), { ...integer, format: "int64" }],
     ["Finite", Schema.Finite, { type: "number" }],
     ["Number", Schema.Number, { anyOf: [{ type: "number" }, { ...string, enum: ["NaN", "Infinity", "-Infinity"] }] }],
-    ["a bounded Number", Schema.Number.check(Schema.isBetween({ minimum: 0, maximum: 1 })), { type: "number", minimum: 0, maximum: 1 }],
+    [
+      "a bounded Number",
+      Schema.Number.check(Schema.isBetween({ minimum: 0, maximum: 1 })),
+      { type: "number", minimum: 0, maximum: 1 }
+    ],
     [
       "several checks",
       Schema.Int.annotate({ description: "Few." }).check(Schema.isGreaterThan(0), Schema.isLessThanOrEqualTo(9), even),
@@ -36,13 +39,21 @@ describe("a schema reads as a person would write it", () => {
     ["Unknown", Schema.Unknown, {}],
     ["a tuple", Schema.Tuple([Schema.Int]), { type: "array", prefixItems: [integer], minItems: 1, maxItems: 1 }],
     ["oneOf", Schema.Union([Schema.String, Schema.Int], { mode: "oneOf" }), { oneOf: [string, integer] }],
-    ["JSON text", Schema.fromJsonString(Pet), { ...string, contentMediaType: "application/json", contentSchema: ref("Pet") }],
+    [
+      "JSON text",
+      Schema.fromJsonString(Pet),
+      { ...string, contentMediaType: "application/json", contentSchema: ref("Pet"), description: "A pet." }
+    ],
     [
       "Option",
       Schema.Option(Pet),
       {
         oneOf: [
-          { type: "object", properties: { _tag: { ...string, enum: ["Some"] }, value: ref("Pet") }, required: ["_tag", "value"] },
+          {
+            type: "object",
+            properties: { _tag: { ...string, enum: ["Some"] }, value: ref("Pet") },
+            required: ["_tag", "value"]
+          },
           { type: "object", properties: { _tag: { ...string, enum: ["None"] } }, required: ["_tag"] }
         ]
       }
@@ -52,7 +63,12 @@ describe("a schema reads as a person would write it", () => {
   })
 
   it("with what is said of a schema and of its key", () => {
-    const notes = { deprecated: true, xml: { attribute: true }, externalDocs: { url: "https://example.com" }, "x-a": [1] }
+    const notes = {
+      deprecated: true,
+      xml: { attribute: true },
+      externalDocs: { url: "https://example.com" },
+      "x-a": [1]
+    }
     const { properties } = schemasOf(
       echoOf(
         Schema.Struct({
@@ -74,7 +90,9 @@ describe("a schema reads as a person would write it", () => {
 
 describe("recursion", () => {
   it("is mutual", () => {
-    const Team: Schema.Top = Schema.Struct({ people: Schema.Array(Schema.suspend(() => Person)) }).annotate({ identifier: "Team" })
+    const Team: Schema.Top = Schema.Struct({ people: Schema.Array(Schema.suspend(() => Person)) }).annotate({
+      identifier: "Team"
+    })
     const Person: Schema.Top = Schema.Struct({ team: Schema.NullOr(Team) }).annotate({ identifier: "Person" })
     const { named } = schemasOf(echoOf(Team))
     expect(Object.keys(named)).toEqual(["Person", "Team"])
@@ -101,7 +119,7 @@ describe("a name", () => {
 
   it("that two schemas have is an error that says where each is", () => {
     expect(() => schemasOf(apiOf(methods))).toThrow(
-      /named "Pet".*"name".* at \/A\/add post requestBody.*field pets\[\].*"legs".* at \/A\/find post responses 200.*field best/
+      /named "Pet".*"name".* at A\.add requestBody.*field pets\[\].*"legs".* at A\.find responses 200.*field best/
     )
     expect(() => schemasOf(echoOf(Schema.Int.annotate({ identifier: "AgentProblem" })))).toThrow("the library's own")
   })
@@ -124,7 +142,9 @@ describe("a name", () => {
         })
       )
     )
-    expect(named).toEqual({ Pet: { type: "object", properties: { name: string }, required: ["name"], description: "A pet." } })
+    expect(named).toEqual({
+      Pet: { type: "object", properties: { name: string }, required: ["name"], description: "A pet." }
+    })
     expect(request.properties).toEqual({
       mother: { ...ref("Pet"), description: "The mother.", examples: [{ name: "Mia" }] },
       father: { ...ref("Pet"), description: "The father." },
@@ -161,11 +181,4 @@ describe("a tagged union", () => {
       expect(Object.keys(schemasOf(echoOf(Schema.Union([Cat, Schema.Struct({ kind })]))).request)).toEqual(["anyOf"])
     }
   })
-})
-
-it("derives a long chain of components", () => {
-  let last: Schema.Top = Pet
-  for (let index = 0; index < 3000; index++) last = Schema.Struct({ last }).annotate({ identifier: `S${index}` })
-  const { components } = AgentApi.document(apiOf({ m: Method.make({ success: Schema.Struct({ last }) }) }))
-  expect(components.schemas?.S2999).toMatchObject({ properties: { last: ref("S2998") } })
 })

@@ -52,10 +52,18 @@ describe("read-only and write-only fields", () => {
   it.each<[string, Schema.Top, unknown]>([
     ["the schema", Schema.optionalKey(Schema.String.annotate({ writeOnly: true })), "x"],
     ["the key", Schema.optional(Schema.String).annotateKey({ writeOnly: true }), "x"],
-    ["a schema checked later", Schema.optional(Schema.String.annotate({ writeOnly: true }).check(Schema.isTrimmed())), "x"],
+    [
+      "a schema checked later",
+      Schema.optional(Schema.String.annotate({ writeOnly: true }).check(Schema.isTrimmed())),
+      "x"
+    ],
     ["a nullable schema", Schema.optional(Schema.NullOr(Schema.String.annotate({ writeOnly: true }))), "x"],
     ["a transformed schema", Schema.optional(Schema.FiniteFromString.annotate({ writeOnly: true })), 1],
-    ["what is redacted", Schema.optional(Schema.Redacted(Schema.String.annotate({ writeOnly: true }))), Redacted.make("x")]
+    [
+      "what is redacted",
+      Schema.optional(Schema.Redacted(Schema.String.annotate({ writeOnly: true }))),
+      Redacted.make("x")
+    ]
   ])("can be marked on %s", (_, secret, value) => {
     const schema = Schema.Struct({ a: Schema.Int, secret }).annotate({ identifier: "S" })
     expect(wireOf(schema).send({ a: 1, secret: value })).toStrictEqual({ a: 1 })
@@ -108,9 +116,14 @@ describe("read-only and write-only fields", () => {
   )
 
   it.each<[Schema.Top, string]>([
-    [Schema.Struct({ id: Schema.Int.annotate({ readOnly: true }) }), 'the field "id" is readOnly, so it must be optional'],
     [
-      Schema.Array(Schema.Struct({ pin: Schema.Int.annotateKey({ writeOnly: true }) }).annotate({ identifier: "Card" })),
+      Schema.Struct({ id: Schema.Int.annotate({ readOnly: true }) }),
+      'the field "id" is readOnly, so it must be optional'
+    ],
+    [
+      Schema.Array(
+        Schema.Struct({ pin: Schema.Int.annotateKey({ writeOnly: true }) }).annotate({ identifier: "Card" })
+      ),
       '"Card.pin" is writeOnly'
     ],
     [Schema.Struct({ a: Schema.Struct({ b: Schema.Int.annotate({ hidden: true }) }) }), '"a.b" is hidden'],
@@ -156,7 +169,12 @@ describe("a default", () => {
   it.each<[string, Schema.Top, unknown, object]>([
     ["of a key", Schema.Int.pipe(Schema.withDecodingDefaultKey(five)), 5, { type: "integer", default: 5 }],
     ["of a value", Schema.Int.pipe(Schema.withDecodingDefault(five)), 5, { type: "integer", default: 5 }],
-    ["of a type", Schema.FiniteFromString.pipe(Schema.withDecodingDefaultType(five)), 5, { type: "string", default: "5" }],
+    [
+      "of a type",
+      Schema.FiniteFromString.pipe(Schema.withDecodingDefaultType(five)),
+      5,
+      { type: "string", default: "5" }
+    ],
     [
       "of a replaced type",
       wait.pipe(Schema.withDecodingDefaultKey(Effect.succeed(Duration.minutes(1)))),
@@ -189,7 +207,10 @@ describe("a default", () => {
   it("that is computed is not shown, and runs only for a request", () => {
     let runs = 0
     const schema = Schema.Struct({ a: Schema.Int.pipe(Schema.withDecodingDefault(Effect.sync(() => ++runs))) })
-    expect(schemasOf(echoOf(schema)).response).toMatchObject({ properties: { a: { type: "integer" } }, required: ["a"] })
+    expect(schemasOf(echoOf(schema)).response).toMatchObject({
+      properties: { a: { type: "integer" } },
+      required: ["a"]
+    })
     const { read } = wireOf(schema)
     expect([read({}), read({ a: 9 }), read({})]).toEqual([{ a: 1 }, { a: 9 }, { a: 2 }])
   })
@@ -212,7 +233,9 @@ describe("a default", () => {
     expect(named.SearchInput.properties).toEqual({ paging: ref("PagingInput"), user: ref("User") })
     expect(named.Saved.properties.last).toEqual({ ...ref("Paging"), readOnly: true })
     expect([named.Paging.required, named.PagingInput.required]).toEqual([["size"], undefined])
-    expect(Object.keys(schemasOf(apiOf({ m: Method.make({ payload: Search }) })).named).join()).toBe("Paging,Search,User")
+    expect(Object.keys(schemasOf(apiOf({ m: Method.make({ payload: Search }) })).named).join()).toBe(
+      "Paging,Search,User"
+    )
   })
 
   it("cannot take the name of another schema", () => {
@@ -246,7 +269,8 @@ describe("durations and instants", () => {
   })
 
   it("refuses what the format cannot say, or says vaguely", () => {
-    for (const text of ["-PT1S", "+PT1S", "P1W2D", "PT1,5S", "P1M", "P", "PT", 5]) expect(duration.read(text)).toBe(refused)
+    for (const text of ["-PT1S", "+PT1S", "P1W2D", "PT1,5S", "P1M", "P", "PT", 5])
+      expect(duration.read(text)).toBe(refused)
     for (const value of [Duration.infinity, Duration.seconds(-1)]) expect(duration.send(value)).toBe(refused)
   })
 

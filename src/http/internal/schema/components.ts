@@ -1,7 +1,6 @@
 /** The JSON Schemas of a document, derived together so that each named schema is one component, or one a direction. */
 import type { JsonSchema } from "effect/JsonSchema"
 import * as Predicate from "effect/Predicate"
-import type * as AST from "effect/SchemaAST"
 import { type Codec, originOf } from "./codec.ts"
 import { defaultedKey, drafter, type Place } from "./drafts.ts"
 import type { Direction } from "./fields.ts"
@@ -63,12 +62,19 @@ const differing = (components: ReadonlyMap<string, JsonSchema>): ReadonlySet<str
   return found
 }
 
-/** The keys that lead to a marked schema in a description. */
-const pathTo = (node: unknown, marker: string): ReadonlyArray<string> | undefined => {
+const marker = "~here"
+
+/** The keys that lead to a marked schema in a description, from its operation if it has one. */
+const pathTo = (node: unknown, outer: ReadonlyArray<string>): ReadonlyArray<string> | undefined => {
   if (!Predicate.isObjectOrArray(node)) return undefined
+  if (marker in node) return outer.filter((key) => key !== "content" && key !== "schema")
+  const path = "operationId" in node && Predicate.isString(node.operationId) ? [node.operationId] : outer
   for (const [key, value] of Object.entries(node)) {
-    const rest = key === marker ? [] : pathTo(value, marker)
-    if (rest !== undefined) return key === marker ? rest : [key, ...rest]
+    const found = pathTo(value, [
+      ...path,
+      Predicate.hasProperty(value, "in") ? String(Reflect.get(value, "name")) : key
+    ])
+    if (found !== undefined) return found
   }
   return undefined
 }
@@ -87,9 +93,10 @@ export const withSchemas = <A>(
   })
 
   const locate = ({ path, root }: Place): string => {
-    const isRoot = (ast: AST.AST) => ast === root
-    const marked = describe((codec) => (isRoot(originOf(codec).ast) ? { "~here": true } : {}))
-    const keys = pathTo(marked, "~here")?.filter((key) => !["paths", "content", "schema"].includes(key))
+    const keys = pathTo(
+      describe((codec) => (originOf(codec).ast === root ? { [marker]: true } : {})),
+      []
+    )
     return `${keys?.join(" ") ?? "a schema"}${path === "" ? "" : `, field ${path.replace(/^\./, "")}`}`
   }
   const { components, settle } = settleNames(uses, { schemaName: wire.schemaName, reserved: Object.keys(own), locate })
