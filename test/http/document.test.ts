@@ -56,7 +56,7 @@ describe("the document", () => {
     expect(statuses("add")).toBe("201 202 400 406 409 413 415 429 500 502 503 504 508")
     expect(statuses("count")).toBe("200 400 404 406 409 413 415 429 500 502 503 504 508")
     const { responses } = operation("feed")
-    expect(responses[422].content).toEqual({ "application/json": { schema: { anyOf: [ref("Asleep"), ref("Full")] } } })
+    expect(responses[422].content["application/json"].schema.oneOf).toEqual([ref("Asleep"), ref("Full")])
     expect(responses[409].content).toEqual({
       "application/json": { schema: ref("Sold") },
       "application/problem+json": { schema: ref("AgentProblem") }
