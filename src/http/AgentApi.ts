@@ -16,6 +16,7 @@ import * as openApi from "./internal/document/document.ts"
 import type { Document, DocumentOptions } from "./internal/document/document.ts"
 import type { Credentials } from "./internal/security/credentials.ts"
 import { secure } from "./internal/security/layer.ts"
+import { reserveKeys } from "./internal/security/reserve.ts"
 import { definitionsOf, type Schemes, type TypesOf } from "./internal/security/scheme.ts"
 import * as server from "./internal/server.ts"
 import type { ServerOptions } from "./internal/server.ts"
@@ -23,6 +24,9 @@ import type { ServerOptions } from "./internal/server.ts"
 export type { AgentApi, Info, Nest, Options } from "./internal/api.ts"
 export type { ClientOptions } from "./internal/client.ts"
 export type { Document, DocumentOptions } from "./internal/document/document.ts"
+export type { Group, OperationContext } from "./internal/document/options.ts"
+export type { OAuthClient } from "./internal/document/page.ts"
+export type { DocsSettings } from "./internal/document/settings.ts"
 export type { Credentials } from "./internal/security/credentials.ts"
 export type { ServerOptions } from "./internal/server.ts"
 
@@ -52,8 +56,10 @@ type CredentialServices<C> = C extends Effect.Effect<unknown, unknown, infer R> 
  * ```
  */
 export const make = <A extends Any = never, S extends Schemes = {}>(options: Options<A, S>): AgentApi<A, S> => {
-  definitionsOf("AgentApi.make", options.securitySchemes ?? {})
-  return api.make(options)
+  const schemes = definitionsOf("AgentApi.make", options.securitySchemes ?? {})
+  const made = api.make(options)
+  reserveKeys(api.compiledOf(made).routes, schemes)
+  return made
 }
 
 /**

@@ -1,11 +1,13 @@
 import * as NodeHttpClient from "@effect/platform-node/NodeHttpClient"
 import { describe, expect, it } from "@effect/vitest"
-import { Cause, Context, Effect, Layer, Option, Redacted, Stream } from "effect"
-import { AgentApi } from "effect-agents/http"
+import { Cause, Context, Effect, Layer, Option, Redacted, Schema, Stream } from "effect"
+import { Agent, Method } from "effect-agents"
+import { AgentApi, Route } from "effect-agents/http"
 import { FetchHttpClient, HttpClient } from "effect/http"
 import type { IncomingMessage } from "node:http"
 import { inspect } from "node:util"
-import { api, Locked, makeRecorder, plainServer, type securitySchemes, serveVault, User, Vault } from "./vault.ts"
+import { info, listen } from "./harness.ts"
+import { api, Asked, Locked, makeRecorder, plainServer, securitySchemes, serveVault, User, Vault } from "./vault.ts"
 
 const secret = Redacted.make
 
@@ -91,6 +93,30 @@ describe("a client's credentials", () => {
       )
       expect(yield* vault.put({ n: 1 })).toBe("guest1")
       expect(yield* Effect.provideService(vault.put({ n: 1 }), User, "ada")).toBe("ada2")
+    })
+  )
+
+  it.effect("leave the query and the cookies as they were, and stay out of the payload", () =>
+    Effect.gen(function* () {
+      const Rest = Schema.Record(Schema.String, Schema.String)
+      const Payload = Schema.Struct({ tags: Schema.Array(Schema.String), filter: Rest, jar: Rest })
+      class Search extends Agent.Service<Search>()("Search", {
+        find: Method.make({ payload: Payload, success: Payload }).pipe(
+          Route.get("/find", { params: { tags: { in: "query", explode: false }, jar: { in: "cookie" } } })
+        )
+      }) {}
+      const api = AgentApi.make({ info, agents: [Search], securitySchemes, security: [{ query: [], cookie: [] }] })
+      const live = [Search.toLayer({ find: Effect.succeed }), Layer.succeed(Asked, [])] as const
+      const baseUrl = yield* listen(Layer.provide(AgentApi.layer(api), [...live]))
+      const remote = Layer.provide(
+        AgentApi.layerClient(api, Search, { baseUrl, credentials: all }),
+        FetchHttpClient.layer
+      )
+      const search = Context.get(yield* Layer.build(remote), Search)
+      const payload = { tags: ["a,b", "c d"], filter: { colour: "red" }, jar: { cart: "1;2" } }
+      expect(yield* search.find(payload)).toEqual(payload)
+      const clash = yield* Effect.flip(search.find({ ...payload, jar: { session: "other" } }))
+      expect(clash.reason._tag).toBe("InvalidPayload")
     })
   )
 

@@ -2,7 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Cause, Deferred, Effect, Layer, Redacted, Schema } from "effect"
 import { Agent, Method } from "effect-agents"
 import { AgentApi, Route, Security } from "effect-agents/http"
-import { HttpServerRequest, HttpServerResponse } from "effect/http"
+import { HttpMiddleware, HttpServerRequest, HttpServerResponse } from "effect/http"
 import { request as nodeRequest } from "node:http"
 import { identity, makeGuard } from "../../src/http/internal/security/guard.ts"
 import { requirementsOf } from "../../src/http/internal/security/model.ts"
@@ -174,6 +174,30 @@ describe("a verifier", () => {
       expect(attributes).toContain("REDACTED")
       expect(logs.join() + attributes + down.text).not.toContain("s3cret")
     }).pipe(Effect.provide(layer))
+  })
+
+  it.effect("leaves no key in the server's spans, with two APIs on one router", () => {
+    const { layer, spans } = vault.makeRecorder()
+    const apiWith = (name: string) => {
+      const agent = Agent.Service<object>()(name, { get: Method.make() })
+      const key = Security.apiKey({ in: "query", name, verify: () => Effect.succeed({}) })
+      const header = Security.apiKey({ in: "header", name: `x-${name}`, verify: () => Effect.succeed({}) })
+      const api = AgentApi.make({ info, agents: [agent], securitySchemes: { key, header }, security: [{ key: [] }] })
+      return Layer.provide(AgentApi.layer(api, { docs: false }), agent.toLayer({ get: () => Effect.void }))
+    }
+    return Effect.gen(function* () {
+      const url = yield* listen(Layer.merge(apiWith("one"), apiWith("two")))
+      for (const name of ["one", "two"]) {
+        const answer = yield* post(`${url}/${name}/get?${name}=s3cret`, undefined, { [`x-${name}`]: "s3cret" })
+        expect(answer.status).toBe(204)
+      }
+      const recorded = spans.map(({ attributes }) => [...attributes]).join()
+      expect(recorded).toMatch(/one=REDACTED.*x-one,<redacted>.*two=REDACTED/s)
+      expect(recorded).not.toContain("s3cret")
+    }).pipe(
+      Effect.provideService(HttpMiddleware.TracerHeaderFilter, () => true),
+      Effect.provide(layer)
+    )
   })
 
   class One extends Agent.Service<One>()("One", { who: guarded({ key: ["admin"] }) }) {}

@@ -12,9 +12,10 @@ type Request = HttpClientRequest.HttpClientRequest
 export interface Carrier<Credential = any> {
   /** The authentication scheme in `WWW-Authenticate`, and the parameters that it always has. */
   readonly challenge: readonly [scheme: string, parameters?: Record<string, string>]
-  /** The header, in lower case, or the query parameter that must stay out of logs and spans. */
+  /** The header (in lower case), query parameter or cookie that holds the secret. */
   readonly header?: string | undefined
   readonly query?: string | undefined
+  readonly cookie?: string | undefined
   /** Gives `undefined` if the request has no such credential. */
   readonly read: (request: HttpServerRequest) => Credential | Invalid | undefined
   readonly bytesOf: (credential: Credential) => Uint8Array
@@ -34,7 +35,7 @@ const secretOf = (value: unknown): string | undefined => {
 }
 
 const secretCarrier = (
-  where: Pick<Carrier, "challenge" | "header" | "query">,
+  where: Pick<Carrier, "challenge" | "header" | "query" | "cookie">,
   find: (request: HttpServerRequest) => string | Invalid | undefined,
   [pattern, accepts]: readonly [RegExp, string],
   put: (secret: string) => (request: Request) => Request
@@ -83,7 +84,7 @@ export const apiKey = (place: "header" | "query" | "cookie", name: string): Carr
   const challenge = ["ApiKey", { in: place, name }] as const
   if (place === "query") return secretCarrier({ challenge, query: name }, inQuery(name), anyText, toQuery(name))
   if (place === "cookie") {
-    return secretCarrier({ challenge }, ({ cookies }) => own(cookies, name), anyText, toCookie(name))
+    return secretCarrier({ challenge, cookie: name }, ({ cookies }) => own(cookies, name), anyText, toCookie(name))
   }
   const header = name.toLowerCase()
   return secretCarrier(
