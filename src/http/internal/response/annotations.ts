@@ -1,7 +1,8 @@
-/** The one place that reads `HttpApiSchema`'s annotations, whose own readers are not public. */
+/** The one place that reads `HttpApiSchema`'s annotations, whose own readers are not public, and `Reply`'s. */
 import * as HttpApiSchema from "effect/http-api/HttpApiSchema"
-import type * as Schema from "effect/Schema"
+import * as Schema from "effect/Schema"
 import type * as SchemaAST from "effect/SchemaAST"
+import type { Description, Range } from "./options.ts"
 
 type Annotations = Schema.Annotations.Annotations | undefined
 
@@ -9,20 +10,53 @@ const ofChecks = (checks: ReadonlyArray<SchemaAST.Check<unknown>> = []): Array<A
   checks.toReversed().flatMap((check) => [check.annotations, ...("checks" in check ? ofChecks(check.checks) : [])])
 
 /** `annotate` writes to a schema's last check, or else to the schema. A piped `status` may write to its key. */
-export const statusOf = (ast: SchemaAST.AST): number | undefined =>
-  [...ofChecks(ast.checks), ast.annotations, ast.context?.annotations].find(
-    (annotations) => annotations !== undefined && "httpApiStatus" in annotations
-  )?.httpApiStatus as number | undefined
+const reader =
+  <A>(key: string) =>
+  (ast: SchemaAST.AST): A | undefined =>
+    [...ofChecks(ast.checks), ast.annotations, ast.context?.annotations].find(
+      (annotations) => annotations !== undefined && key in annotations
+    )?.[key] as A | undefined
+
+export const statusOf = reader<number>("httpApiStatus")
+
+/** A reply that the document shows under a range. */
+export interface Ranged {
+  readonly range: Range
+  readonly status: number | ((value: unknown) => number)
+}
+
+export const rangeKey = "~effect-agents/http/range"
+export const rangeOf = reader<Ranged>(rangeKey)
+
+export const descriptionKey = "~effect-agents/http/description"
+export const descriptionOf = reader<Description>(descriptionKey)
 
 export const isEmpty = (schema: Schema.Top): boolean => HttpApiSchema.isNoContent(schema.ast)
 
-/** False for a schema that asks for another media type, or for headers. */
-export const isPlainJson = (schema: Schema.Top): boolean => {
-  if (HttpApiSchema.isWithHeaders(schema) || HttpApiSchema.getEncodeToWithHeadersParts(schema)) return false
+export interface Encoding {
+  readonly _tag: "Json" | "FormUrlEncoded" | "Uint8Array" | "Text" | "Multipart"
+  readonly contentType: string
+}
+
+const unannotated = HttpApiSchema.getResponseEncodingSchema(Schema.Unknown)
+
+/** What `asText` and its like have asked for, if anything. */
+export const encodingOf = (schema: Schema.Top): Encoding | undefined => {
   try {
-    return HttpApiSchema.getResponseEncodingSchema(schema).contentType === "application/json"
+    const encoding = HttpApiSchema.getResponseEncodingSchema(schema)
+    return encoding === unannotated ? undefined : encoding
   } catch {
-    // It throws for multipart.
-    return false
+    // It throws for multipart alone.
+    return { _tag: "Multipart", contentType: "multipart/form-data" }
   }
 }
+
+/** A test for a declared type, which holds however the schema was annotated or checked since. */
+const declares =
+  (schema: Schema.Top) =>
+  (ast: SchemaAST.AST): boolean =>
+    ast._tag === "Declaration" && ast.run === (schema.ast as SchemaAST.Declaration).run
+
+export const isBytes = declares(Schema.Uint8Array)
+export const isStreamSchema = declares(HttpApiSchema.StreamUint8Array())
+export const isWithHeaders = declares(HttpApiSchema.WithHeaders(Schema.Void, {}))

@@ -1,75 +1,141 @@
 /** Responses in the document. */
 import * as ProblemDetails from "effect/http/ProblemDetails"
+import * as Record from "effect/Record"
 import * as AST from "effect/SchemaAST"
-import type { Describer } from "../document/describer.ts"
+import { type Describer, extensionsOf } from "../document/describer.ts"
 import * as media from "../media.ts"
 import * as callOptions from "../request/callOptions.ts"
 import type { Route } from "../route.ts"
 import * as components from "../schema/components.ts"
+import { anyOf, type BodyShape, describeContent, describeHeaders, type HeaderShape, type Shape } from "./content.ts"
+import { bodyOfExample, encodeExample, isRange, neverSent } from "./descriptions.ts"
+import * as frames from "./frames.ts"
 import type { Reply, Streaming } from "./model.ts"
+import type { Description } from "./options.ts"
 import * as problem from "./problem.ts"
+import { includes, spanOf } from "./statuses.ts"
 
-const statusesOf = (route: Route): ReadonlyArray<problem.Status> => [
-  ...([409, 429, 500, 502, 503, 504, 508] as const),
-  ...(route.response.produces.length > 0 ? ([406] as const) : [])
-]
-
-interface Response {
-  readonly description: string
-  readonly headers?: object | undefined
-  readonly content?: object | undefined
-}
+/** Any call can end in these, because a running agent can be given limits that its definition does not have. */
+const callStatuses = [409, 429, 500, 502, 503, 504, 508] as const
 
 const problemName = "AgentProblem"
 
 /** The schemas that the responses refer to by name. */
 export const ownSchemas = { [problemName]: problem.jsonSchema }
 
-const header = (description: string, type: string) => ({ description, schema: { type } })
-
-const problemResponse = (status: problem.Status): Response => ({
-  description: problem.catalogue[status][1],
-  headers: status === 429 || status === 503 ? { "Retry-After": header("Seconds to wait.", "integer") } : undefined,
-  content: { [ProblemDetails.contentType]: { schema: components.reference(problemName) } }
+const header = (name: string, description: string, type: string, required: boolean): HeaderShape => ({
+  name,
+  description,
+  required,
+  schema: { type }
 })
 
-const responseName = (status: problem.Status): string => problem.catalogue[status][0].replaceAll(" ", "")
-
-const acceptedResponse: Response = {
-  description: `The call was accepted, after \`Prefer: ${callOptions.noReply}\`.`,
-  headers: { "Preference-Applied": header("The preferences that were followed.", "string") }
+const problemHeaders: { readonly [Status in problem.Status]?: HeaderShape } = {
+  401: header("WWW-Authenticate", "How to authenticate.", "string", false),
+  429: header("Retry-After", "Seconds to wait.", "integer", true),
+  503: header("Retry-After", "Seconds to wait.", "integer", false)
 }
 
-const replyResponse = (reply: Reply, fallback: string, { schemaOf }: Describer): Response => ({
-  description: AST.resolveDescription(reply.codec.schema.ast) ?? fallback,
-  content: reply.empty ? undefined : { [media.json]: { schema: schemaOf(reply.codec) } }
+const problemShape = (status?: problem.Status): Shape => ({
+  description: status === undefined ? "Another problem." : problem.catalogue[status][1],
+  headers: status !== undefined && status in problemHeaders ? [problemHeaders[status]!] : [],
+  bodies: [{ mediaType: ProblemDetails.contentType, schema: components.reference(problemName) }]
 })
 
-const streamResponse = (route: Route, stream: Streaming, { schemaOf }: Describer): Response => {
-  const frame = (event: string, data: object) => ({
-    type: "object",
-    properties: { event: { type: "string", enum: [event] }, data },
-    required: ["event", "data"]
-  })
+const acceptedShape: Shape = {
+  description: `The call was accepted, after \`Prefer: ${callOptions.noReply}\`.`,
+  headers: [header("Preference-Applied", "The preferences that were followed.", "string", true)],
+  bodies: []
+}
+
+const showIn = (label: string, reply: Reply, write: (json: unknown) => unknown) => (value: unknown) => {
+  const example = bodyOfExample(reply, value)
+  return example && write(encodeExample(label, reply.codec, example.body))
+}
+
+const bodiesOf = ({ label }: Route, reply: Reply, { schemaOf }: Describer): ReadonlyArray<BodyShape> =>
+  (reply.content?.formats ?? []).map(({ mediaType, write }) =>
+    reply.content!.isBytes
+      ? { mediaType, schema: { type: "string", format: "binary" }, show: () => undefined }
+      : {
+          mediaType,
+          schema: schemaOf(reply.codec),
+          show: showIn(label, reply, media.isJson(mediaType) ? (json) => json : write)
+        }
+  )
+
+const headersOf = ({ content, envelope }: Reply, { schemaOf }: Describer): ReadonlyArray<HeaderShape> => {
+  // OpenAPI ignores a header of this name: the keys of `content` say it.
+  const fields = envelope?.model.fields.filter(({ lowerName }) => lowerName !== "content-type") ?? []
+  const isDownload = content?.isBytes && !fields.some(({ lowerName }) => lowerName === "content-disposition")
+  return [
+    ...fields.map((field) => ({ ...field, schema: schemaOf(field.codec) })),
+    ...(isDownload ? [header("Content-Disposition", "`attachment`, with the file's name if it has one.", "string", true)] : [])
+  ]
+}
+
+const replyShape = (route: Route, reply: Reply, describer: Describer): Shape => ({
+  description:
+    AST.resolveDescription(reply.codec.schema.ast) ??
+    (route.response.errors.includes(reply) ? "The method failed." : "The call succeeded."),
+  bodies: bodiesOf(route, reply, describer),
+  headers: headersOf(reply, describer)
+})
+
+const framedShape = (route: Route, { framings, reply }: Streaming, { schemaOf }: Describer): Shape => {
+  const object = (properties: object) => ({ type: "object", properties, required: Object.keys(properties) })
+  const frame = (event: string, data: object) => object({ event: { type: "string", enum: [event] }, data })
+  const failures = route.response.errors.map((error) =>
+    frames.isWrapped(error)
+      ? object({
+          status: { type: "integer" },
+          ...(error.envelope && { headers: schemaOf(error.envelope.model.codec) }),
+          ...(error.content && { body: schemaOf(error.codec) })
+        })
+      : schemaOf(error.codec)
+  )
   const oneOf = [
-    frame("message", schemaOf(stream.element)),
+    frame("message", schemaOf(reply.codec)),
     frame("end", { type: "null" }),
-    ...(route.response.errors.length > 0 ? [frame("failure", schemaOf(stream.error))] : []),
+    ...(failures.length > 0 ? [frame("failure", anyOf(failures))] : []),
     frame("problem", components.reference(problemName))
   ]
+  const show = showIn(route.label, reply, (data) => ({ event: "message", data }))
   return {
     description:
       "A `message` for each element, then one `end`, `failure` or `problem`. " +
       "The schema is that of one line, or of one event whose `data` has been parsed as JSON.",
-    content: Object.fromEntries(route.response.produces.map((type) => [type, { schema: { oneOf } }]))
+    bodies: framings.map((mediaType) => ({ mediaType, schema: { oneOf }, show })),
+    headers: []
   }
 }
 
-const merge = (a: Response, b: Response): Response => ({
-  description: `${a.description}\n\n${b.description}`,
-  headers: (a.headers ?? b.headers) && { ...a.headers, ...b.headers },
-  content: (a.content ?? b.content) && { ...a.content, ...b.content }
-})
+/** The later one wins, attribute by attribute, and entry by entry in `examples`, `links` and `headers`. */
+const merge = (descriptions: ReadonlyArray<Description | undefined>): Description =>
+  descriptions.reduce<Description>(
+    (merged, next = {}) => ({
+      ...merged,
+      ...Record.filter({ ...next }, (value) => value !== undefined),
+      examples: next.example === undefined ? { ...merged.examples, ...next.examples } : {},
+      links: { ...merged.links, ...next.links },
+      headers: { ...merged.headers, ...next.headers }
+    }),
+    {}
+  )
+
+const paragraphs = (texts: ReadonlyArray<string | undefined>): string | undefined =>
+  [...new Set(texts.filter((text) => text !== undefined))].join("\n\n") || undefined
+
+/** What the levels above, the schemas and the route say of one response. */
+const descriptionOf = ({ response }: Route, key: string, replies: ReadonlyArray<Reply>): Description => {
+  const ofSchemas = replies.flatMap(({ descriptions }) => descriptions)
+  return merge([
+    ...response.inherited.map((level) => level[key]),
+    ...ofSchemas,
+    { description: paragraphs(ofSchemas.map(({ description }) => description)) },
+    response.own[key]
+  ])
+}
 
 /**
  * The `responses` of an Operation Object. `refusals` are the problems that come before the call; a callback or webhook
@@ -77,22 +143,54 @@ const merge = (a: Response, b: Response): Response => ({
  */
 export const describeResponses = (
   route: Route,
-  schemas: Describer,
+  describer: Describer,
   refusals: ReadonlyArray<problem.Status> | undefined
 ): object => {
-  const responses: Record<number, Response> = {}
-  const add = (status: number, response: Response) => {
-    responses[status] = responses[status] === undefined ? response : merge(responses[status], response)
-  }
-  for (const reply of route.response.successes) add(reply.status, replyResponse(reply, "The call succeeded.", schemas))
-  for (const reply of route.response.errors) add(reply.status, replyResponse(reply, "The method failed.", schemas))
-  if (route.response.stream === undefined) add(202, acceptedResponse)
-  else add(200, streamResponse(route, route.response.stream, schemas))
+  const { errors, inherited, own, produces, stream, successes } = route.response
+  const replies = [...successes, ...(stream ? [stream.reply] : []), ...errors]
+  const problems = refusals ? [...refusals, ...callStatuses, ...(produces.length > 0 ? [406 as const] : [])] : []
+  const accepts = refusals !== undefined && stream === undefined
+  const problemRanges = [...inherited, own].flatMap(Object.keys).filter((key) => isRange(key) && spanOf(key).lowest >= 400)
+  const keys = new Set([
+    ...replies.map(({ statuses }) => statuses.key),
+    ...(accepts ? ["202"] : []),
+    ...problems.map(String),
+    ...(refusals ? problemRanges : [])
+  ])
+  const unsent = Object.keys(own).find((key) => !keys.has(key))
+  if (unsent !== undefined) throw neverSent(route.label, unsent)
 
-  const references: Record<number, object> = {}
-  for (const status of refusals === undefined ? [] : [...refusals, ...statusesOf(route)]) {
-    if (status in responses) add(status, problemResponse(status))
-    else references[status] = schemas.share("responses", responseName(status), problemResponse(status))
+  /** A reader goes by the most specific key, so a reply under a range is also shown wherever its status may lead. */
+  const leadsTo = (key: string, { statuses }: Reply): boolean => {
+    if (!isRange(key)) return includes(statuses, Number(key))
+    if (statuses.key !== "default" || key === "default") return statuses.key === key
+    return statuses.lowest <= spanOf(key).highest && statuses.highest >= spanOf(key).lowest
   }
-  return { ...responses, ...references }
+
+  const responseOf = (key: string): object => {
+    const under = replies.filter(({ statuses }) => statuses.key === key)
+    const shapeOf = (reply: Reply) =>
+      reply === stream?.reply && !reply.content
+        ? framedShape(route, stream, describer)
+        : replyShape(route, reply, describer)
+    const status = problems.find((status) => String(status) === key)
+    const shapes = [
+      ...under.map(shapeOf),
+      ...(accepts && key === "202" ? [acceptedShape] : []),
+      ...(status !== undefined || (under.length === 0 && isRange(key)) ? [problemShape(status)] : [])
+    ]
+    const all = [...shapes, ...replies.filter((reply) => !under.includes(reply) && leadsTo(key, reply)).map(shapeOf)]
+    const said = descriptionOf(route, key, under)
+    const links = Record.map(said.links ?? {}, ({ component, ...link }) => describer.share("links", component, link))
+    const isStock = all.length === 1 && [...inherited, own].every((level) => level[key] === undefined)
+    const stockName = status !== undefined && isStock ? problem.catalogue[status][0].replaceAll(" ", "") : undefined
+    return describer.share("responses", said.component ?? stockName, {
+      description: said.description ?? paragraphs(shapes.map(({ description }) => description)) ?? "",
+      headers: describeHeaders(route.label, all, said.headers ?? {}, describer),
+      content: describeContent(all, said, describer),
+      links: Record.isEmptyRecord(links) ? undefined : links,
+      ...extensionsOf(said)
+    })
+  }
+  return Object.fromEntries([...keys].toSorted().map((key) => [key, responseOf(key)]))
 }

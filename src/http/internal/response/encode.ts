@@ -1,60 +1,63 @@
 /** From the outcome of a call to a response. */
-import * as Cause from "effect/Cause"
+import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import * as ErrorReporter from "effect/ErrorReporter"
-import * as HttpServerResponse from "effect/http/HttpServerResponse"
-import * as Pull from "effect/Pull"
-import * as Result from "effect/Result"
-import type * as Scope from "effect/Scope"
-import * as Stream from "effect/Stream"
-import { isAgentError } from "../../../internal/errors.ts"
-import * as callOptions from "../request/callOptions.ts"
-import * as frames from "./frames.ts"
-import * as problem from "./problem.ts"
-import * as media from "../media.ts"
-import type { Route } from "../route.ts"
-import type { Reply, Streaming } from "./model.ts"
 import type { HttpServerRequest } from "effect/http/HttpServerRequest"
+import * as HttpServerResponse from "effect/http/HttpServerResponse"
+import type * as Stream from "effect/Stream"
+import * as media from "../media.ts"
+import * as callOptions from "../request/callOptions.ts"
+import type { Route } from "../route.ts"
+import * as download from "./download.ts"
+import type { Format } from "./formats.ts"
+import * as typedHeaders from "./headers.ts"
+import { mediaTypesOf, type Reply } from "./model.ts"
+import * as problem from "./problem.ts"
+import { recover } from "./recover.ts"
+import * as streams from "./streams.ts"
 
 type Response = HttpServerResponse.HttpServerResponse
+type Writer = (value: unknown) => Effect.Effect<Response>
 
-const defect = (route: Route, cause: Cause.Cause<unknown>): Effect.Effect<problem.Problem> =>
-  Effect.logError(`${route.label} met a defect`, cause).pipe(
-    Effect.andThen(ErrorReporter.report(cause)),
-    Effect.as(problem.make(500))
-  )
-
-/** Sorts a failure into a declared error or a problem. What is neither, or cannot be encoded, is a defect. */
-const recover = <A>(
-  route: Route,
-  cause: Cause.Cause<unknown>,
-  onDeclared: (error: unknown, reply: Reply) => Effect.Effect<A, unknown>,
-  onProblem: (problem: problem.Problem) => A
-): Effect.Effect<A> => {
-  const explain = (): Effect.Effect<A, unknown> => {
-    const found = Cause.findError(cause)
-    if (Result.isFailure(found) || Cause.hasDies(cause)) return Effect.failCause(cause)
-    const error = found.success
-    if (isAgentError(error)) return Effect.map(problem.fromAgentError(error), onProblem)
-    const reply = route.response.errors.find(({ covers }) => covers(error))
-    return reply === undefined ? Effect.failCause(cause) : onDeclared(error, reply)
-  }
-  return Effect.catchCause(Effect.suspend(explain), (cause) => Effect.map(defect(route, cause), onProblem))
+/** An error, or one member of a union, may have none of the types that `Accept` allows. It then goes in its first. */
+const formatFor = (reply: Reply, accept: string | undefined): Format | undefined => {
+  const chosen = media.negotiate(accept, mediaTypesOf([reply]))
+  return reply.content?.formats.find(({ mediaType }) => mediaType === chosen) ?? reply.content?.formats[0]
 }
 
-const encode = (value: unknown, { codec, empty, status }: Reply): Effect.Effect<Response> =>
-  empty
-    ? Effect.succeed(HttpServerResponse.empty({ status }))
-    : Effect.map(Effect.orDie(codec.encode(value)), (json) => HttpServerResponse.jsonUnsafe(json ?? null, { status }))
+const ownType = (label: string, reply: Reply, contentType: string): string => {
+  const allowed = mediaTypesOf([reply])
+  if (!contentType.includes("*") && allowed.some((range) => media.matches(range, contentType))) return contentType
+  throw new TypeError(`${label}: the reply's Content-Type must be ${allowed.join(" or ")}, but is ${contentType}`)
+}
 
-const failure = (route: Route, cause: Cause.Cause<unknown>): Effect.Effect<Response> =>
-  recover(route, cause, encode, problem.toResponse)
+const makeWriter = ({ label }: Route, reply: Reply, accept: string | undefined): Writer => {
+  const { content, envelope, namesItsType, statuses } = reply
+  const format = formatFor(reply, accept)
+  const varies = !namesItsType && content !== undefined && content.formats.length > 1
+  const vary = varies ? { vary: "Accept" } : undefined
 
-const success = ({ label, response: { successes } }: Route, value: unknown): Effect.Effect<Response> => {
-  const reply = successes.length === 1 ? successes[0] : successes.find(({ covers }) => covers(value))
-  return reply === undefined
-    ? Effect.die(new TypeError(`${label}: the reply does not fit the method's success schema`))
-    : encode(value, reply)
+  const toResponse = (status: number, encoded: unknown, own?: typedHeaders.Written): Response => {
+    const cookies = own?.cookies
+    let headers: Record<string, string> | undefined = own === undefined ? vary : own.headers
+    if (format === undefined) return HttpServerResponse.empty({ status, headers, cookies })
+    if (own !== undefined && varies) headers = { ...headers, vary: headers?.vary ? `${headers.vary}, Accept` : "Accept" }
+    const contentType = namesItsType
+      ? ownType(label, reply, own!.headers["content-type"] ?? format.contentType)
+      : format.contentType
+    const body = format.write(encoded)
+    if (typeof body === "string") return HttpServerResponse.text(body, { status, contentType, headers, cookies })
+    headers = { "content-disposition": download.toDisposition(download.nameOf(body)), ...headers }
+    return HttpServerResponse.uint8Array(body, { status, contentType, headers, cookies })
+  }
+
+  const encode = (body: unknown) => (content ? Effect.catchEager(content.codec.encode(body), Effect.die) : Effect.void)
+  if (envelope === undefined) {
+    return (value) => Effect.mapEager(encode(value), (encoded) => toResponse(statuses.of(value), encoded))
+  }
+  return Effect.fnUntraced(function* (value) {
+    const { body, headers } = yield* envelope.open(value)
+    return toResponse(statuses.of(value), yield* encode(body), yield* typedHeaders.write(envelope.model, headers))
+  }, Effect.orDie)
 }
 
 const accepted: Response = HttpServerResponse.empty({
@@ -62,55 +65,45 @@ const accepted: Response = HttpServerResponse.empty({
   headers: { "preference-applied": callOptions.noReply }
 })
 
-/** The first element is awaited before the headers go, so that a call which fails before it has a true status. */
-const stream = Effect.fnUntraced(function* (
-  route: Route,
-  codecs: Streaming,
-  source: Stream.Stream<unknown, unknown>,
-  contentType: string
-): Effect.fn.Return<Response, unknown, Scope.Scope> {
-  const pull = yield* source.pipe(
-    Stream.mapEffect((element) => Effect.orDie(codecs.element.encode(element))),
-    Stream.map((data): frames.Frame => ({ event: "message", data: data ?? null })),
-    Stream.concat(Stream.succeed(frames.end)),
-    Stream.toPull
-  )
-  const first = yield* Pull.catchDone(pull, () => Effect.succeed([]))
-  const lastFrame = (cause: Cause.Cause<unknown>) =>
-    recover<frames.Frame>(
-      route,
-      cause,
-      (error) => Effect.map(codecs.error.encode(error), (data) => ({ event: "failure", data })),
-      (data) => ({ event: "problem", data })
-    )
-  const body = Stream.fromArray(first).pipe(
-    Stream.concat(Stream.fromPull(Effect.succeed(pull))),
-    Stream.catchCause((cause) => Stream.fromEffect(lastFrame(cause))),
-    Stream.map(frames.writer(contentType)),
-    Stream.encodeText,
-    // A web handler reads the body outside the request's fiber.
-    Stream.provideContext(yield* Effect.context())
-  )
-  return HttpServerResponse.stream(body, { contentType, headers: { "cache-control": "no-store" } })
-})
-
 /** The ways to answer one request. */
 export interface Responder {
   readonly accepted: Response
   readonly success: (value: unknown) => Effect.Effect<Response>
-  readonly stream: (source: Stream.Stream<unknown, unknown>) => Effect.Effect<Response, unknown, Scope.Scope>
+  readonly stream: (source: Stream.Stream<unknown, unknown>) => streams.Sending
   readonly failure: (cause: Cause.Cause<unknown>) => Effect.Effect<Response>
 }
 
-/** Chooses the media type before the call is made, or gives the refusal. */
-export const negotiate = (route: Route, request: HttpServerRequest): Responder | problem.Problem => {
-  const { produces } = route.response
-  const mediaType = produces.length === 0 ? "" : media.negotiate(request.headers.accept, produces)
+const makeResponder = (route: Route, accept: string | undefined): Responder | problem.Problem => {
+  const { errors, produces, successes } = route.response
+  const mediaType = produces.length === 0 ? "" : media.negotiate(accept, produces)
   if (mediaType === undefined) return problem.make(406, `Accept must allow ${produces.join(" or ")}`)
+  const writers = new Map([...successes, ...errors].map((reply) => [reply, makeWriter(route, reply, accept)]))
+  const anySuccess: Writer = (value) => {
+    const reply = successes.find(({ covers }) => covers(value))
+    return reply === undefined
+      ? Effect.die(new TypeError(`${route.label}: the reply does not fit the method's success schema`))
+      : writers.get(reply)!(value)
+  }
   return {
     accepted,
-    success: (value) => success(route, value),
-    stream: (source) => stream(route, route.response.stream!, source, mediaType),
-    failure: (cause) => failure(route, cause)
+    success: successes.length === 1 ? writers.get(successes[0]!)! : anySuccess,
+    stream: (source) => streams.send(route, source, mediaType),
+    failure: (cause) => recover(route, cause, (error, reply) => writers.get(reply)!(error), problem.toResponse)
   }
+}
+
+/** Clients repeat a few values of `Accept`, so each route remembers its answers to the latest ones. */
+const remembered = new WeakMap<Route, Map<string | undefined, Responder | problem.Problem>>()
+const mostRemembered = 16
+
+/** Chooses the media types before the call is made, or gives the refusal. */
+export const negotiate = (route: Route, request: HttpServerRequest): Responder | problem.Problem => {
+  const { accept } = request.headers
+  let byAccept = remembered.get(route)
+  const known = byAccept?.get(accept)
+  if (known !== undefined) return known
+  if (byAccept === undefined || byAccept.size === mostRemembered) remembered.set(route, (byAccept = new Map()))
+  const responder = makeResponder(route, accept)
+  byAccept.set(accept, responder)
+  return responder
 }

@@ -2,6 +2,7 @@
 import * as Sse from "effect/encoding/Sse"
 import * as Schema from "effect/Schema"
 import * as media from "../media.ts"
+import type { Reply } from "./model.ts"
 
 const events = ["message", "end", "failure", "problem"] as const
 
@@ -25,3 +26,9 @@ const toSse = ({ data, event }: Frame): string =>
 const toNdjson = (frame: Frame): string => `${JSON.stringify(frame)}\n`
 
 export const writer = (mediaType: string): ((frame: Frame) => string) => (mediaType === media.sse ? toSse : toNdjson)
+
+/** A comment, which readers of SSE pass over. */
+export const keepAlive = ": keep-alive\n\n"
+
+/** A `failure` holds an error's body. If that is not all of the error, it holds `{ status, headers, body }`. */
+export const isWrapped = ({ content, envelope }: Reply): boolean => content === undefined || envelope !== undefined

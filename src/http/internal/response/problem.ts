@@ -7,6 +7,7 @@ import * as Iterable from "effect/Iterable"
 import * as JsonPointer from "effect/JsonPointer"
 import type * as JsonSchema from "effect/JsonSchema"
 import * as Option from "effect/Option"
+import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as SchemaGetter from "effect/SchemaGetter"
 import * as SchemaIssue from "effect/SchemaIssue"
@@ -60,8 +61,9 @@ export interface Fault {
   readonly detail: string
 }
 
-// Two bytes of a request can make a fault, which takes some seventy to report.
-const mostFaults = 1000
+// Two bytes of a request can make a fault, which takes some seventy to report, or far more under a long key.
+const mostFaults = 10_000
+const mostCharacters = 2_000_000
 const faultsInDetail = 10
 
 const flatten = SchemaIssue.makeFormatterStandardSchemaV1()
@@ -82,13 +84,33 @@ function* walk(issue: SchemaIssue.Issue, pointer: string): Generator<Omit<Fault,
   }
 }
 
+/** The faults after which others were left out. A mark on the fault lasts when lists are joined. */
+const lastBeforeCut = new WeakSet<Fault>()
+
+const bounded = (faults: Iterable<Fault>): ReadonlyArray<Fault> => {
+  const kept: Array<Fault> = []
+  let characters = 0
+  for (const fault of faults) {
+    if (kept.length === mostFaults || characters > mostCharacters) {
+      const last = { ...kept.at(-1)! }
+      lastBeforeCut.add(last)
+      return kept.with(-1, last)
+    }
+    characters += fault.pointer.length + fault.detail.length
+    kept.push(fault)
+  }
+  return kept
+}
+
 export const faultsOf = (location: Fault["in"], error: Schema.SchemaError): ReadonlyArray<Fault> =>
-  Array.from(Iterable.take(walk(error.issue, ""), mostFaults), (fault) => ({ in: location, ...fault }))
+  bounded(Iterable.map(walk(error.issue, ""), (fault) => ({ in: location, ...fault })))
 
 export const invalid = (faults: ReadonlyArray<Fault>): Problem => {
-  const lines = faults.slice(0, faultsInDetail).map((fault) => `${fault.in}${fault.pointer}: ${fault.detail}`)
-  if (faults.length > lines.length) lines.push("and more")
-  return make(400, lines.join("; "), { errors: faults.slice(0, mostFaults) })
+  const errors = bounded(faults)
+  const isCut = errors.some((fault) => lastBeforeCut.has(fault))
+  const lines = errors.slice(0, faultsInDetail).map((fault) => `${fault.in}${fault.pointer}: ${fault.detail}`)
+  if (isCut || errors.length > lines.length) lines.push("and more")
+  return make(400, lines.join("; "), isCut ? { errors, truncated: true } : { errors })
 }
 
 // A limit may be infinite, which ISO 8601 cannot say.
@@ -144,6 +166,12 @@ const reasonOf = (status: number, detail: string): errors.Reason => {
 export const errorOf = (route: Route, reason: errors.Reason): errors.AgentError =>
   new errors.AgentError({ agent: route.agent.key, method: route.name, reason })
 
+/** Tells the server's own problems from a declared error that is sent as a problem with the same status. */
+export const isOwn = (json: unknown): boolean =>
+  Predicate.isObject(json) &&
+  json.type === ProblemDetails.blankType &&
+  (("agent" in json && "reason" in json) || (json.status === 400 && Array.isArray(json.errors)))
+
 const decodeDetails = Schema.decodeUnknownOption(ProblemDetails.Schema)
 
 /** Reads a refusal. It may come from a proxy, so `json` can be anything, and `status` can be unknown. */
@@ -184,6 +212,7 @@ export const jsonSchema: JsonSchema.JsonSchema = {
         required: ["in", "pointer", "detail"]
       }
     },
+    truncated: { type: "boolean", description: "The request has more faults than `errors` lists." },
     agent: { type: "string", description: "The agent whose call failed." },
     method: { type: "string", description: "The method whose call failed." },
     reason: {

@@ -1,0 +1,104 @@
+/** The bodies, headers and examples of one response in the document. */
+import * as Equal from "effect/Equal"
+import * as Record from "effect/Record"
+import * as Schema from "effect/Schema"
+import { type Describer, extensionsOf } from "../document/describer.ts"
+import * as media from "../media.ts"
+import type { Codec } from "../schema/codec.ts"
+import { encodeExample } from "./descriptions.ts"
+import type { Description, Examples } from "./options.ts"
+
+export interface BodyShape {
+  readonly mediaType: string
+  readonly schema: object
+  /** An example as this body would have it. Nothing if the value is of another body. */
+  readonly show?: (value: unknown) => unknown
+}
+
+export interface HeaderShape {
+  readonly name: string
+  readonly description: string | undefined
+  readonly required: boolean
+  readonly schema: object
+  readonly codec?: Codec
+}
+
+/** One thing that can be sent with a status. */
+export interface Shape {
+  readonly description: string
+  readonly bodies: ReadonlyArray<BodyShape>
+  readonly headers: ReadonlyArray<HeaderShape>
+}
+
+export const anyOf = (schemas: ReadonlyArray<object>): object => {
+  const distinct = schemas.filter((schema, index) => schemas.findIndex(Equal.equals(schema)) === index)
+  return distinct.length === 1 ? distinct[0]! : { anyOf: distinct }
+}
+
+const examplesOf = (
+  { example, examples = {} }: Examples,
+  show: (value: unknown) => unknown,
+  share: Describer["share"]
+): object => {
+  const named = Object.entries(examples).flatMap(([name, { component, value, ...rest }]) => {
+    const shown = rest.externalValue === undefined ? show(value) : undefined
+    if (shown === undefined && rest.externalValue === undefined) return []
+    return [[name, share("examples", component, { ...rest, value: shown })]]
+  })
+  if (named.length > 0) return { examples: Object.fromEntries(named) }
+  return { example: example === undefined ? undefined : show(example) }
+}
+
+const groupBy = <A>(items: ReadonlyArray<A>, keyOf: (item: A) => string): ReadonlyArray<ReadonlyArray<A>> =>
+  [...new Set(items.map(keyOf))].map((key) => items.filter((item) => keyOf(item) === key))
+
+const inline: Describer["share"] = (_kind, _name, object) => object
+
+export const describeContent = (shapes: ReadonlyArray<Shape>, examples: Examples, { share }: Describer) => {
+  const groups = groupBy(
+    shapes.flatMap(({ bodies }) => bodies),
+    ({ mediaType }) => mediaType
+  )
+  if (groups.length === 0) return undefined
+  const hasJson = groups.some(([first]) => first!.show && media.isJson(first!.mediaType))
+  const entries = groups.map((bodies) => {
+    const { mediaType } = bodies[0]!
+    const show = (value: unknown) => bodies.map((body) => body.show?.(value)).find((shown) => shown !== undefined)
+    // A component has one value, so the same example in another media type is written out.
+    const isShared = hasJson ? media.isJson(mediaType) : bodies === groups[0]
+    const shown = bodies.some((body) => body.show) ? examplesOf(examples, show, isShared ? share : inline) : undefined
+    return [mediaType, { schema: anyOf(bodies.map(({ schema }) => schema)), ...shown }]
+  })
+  return Object.fromEntries(entries) as object
+}
+
+/** A header is required only if all that can be sent with the status has it. */
+export const describeHeaders = (
+  owner: string,
+  shapes: ReadonlyArray<Shape>,
+  described: NonNullable<Description["headers"]>,
+  { share }: Describer
+): object | undefined => {
+  const byName = Record.mapKeys(described, (name) => name.toLowerCase())
+  const entries = groupBy(
+    shapes.flatMap(({ headers }) => headers),
+    ({ name }) => name.toLowerCase()
+  ).map((headers) => {
+    const { name } = headers[0]!
+    const own = byName[name.toLowerCase()] ?? {}
+    const show = (value: unknown) => {
+      const codec = headers.find(({ codec }) => codec && Schema.is(codec.schema)(value))?.codec
+      return codec && encodeExample(owner, codec, value)
+    }
+    const header = {
+      description: own.description ?? headers.find(({ description }) => description)?.description,
+      required: headers.filter(({ required }) => required).length === shapes.length || undefined,
+      deprecated: own.deprecated,
+      schema: anyOf(headers.map(({ schema }) => schema)),
+      ...examplesOf(own, show, share),
+      ...extensionsOf(own)
+    }
+    return [name, share("headers", own.component, header)]
+  })
+  return entries.length > 0 ? Object.fromEntries(entries) : undefined
+}

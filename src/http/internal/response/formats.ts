@@ -1,0 +1,127 @@
+/** The media types that a body can be sent in, each with its writer and its reader. */
+import * as Option from "effect/Option"
+import * as Schema from "effect/Schema"
+import * as AST from "effect/SchemaAST"
+import * as UrlParams from "effect/http/UrlParams"
+import * as checks from "../../../internal/checks.ts"
+import type { Declaration } from "../declaration.ts"
+import * as media from "../media.ts"
+import type { Codec } from "../schema/codec.ts"
+import * as annotations from "./annotations.ts"
+
+export interface Format {
+  /** As it was declared, and as the document shows it. */
+  readonly mediaType: string
+  readonly contentType: string
+  /** From the encoded side of the body's codec. Both may throw. */
+  readonly write: (encoded: unknown) => string | Uint8Array
+  readonly read: (bytes: Uint8Array) => unknown
+}
+
+export interface Content {
+  readonly isBytes: boolean
+  /** Its encoded side is the JSON form, or the bytes. */
+  readonly codec: Codec
+  /** At least one, and the preferred one first. */
+  readonly formats: ReadonlyArray<Format>
+}
+
+const utf8 = new TextDecoder()
+
+const textual = (mediaType: string, write: (encoded: unknown) => string, read: (text: string) => unknown): Format => ({
+  mediaType,
+  contentType: /^text\/[^;]*$/i.test(mediaType) ? `${mediaType}; charset=utf-8` : mediaType,
+  write,
+  read: (bytes) => read(utf8.decode(bytes))
+})
+
+const asIs = (mediaType: string): Format => textual(mediaType, String, (text) => text)
+
+const asJson = (mediaType: string): Format => textual(mediaType, (json) => JSON.stringify(json ?? null), JSON.parse)
+
+const asForm = (mediaType: string, { schema }: Codec): Format => {
+  const strings = Schema.toCodecArrayFromSingle(Schema.toCodecStringTree(Schema.toEncoded(schema)))
+  const [encode, decode] = [Schema.encodeUnknownSync(strings), Schema.decodeUnknownOption(strings)]
+  return textual(
+    mediaType,
+    (json) => UrlParams.toString(UrlParams.fromInput(encode(json) as UrlParams.Input)),
+    (text) => Option.getOrUndefined(decode(UrlParams.toRecord(UrlParams.fromInput(new URLSearchParams(text)))))
+  )
+}
+
+const isText = (ast: AST.AST): boolean =>
+  AST.isUnion(ast)
+    ? ast.types.every(isText)
+    : AST.isString(ast) || AST.isTemplateLiteral(ast) || (AST.isLiteral(ast) && typeof ast.literal === "string")
+
+const formatOf = ({ wire }: Declaration, codec: Codec, mediaType: string): Format | undefined => {
+  const type = media.essence(mediaType)
+  const isString = isText(AST.toEncoded(codec.schema.ast))
+  if (type === media.sse || type === media.ndjson) return undefined
+  if (type === "text/plain") return isString ? asIs(mediaType) : undefined
+  const added = wire.media(type)
+  if (added === undefined) return isString && type.startsWith("text/") ? asIs(mediaType) : undefined
+  return textual(
+    mediaType,
+    (json) => added.format(json, codec.schema),
+    (text) => added.parse(text, codec.schema)
+  )
+}
+
+const mediaTypePattern = /^[\w!#$&^.+*-]+\/[\w!#$&^.+*-]+(\s*;[\x20-\x7e]*)?$/
+
+export const checkProduces = (label: string, produces: ReadonlyArray<string> | undefined): void => {
+  if (produces === undefined) return
+  if (!Array.isArray(produces) || produces.length === 0 || !produces.every((type) => mediaTypePattern.test(type))) {
+    checks.refuse(label, "produces", "a list of one or more media types", produces)
+  }
+}
+
+export const isBytes = (body: Schema.Top, encoding: annotations.Encoding | undefined): boolean =>
+  encoding === undefined ? annotations.isBytes(AST.toEncoded(body.ast)) : encoding._tag === "Uint8Array"
+
+export const bytesContent = (body: Schema.Top, mediaTypes: ReadonlyArray<string>): Content => {
+  const schema = body as Schema.Codec<unknown>
+  const same = (bytes: unknown) => bytes as Uint8Array
+  return {
+    isBytes: true,
+    codec: { schema, decode: Schema.decodeUnknownEffect(schema), encode: Schema.encodeUnknownEffect(schema) },
+    formats: mediaTypes.map((mediaType) => ({ mediaType, contentType: mediaType, write: same, read: same }))
+  }
+}
+
+const annotatedFormat = (label: string, { _tag, contentType }: annotations.Encoding, codec: Codec): Format => {
+  if (_tag === "Multipart") throw new TypeError(`${label}: a response cannot be multipart`)
+  return _tag === "Text" ? asIs(contentType) : _tag === "Json" ? asJson(contentType) : asForm(contentType, codec)
+}
+
+/**
+ * A schema's own encoding holds. Any other body takes those of the nearest `produces` that can carry it, or else JSON.
+ * `namesItsType` is for a reply with a `Content-Type` header of its own, which bytes and text can have.
+ */
+export const contentOf = (
+  declaration: Declaration,
+  body: Schema.Top,
+  encoding: annotations.Encoding | undefined,
+  namesItsType: boolean
+): Content => {
+  const { label, levels, options, wire } = declaration
+  if (isBytes(body, encoding)) {
+    const annotated = encoding?.contentType === media.bytes ? undefined : encoding?.contentType
+    // The same bytes are not of two types, unless the reply says which.
+    const open = options.produces?.filter((type) => namesItsType || !media.isJson(type)) ?? []
+    if (annotated !== undefined) return bytesContent(body, [annotated])
+    if (open.length === 0) return bytesContent(body, [namesItsType ? "*/*" : media.bytes])
+    return bytesContent(body, namesItsType ? open : open.slice(0, 1))
+  }
+  const codec = wire.codec(body, "response")
+  if (namesItsType) {
+    if (encoding?._tag !== "Text") throw new TypeError(`${label}: only bytes and text can have a Content-Type header`)
+    return { isBytes: false, codec, formats: (options.produces ?? [encoding.contentType]).map(asIs) }
+  }
+  if (encoding !== undefined) return { isBytes: false, codec, formats: [annotatedFormat(label, encoding, codec)] }
+  const formats = [...levels, options]
+    .map(({ produces = [] }) => produces.flatMap((type) => formatOf(declaration, codec, type) ?? []))
+    .findLast((formats) => formats.length > 0)
+  return { isBytes: false, codec, formats: formats ?? [asJson(media.json)] }
+}
