@@ -101,6 +101,21 @@ describe("layerClient", () => {
     })
   )
 
+  it.effect.each([
+    [": keep-alive\r\n\r\nretry: 5\n\nevent: other\ndata: ?\n\nevent: end\ndata: null\n\n", undefined],
+    ["data: 2", "Unreachable"],
+    ["data: ?\n\n", "InvalidResponse"],
+    ["event: failure\ndata: 0\n\n", "InvalidResponse"]
+  ] as const)("reads SSE that goes on with %j", ([rest, reason]) =>
+    Effect.gen(function* () {
+      const { remote } = yield* answering(200, "Text/Event-Stream; charset=utf-8", `\ufeffdata: 1\n\n${rest}`)
+      const seen: Array<number> = []
+      const run = Stream.runForEach(remote.count({ to: 2 }), (n) => Effect.sync(() => seen.push(n)))
+      const failure = yield* Effect.orElseSucceed(reasonOf(run), () => undefined)
+      expect([failure?._tag, seen]).toEqual([reason, [1]])
+    })
+  )
+
   it.effect("is Unreachable when the connection breaks", () =>
     Effect.gen(function* () {
       const server = createServer(({ socket }) => socket.destroy())

@@ -112,13 +112,13 @@ describe("a request that is refused", () => {
     })
   )
 
-  it.effect("gets pointers that are escaped, and no more than 1,000 of them", () =>
+  it.effect("gets pointers that are escaped, and no more than 10,000 of them", () =>
     Effect.gen(function* () {
       const { url } = yield* shop()
       const odd = yield* post(`${url}/times`, { byName: { "a/b~": 1 } })
       expect(odd.json.errors).toContainEqual(expect.objectContaining({ pointer: "/byName/a~1b~0" }))
-      const many = yield* post(`${url}/add`, { name: "a", tags: Array.from({ length: 5000 }, () => 0) })
-      expect(many.json.errors).toHaveLength(1000)
+      const many = yield* post(`${url}/add`, { name: "a", tags: Array.from({ length: 15_000 }, () => 0) })
+      expect(many.json.errors).toHaveLength(10_000)
       expect(many.json.detail).toMatch(/and more$/)
     })
   )
@@ -323,7 +323,6 @@ describe("AgentApi.make", () => {
     expect(making("..")).toThrow('".." cannot be a segment')
     expect(making("m", Method.make({ success: withStatus(204) }))).toThrow("has no body")
     expect(making("m", Method.make({ error: withStatus(200) }))).toThrow("from 400 to 599")
-    expect(making("m", Method.make({ success: Schema.String.pipe(HttpApiSchema.asText()) }))).toThrow("only JSON")
   })
 
   it("refuses wrong options", () => {

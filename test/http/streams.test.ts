@@ -1,10 +1,13 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Layer, Logger, Schema, Stream } from "effect"
+import { Deferred, Effect, Fiber, Layer, Logger, Schema, Stream } from "effect"
 import { Agent, Method } from "effect-agents"
-import { AgentApi } from "effect-agents/http"
+import { AgentApi, Route } from "effect-agents/http"
 import { HttpRouter } from "effect/http"
+import { HttpApiSchema } from "effect/http-api"
+import { TestClock } from "effect/testing"
 import { info, post, serve } from "./harness.ts"
-import { makeShop, NoSuchPet, Shop } from "./shop.ts"
+import { Full, makeShop, NoSuchPet, Shop, Sold } from "./shop.ts"
+import { publish } from "./truth.ts"
 
 const shop = Effect.flatMap(makeShop, (local) => serve(Shop, local))
 
@@ -53,6 +56,57 @@ describe("a streaming method", () => {
         { reason: { _tag: "Rejected", status: 500 } }
       ])
     }).pipe(Effect.provide(Logger.layer([])))
+  )
+
+  it.effect.each(["text/event-stream", "application/x-ndjson"])("can be limited to %s, errors and all", (type) =>
+    Effect.gen(function* () {
+      const error = Schema.Union([
+        Full.pipe(HttpApiSchema.asNoContent({ decode: () => new Full() }), HttpApiSchema.status(409)),
+        Sold.pipe(HttpApiSchema.asNoContent({ decode: () => new Sold() }), HttpApiSchema.status(410)),
+        HttpApiSchema.WithHeaders(NoSuchPet, { "X-Left": Schema.Int })
+      ])
+      const errors = [
+        new Full(),
+        new Sold(),
+        HttpApiSchema.withHeaders({ body: new NoSuchPet({ id: 1 }), headers: { "X-Left": 2 } })
+      ]
+      class Feed extends Agent.Service<Feed>()("Feed", {
+        read: Method.make({ payload: Schema.Int, success: Schema.String, error, stream: true }).pipe(
+          Route.configure({ produces: [type] })
+        )
+      }) {}
+      const local = yield* Feed.make({
+        read: (i: number) => Stream.concat(Stream.make("a\n\nb"), Stream.fail(errors[i]!))
+      })
+      const { call, remote, responsesOf } = yield* publish(Feed, local)
+      expect(Object.keys(responsesOf("read")[200].content)).toEqual([type])
+      expect((yield* call("read", 0, { accept: `*/*, ${type};q=0` })).status).toBe(406)
+      for (const [index, each] of errors.entries()) {
+        expect((yield* call("read", index)).type).toBe(type)
+        expect(yield* outcome(remote.read(index))).toStrictEqual(["a\n\nb", each])
+      }
+    })
+  )
+
+  it.effect("keeps an idle SSE connection alive, by the clock, even before its first element", () =>
+    Effect.gen(function* () {
+      class Feed extends Agent.Service<Feed>()("Feed", {
+        read: Method.make({ success: Schema.Int, stream: true }).pipe(Route.configure({ keepAlive: "1 minute" }))
+      }) {}
+      const element = yield* Deferred.make<number>()
+      const local = yield* Feed.make({ read: () => Stream.fromEffect(Deferred.await(element)) })
+      const { url } = yield* publish(Feed, local)
+      const opening = yield* Effect.forkChild(Effect.promise(() => fetch(`${url}/read`, { method: "POST" })))
+      yield* TestClock.adjust("1 minute").pipe(
+        Effect.andThen(TestClock.withLive(Effect.sleep(1))),
+        Effect.repeat({ until: () => opening.pollUnsafe() !== undefined })
+      )
+      const response = yield* Fiber.join(opening)
+      yield* Deferred.succeed(element, 1)
+      expect(yield* Effect.promise(() => response.text())).toMatch(
+        /^(: keep-alive\n\n)+data: 1\n\nevent: end\ndata: null\n\n$/
+      )
+    })
   )
 
   it.effect("is paced by its consumer", () =>

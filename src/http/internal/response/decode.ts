@@ -65,7 +65,8 @@ const withHeaders = ({ envelope }: Reply, body: unknown, json: unknown): Decodin
 const decodeReply = Effect.fnUntraced(function* (reply: Reply, response: HttpClientResponse, bytes: Uint8Array) {
   const { codec, content, envelope } = reply
   const encoded = yield* Effect.try({
-    try: () => formatOf(reply, response)?.read(content?.isBytes ? download.nameBytes(bytes, filenameOf(response)) : bytes),
+    try: () =>
+      formatOf(reply, response)?.read(content?.isBytes ? download.nameBytes(bytes, filenameOf(response)) : bytes),
     catch: () => ({ message: `the body is not ${mediaTypeOf(response)}` })
   })
   const body = yield* content ? content.codec.decode(encoded) : codec.decode(null)
@@ -74,7 +75,11 @@ const decodeReply = Effect.fnUntraced(function* (reply: Reply, response: HttpCli
 
 const decodeFailure = (reply: Reply, data: unknown): Decoding => {
   if (!frames.isWrapped(reply)) return reply.codec.decode(data)
-  if (!Predicate.isObject(data) || !includes(reply.statuses, Number(data.status)) || "body" in data !== !!reply.content) {
+  if (
+    !Predicate.isObject(data) ||
+    !includes(reply.statuses, Number(data.status)) ||
+    "body" in data !== !!reply.content
+  ) {
     return Effect.fail({ message: "the failure is no error of this method" })
   }
   return Effect.flatMap(reply.codec.decode(data.body ?? null), (body) => withHeaders(reply, body, data.headers))
@@ -127,7 +132,8 @@ export const makeReader = (
     const details = isProblem ? Option.getOrUndefined(parseJson(new TextDecoder().decode(bytes))) : undefined
     const refusal = problem.toAgentError(route, details, response.status)
     // A response to HEAD has lost its body, and an empty one with a problem's type is no error of the method.
-    const candidates = problem.isOwn(details) || (isProblem && bytes.length === 0) ? [] : candidatesFor(errors, response, bytes)
+    const candidates =
+      problem.isOwn(details) || (isProblem && bytes.length === 0) ? [] : candidatesFor(errors, response, bytes)
     if (candidates.length === 0) return yield* yield* refusal
     const declared = errorAmong(candidates, (reply) => decodeReply(reply, response, bytes))
     // What a proxy sends can look like a declared error at first sight.
@@ -156,7 +162,10 @@ export const makeReader = (
     if (event === "message") return run(streaming!.reply.codec.decode(data))
     if (event === "problem") return Effect.flatMap(problem.toAgentError(route, data), Effect.fail)
     if (errors.length === 0) return Effect.fail(invalid("the stream failed, but the method has no error"))
-    return Effect.flatMap(errorAmong(errors, (reply) => decodeFailure(reply, data)), Effect.fail)
+    return Effect.flatMap(
+      errorAmong(errors, (reply) => decodeFailure(reply, data)),
+      Effect.fail
+    )
   }
 
   const ndjsonFrames = (response: HttpClientResponse) =>

@@ -70,7 +70,9 @@ const headersOf = ({ content, envelope }: Reply, { schemaOf }: Describer): Reado
   const isDownload = content?.isBytes && !fields.some(({ lowerName }) => lowerName === "content-disposition")
   return [
     ...fields.map((field) => ({ ...field, schema: schemaOf(field.codec) })),
-    ...(isDownload ? [header("Content-Disposition", "`attachment`, with the file's name if it has one.", "string", true)] : [])
+    ...(isDownload
+      ? [header("Content-Disposition", "`attachment`, with the file's name if it has one.", "string", true)]
+      : [])
   ]
 }
 
@@ -115,7 +117,7 @@ const merge = (descriptions: ReadonlyArray<Description | undefined>): Descriptio
   descriptions.reduce<Description>(
     (merged, next = {}) => ({
       ...merged,
-      ...Record.filter({ ...next }, (value) => value !== undefined),
+      ...Object.fromEntries(Object.entries(next).filter(([, value]) => value !== undefined)),
       examples: next.example === undefined ? { ...merged.examples, ...next.examples } : {},
       links: { ...merged.links, ...next.links },
       headers: { ...merged.headers, ...next.headers }
@@ -150,7 +152,9 @@ export const describeResponses = (
   const replies = [...successes, ...(stream ? [stream.reply] : []), ...errors]
   const problems = refusals ? [...refusals, ...callStatuses, ...(produces.length > 0 ? [406 as const] : [])] : []
   const accepts = refusals !== undefined && stream === undefined
-  const problemRanges = [...inherited, own].flatMap(Object.keys).filter((key) => isRange(key) && spanOf(key).lowest >= 400)
+  const problemRanges = [...inherited, own]
+    .flatMap(Object.keys)
+    .filter((key) => isRange(key) && spanOf(key).lowest >= 400)
   const keys = new Set([
     ...replies.map(({ statuses }) => statuses.key),
     ...(accepts ? ["202"] : []),

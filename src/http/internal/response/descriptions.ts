@@ -70,7 +70,8 @@ const checkAgainst = (owner: string, description: Description, replies: Readonly
 export const isRange = (key: string): boolean => !/^\d+$/.test(key)
 
 /** The keys that a response can have without a reply: each stands for problems, or for the 202 of `send`. */
-const needsNoReply = (key: string): boolean => key in problem.catalogue || ["202", "4XX", "5XX", "default"].includes(key)
+const needsNoReply = (key: string): boolean =>
+  key in problem.catalogue || ["202", "4XX", "5XX", "default"].includes(key)
 
 export const checkDescriptions = (label: string, { errors, inherited, own, stream, successes }: ResponseModel) => {
   const replies = [...successes, ...errors, ...(stream ? [stream.reply] : [])]

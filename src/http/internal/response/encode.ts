@@ -40,7 +40,8 @@ const makeWriter = ({ label }: Route, reply: Reply, accept: string | undefined):
     const cookies = own?.cookies
     let headers: Record<string, string> | undefined = own === undefined ? vary : own.headers
     if (format === undefined) return HttpServerResponse.empty({ status, headers, cookies })
-    if (own !== undefined && varies) headers = { ...headers, vary: headers?.vary ? `${headers.vary}, Accept` : "Accept" }
+    if (own !== undefined && varies)
+      headers = { ...headers, vary: headers?.vary ? `${headers.vary}, Accept` : "Accept" }
     const contentType = namesItsType
       ? ownType(label, reply, own!.headers["content-type"] ?? format.contentType)
       : format.contentType

@@ -218,7 +218,7 @@ export const compileResponse = (declaration: Declaration): ResponseModel => {
     errors,
     stream,
     redirects: successes.some(({ statuses }) => statuses.highest >= 300),
-    inherited: levels.flatMap(({ responses }) => (responses as Descriptions | undefined) ?? []),
+    inherited: levels.flatMap(({ responses }) => (responses ? [responses as Descriptions] : [])),
     own: (options.responses as Descriptions | undefined) ?? {}
   }
   checkDescriptions(label, model)

@@ -18,7 +18,10 @@ type Source<A = unknown> = Stream.Stream<A, unknown>
 export type Sending = Effect.Effect<HttpServerResponse.HttpServerResponse, unknown, Scope.Scope>
 
 /** The first element is awaited before the headers go, so that a call which fails before it has a true status. */
-const begin = Effect.fnUntraced(function* <A>(source: Source<A>, onFailure: (cause: Cause.Cause<unknown>) => Source<A>) {
+const begin = Effect.fnUntraced(function* <A>(
+  source: Source<A>,
+  onFailure: (cause: Cause.Cause<unknown>) => Source<A>
+) {
   const pull = yield* Stream.toPull(source)
   const first: ReadonlyArray<A> = yield* Pull.catchDone(pull, () => Effect.succeed([]))
   const rest = first.length === 0 ? Stream.empty : Stream.fromPull(Effect.succeed(pull))
@@ -42,7 +45,12 @@ const withKeepAlive = (lines: Source<string>, interval: Duration.Duration): Sour
     haltStrategy: "left"
   })
 
-const sendFrames = (route: Route, { framings, keepAlive, reply }: Streaming, source: Source, contentType: string): Sending => {
+const sendFrames = (
+  route: Route,
+  { framings, keepAlive, reply }: Streaming,
+  source: Source,
+  contentType: string
+): Sending => {
   const write = frames.writer(contentType)
   const lines = source.pipe(
     Stream.mapEffect((element) => Effect.orDie(reply.codec.encode(element))),
