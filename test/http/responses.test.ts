@@ -70,7 +70,7 @@ describe("statuses", () => {
       class Gone extends Schema.TaggedError<Gone>()("Gone", {}) {}
       const error = Schema.Union([
         Full.pipe(asNoContent({ decode: () => new Full() }), status(400)),
-        Sold.pipe(status(400), HttpApiSchema.asProblem({ title: "Sold" })),
+        Sold.pipe(status(400), HttpApiSchema.asProblem({ title: "Sold", decode: () => new Sold() })),
         Gone.pipe(status(400)),
         Trouble.pipe(status(400)),
         Schema.String.pipe(asText({ contentType: "text/html" }), status(400))

@@ -151,7 +151,7 @@ export const describeResponses = (
   const { errors, inherited, own, produces, stream, successes } = route.response
   const replies = [...successes, ...(stream ? [stream.reply] : []), ...errors]
   const problems = refusals ? [...refusals, ...callStatuses, ...(produces.length > 0 ? [406 as const] : [])] : []
-  const accepts = refusals !== undefined && stream === undefined
+  const accepts = refusals !== undefined && stream === undefined && route.request.callHeaders
   const problemRanges = [...inherited, own]
     .flatMap(Object.keys)
     .filter((key) => isRange(key) && spanOf(key).lowest >= 400)
