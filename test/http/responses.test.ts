@@ -2,7 +2,6 @@ import { describe, expect, it } from "@effect/vitest"
 import { Duration, Effect, Logger, Schema, Stream } from "effect"
 import { Agent, Method } from "effect-agents"
 import { AgentApi, Reply, Route } from "effect-agents/http"
-import { FetchHttpClient } from "effect/http"
 import { HttpApiSchema } from "effect/http-api"
 import { info, request } from "./harness.ts"
 import { Full, makeShop, NoSuchPet, Pet, rex, Shop, Sold } from "./shop.ts"
@@ -40,8 +39,7 @@ describe("statuses", () => {
       const init = { method: "POST", body: "3", headers: { "content-type": "application/json" } }
       const moved = yield* request(`${url}/ask`, { ...init, redirect: "manual" })
       expect([moved.status, moved.headers.get("location")]).toEqual([303, "/Desk/x"])
-      const all = Effect.forEach(replies, (_, index) => remote.ask(index))
-      expect(yield* Effect.provideService(all, FetchHttpClient.RequestInit, { redirect: "manual" })).toEqual(replies)
+      expect(yield* Effect.forEach(replies, (_, index) => remote.ask(index))).toEqual(replies)
     })
   )
 
@@ -247,6 +245,18 @@ describe("media types", () => {
       })
       expect((yield* call("find", 1, { accept: "text/*, application/*;q=0" })).json.status).toBe(406)
       expect((yield* call("onlyXml", 1)).headers.has("vary")).toBe(false)
+    })
+  )
+
+  it.effect("never make markup of an error's text", () =>
+    Effect.gen(function* () {
+      class Site extends Agent.Service<Site>()("Site", {
+        page: Method.make({ payload: Schema.Boolean, success: Schema.String, error: Schema.String })
+      }) {}
+      const local = yield* Site.make({ page: (ok: boolean) => (ok ? Effect.succeed("<p>") : Effect.fail("<p>")) })
+      const { call } = yield* publish(Site, local, { produces: ["text/html"] })
+      expect(yield* call("page", true)).toMatchObject({ type: "text/html; charset=utf-8", text: "<p>" })
+      expect(yield* call("page", false)).toMatchObject({ type: json, json: "<p>" })
     })
   )
 

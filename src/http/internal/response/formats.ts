@@ -54,13 +54,14 @@ const isText = (ast: AST.AST): boolean =>
     ? ast.types.every(isText)
     : AST.isString(ast) || AST.isTemplateLiteral(ast) || (AST.isLiteral(ast) && typeof ast.literal === "string")
 
-const formatOf = ({ wire }: Declaration, codec: Codec, mediaType: string): Format | undefined => {
+const formatOf = ({ wire }: Declaration, codec: Codec, mediaType: string, isError: boolean): Format | undefined => {
   const type = media.essence(mediaType)
   const isString = isText(AST.toEncoded(codec.schema.ast))
   if (type === media.sse || type === media.ndjson) return undefined
   if (type === "text/plain") return isString ? asIs(mediaType) : undefined
   const added = wire.media(type)
-  if (added === undefined) return isString && type.startsWith("text/") ? asIs(mediaType) : undefined
+  // That a success is HTML or CSV does not make an error's message so.
+  if (added === undefined) return isString && !isError && type.startsWith("text/") ? asIs(mediaType) : undefined
   return textual(
     mediaType,
     (json) => added.format(json, codec.schema),
@@ -95,15 +96,18 @@ const annotatedFormat = (label: string, { _tag, contentType }: annotations.Encod
   return _tag === "Text" ? asIs(contentType) : _tag === "Json" ? asJson(contentType) : asForm(contentType, codec)
 }
 
-/**
- * A schema's own encoding holds. Any other body takes those of the nearest `produces` that can carry it, or else JSON.
- * `namesItsType` is for a reply with a `Content-Type` header of its own, which bytes and text can have.
- */
+interface Traits {
+  readonly encoding: annotations.Encoding | undefined
+  /** The reply has a `Content-Type` header of its own, which bytes and text can have. */
+  readonly namesItsType: boolean
+  readonly isError: boolean
+}
+
+/** A schema's own encoding holds. Any other body takes those of the nearest `produces` that can carry it, or JSON. */
 export const contentOf = (
   declaration: Declaration,
   body: Schema.Top,
-  encoding: annotations.Encoding | undefined,
-  namesItsType: boolean
+  { encoding, isError, namesItsType }: Traits
 ): Content => {
   const { label, levels, options, wire } = declaration
   if (isBytes(body, encoding)) {
@@ -121,7 +125,7 @@ export const contentOf = (
   }
   if (encoding !== undefined) return { isBytes: false, codec, formats: [annotatedFormat(label, encoding, codec)] }
   const formats = [...levels, options]
-    .map(({ produces = [] }) => produces.flatMap((type) => formatOf(declaration, codec, type) ?? []))
+    .map(({ produces = [] }) => produces.flatMap((type) => formatOf(declaration, codec, type, isError) ?? []))
     .findLast((formats) => formats.length > 0)
   return { isBytes: false, codec, formats: formats ?? [asJson(media.json)] }
 }

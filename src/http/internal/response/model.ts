@@ -47,8 +47,6 @@ export interface ResponseModel {
   readonly successes: ReadonlyArray<Reply>
   readonly errors: ReadonlyArray<Reply>
   readonly stream: Streaming | undefined
-  /** A success has a status that an HTTP client would follow, if it were not told otherwise. */
-  readonly redirects: boolean
   /** The `responses` options: those of the levels above, outermost first, and the route's own. */
   readonly inherited: ReadonlyArray<Descriptions>
   readonly own: Descriptions
@@ -89,7 +87,9 @@ const replyOf = (declaration: Declaration, role: statuses.Role, group: ReadonlyA
   }
   const model = envelope && compileHeaders(label, wire, envelope.headers)
   const namesItsType = model?.fields.some(({ lowerName }) => lowerName === "content-type") ?? false
-  const content = isEmpty ? undefined : formats.contentOf(declaration, body, encoding, namesItsType)
+  const content = isEmpty
+    ? undefined
+    : formats.contentOf(declaration, body, { encoding, namesItsType, isError: role === statuses.error })
   const isBody = Schema.is(body)
   return {
     statuses: statuses.compileStatuses(label, role, status, !isEmpty),
@@ -178,7 +178,9 @@ const streamOf = (declaration: Declaration): Streaming => {
       statuses: statuses.compileStatuses(label, { ...statuses.success, highest: 299 }, options.status ?? 200, true),
       covers: Schema.is(method.success),
       codec: wire.codec(method.success, "response"),
-      content: isBytes ? formats.contentOf(declaration, method.success, encoding, false) : undefined,
+      content: isBytes
+        ? formats.contentOf(declaration, method.success, { encoding, namesItsType: false, isError: false })
+        : undefined,
       envelope: undefined,
       namesItsType: false,
       descriptions: description ? [description] : [],
@@ -197,7 +199,10 @@ export const mediaTypesOf = (replies: ReadonlyArray<Reply>): ReadonlyArray<strin
 const checkProduced = ({ label, options }: Declaration, types: ReadonlyArray<string>, isOpen: boolean): void => {
   const unmet = options.produces?.find((type) => !types.some((each) => media.essence(each) === media.essence(type)))
   if (unmet !== undefined) {
-    throw new TypeError(`${label}: produces has ${unmet}, but no codec of the API can write a reply in it`)
+    throw new TypeError(
+      `${label}: produces has ${unmet}, but no reply can be sent in it. A value needs one of the API's codecs, ` +
+        "a stream is SSE or NDJSON, and bytes have one type unless the reply has a Content-Type header"
+    )
   }
   const range = isOpen ? undefined : types.find((type) => type.includes("*"))
   if (range !== undefined) throw new TypeError(`${label}: to send ${range}, the reply needs a Content-Type header`)
@@ -217,7 +222,6 @@ export const compileResponse = (declaration: Declaration): ResponseModel => {
     successes,
     errors,
     stream,
-    redirects: successes.some(({ statuses }) => statuses.highest >= 300),
     inherited: levels.flatMap(({ responses }) => (responses ? [responses as Descriptions] : [])),
     own: (options.responses as Descriptions | undefined) ?? {}
   }
