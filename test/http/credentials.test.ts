@@ -4,6 +4,7 @@ import { Cause, Context, Effect, Layer, Option, Redacted, Schema, Stream } from 
 import { Agent, Method } from "effect-agents"
 import { AgentApi, Route } from "effect-agents/http"
 import { FetchHttpClient, HttpClient } from "effect/http"
+import { HttpApiSchema } from "effect/http-api"
 import type { IncomingMessage } from "node:http"
 import { inspect } from "node:util"
 import { info, listen } from "./harness.ts"
@@ -207,7 +208,26 @@ describe.each([
     )
   })
 
-  it.effect("a redirect is not followed", () =>
+  it.effect("a declared redirect is the reply", () =>
+    Effect.gen(function* () {
+      const other = yield* makeSpy
+      const success = HttpApiSchema.WithHeaders(HttpApiSchema.Empty(303), { location: Schema.String })
+      class Links extends Agent.Service<Links>()("Links", { open: Method.make({ success }) }) {}
+      const api = AgentApi.make({ info, agents: [Links] })
+      const moved = HttpApiSchema.withHeaders({ body: undefined, headers: { location: other.url } })
+      const baseUrl = yield* listen(
+        Layer.provide(AgentApi.layer(api), Links.toLayer({ open: () => Effect.succeed(moved) }))
+      )
+      const remote = Layer.provide(AgentApi.layerClient(api, Links, { baseUrl }), http)
+      const reply = yield* Effect.provide(
+        Links.use((links) => links.open()),
+        remote
+      )
+      expect([reply.headers, other.requests]).toEqual([{ location: other.url }, []])
+    })
+  )
+
+  it.effect("any other redirect is not followed", () =>
     Effect.gen(function* () {
       const other = yield* makeSpy
       const url = yield* plainServer((_, response) => response.writeHead(307, { location: other.url }).end())
