@@ -23,6 +23,22 @@ const verify = (secret: Redacted.Redacted) => {
   return word === "open" ? Effect.succeed({ scopes }) : Effect.fail(new Security.Invalid())
 }
 
+const schemesAt = (issuer: string) => ({
+  key: Security.apiKey({ in: "header", name: "X-Key", verify }),
+  session: Security.apiKey({ in: "cookie", name: "session", verify }),
+  staff: Security.bearer({ verify }),
+  oauth: Security.oauth2({
+    flows: {
+      authorizationCode: {
+        authorizationUrl: `${issuer}/authorize`,
+        tokenUrl: `${issuer}/token`,
+        scopes: { read: "See loans", write: "Change loans" }
+      }
+    },
+    verify
+  })
+})
+
 export const loansGroup = '<b>loans</b> & "fines"'
 
 type Changes = Partial<Omit<AgentApi.Options<never>, "agents" | "securitySchemes">>
@@ -32,21 +48,7 @@ export const library = (changes: Changes = {}, issuer = "https://id.example") =>
     info: { title: "Library", version: "1.0.0" },
     agents: [Books, Loans],
     groups: { books: { agents: [Books] }, [loansGroup]: { agents: [Loans] } },
-    securitySchemes: {
-      key: Security.apiKey({ in: "header", name: "X-Key", verify }),
-      session: Security.apiKey({ in: "cookie", name: "session", verify }),
-      staff: Security.bearer({ verify }),
-      oauth: Security.oauth2({
-        flows: {
-          authorizationCode: {
-            authorizationUrl: `${issuer}/authorize`,
-            tokenUrl: `${issuer}/token`,
-            scopes: { read: "See loans", write: "Change loans" }
-          }
-        },
-        verify
-      })
-    },
+    securitySchemes: schemesAt(issuer),
     ...changes
   })
 

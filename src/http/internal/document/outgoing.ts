@@ -6,7 +6,7 @@ import type { Any } from "../../../internal/service.ts"
 import { compile, type Route } from "../route.ts"
 import type { Wire } from "../schema/wire.ts"
 import type { Schemes } from "../security/model.ts"
-import { declarationsOf, isAgent } from "./placement.ts"
+import { declarationsOf, isAgent } from "../agents.ts"
 
 export interface Callback {
   readonly name: string

@@ -1,14 +1,13 @@
 /** The documents that a server gives out: by group, version and format, and by what the viewer may call. */
 import * as Effect from "effect/Effect"
-import * as Yaml from "effect/encoding/Yaml"
 import type { HttpServerRequest } from "effect/http/HttpServerRequest"
 import * as HttpServerResponse from "effect/http/HttpServerResponse"
-import * as Result from "effect/Result"
 import { type AgentApi, compiledOf } from "../api.ts"
 import type { Guard } from "../security/guard.ts"
 import type { Catalogue, Entry } from "./catalogue.ts"
 import { cut, type Document, type DocumentOptions, inVersion } from "./document.ts"
 import { isInGroup } from "./options.ts"
+import { toYaml } from "./yaml.ts"
 
 export type Format = "json" | "yaml"
 
@@ -27,7 +26,7 @@ const remembered = <K, A>(memory: Map<K, A>, key: K, make: () => A): A => {
 const encode = (format: Format, document: Document) =>
   format === "json"
     ? HttpServerResponse.jsonUnsafe(document)
-    : HttpServerResponse.text(Result.getOrThrow(Yaml.stringify(document)), { contentType: "application/yaml" })
+    : HttpServerResponse.text(toYaml(document), { contentType: "application/yaml" })
 
 export const makeView = (api: AgentApi, catalogue: Catalogue, isVisible: (entry: Entry) => boolean): View => {
   const documents = new Map<string | undefined, Document>()

@@ -1,16 +1,16 @@
 /** What an agent and its methods declare about HTTP. */
 import * as Predicate from "effect/Predicate"
-import { BlueprintKey } from "../../../internal/definition.ts"
-import { extension, type Method } from "../../../internal/method.ts"
-import type { Any } from "../../../internal/service.ts"
-import { type Declaration, Declared, sharedAnnotation, type SharedOptions } from "../declaration.ts"
-import type { Wire } from "../schema/wire.ts"
+import { BlueprintKey } from "../../internal/definition.ts"
+import { extension, type Method } from "../../internal/method.ts"
+import type { Any } from "../../internal/service.ts"
+import { type Declaration, Declared, sharedAnnotation, type SharedOptions } from "./declaration.ts"
+import type { Wire } from "./schema/wire.ts"
 
 export const isAgent = (value: unknown): value is Any => Predicate.hasProperty(value, BlueprintKey)
 
 const undeclared: Declared = { verb: "POST", template: undefined, options: {} }
 
-export const declaredOn = (method: Method): Declared => extension(method, Declared) ?? undeclared
+const declaredOn = (method: Method): Declared => extension(method, Declared) ?? undeclared
 
 /** `outer` goes from the API's options through those of the nests. */
 export const declarationsOf = (agent: Any, outer: ReadonlyArray<SharedOptions>, wire: Wire): Array<Declaration> => {
