@@ -1,66 +1,50 @@
-/** Reading a request's body as JSON, within limits. */
-import * as ByteSize from "effect/ByteSize"
-import * as Effect from "effect/Effect"
-import * as HttpServerRequest from "effect/http/HttpServerRequest"
-import * as media from "../media.ts"
-import * as problem from "../response/problem.ts"
-import type { BodyLimits as Limits } from "./limits.ts"
-
-// It drops a byte-order mark. JSON is UTF-8 whatever `charset` says (RFC 8259, 11).
-const utf8 = new TextDecoder("utf-8", { fatal: true })
+/** From text to the JSON form of a value, within the limit on nesting. */
+import * as Predicate from "effect/Predicate"
+import type * as Schema from "effect/Schema"
+import type { BodyLimits } from "./limits.ts"
+import { json, type MediaCodec } from "./mediaCodecs.ts"
+import { messageOf, refuseText } from "./refusal.ts"
 
 const [quote, backslash, openArray, closeArray, openObject, closeObject] = new TextEncoder().encode('"\\[]{}')
 
-const isDeeperThan = (bytes: Uint8Array, limit: number): boolean => {
-  if (bytes.length <= limit) return false
+const isDeeperThan = (text: string, limit: number): boolean => {
+  if (text.length <= limit) return false
   let depth = 0
   let inString = false
-  for (let i = 0; i < bytes.length; i++) {
-    const byte = bytes[i]
-    if (byte === quote) inString = !inString
-    else if (inString) i += byte === backslash ? 1 : 0
-    else if (byte === closeArray || byte === closeObject) depth--
-    else if ((byte === openArray || byte === openObject) && ++depth > limit) return true
+  for (let i = 0; i < text.length; i++) {
+    const code = text.charCodeAt(i)
+    if (code === quote) inString = !inString
+    else if (inString) i += code === backslash ? 1 : 0
+    else if (code === closeArray || code === closeObject) depth--
+    else if ((code === openArray || code === openObject) && ++depth > limit) return true
   }
   return false
 }
 
-const malformed = (detail: string) => Effect.fail(problem.invalid([{ in: "body", pointer: "", detail }]))
+const tooDeep = (limit: number) => refuseText(`Expected at most ${limit} levels of nesting`)
 
-const notJson = Effect.fail(problem.make(415, `Content-Type must be ${media.json}`))
-
-const tooLarge = (limits: Limits) =>
-  Effect.fail(problem.make(413, `The body may have ${limits.bodySize} bytes at most`))
-
-const parse = (bytes: Uint8Array, limits: Limits): Effect.Effect<unknown, problem.Problem> => {
-  if (bytes.length === 0) return malformed("Expected a JSON body")
-  if (isDeeperThan(bytes, limits.jsonDepth)) return malformed(`Expected at most ${limits.jsonDepth} levels of nesting`)
-  try {
-    return Effect.succeed(JSON.parse(utf8.decode(bytes)))
-  } catch (error) {
-    return malformed(error instanceof SyntaxError ? `Expected JSON: ${error.message}` : "Expected UTF-8")
+/** Values are counted too, because aliases can make a tree far larger than its text. */
+const checkTree = (root: unknown, { bodySize, jsonDepth }: BodyLimits): unknown => {
+  let room = bodySize
+  let level = [root].filter(Predicate.isObjectOrArray)
+  for (let depth = 1; level.length > 0; depth++) {
+    if (depth > jsonDepth) tooDeep(jsonDepth)
+    level = level.flatMap((node) => {
+      const children = Object.values(node)
+      if ((room -= children.length) < 0) refuseText(`Expected at most ${bodySize} values`)
+      return children.filter(Predicate.isObjectOrArray)
+    })
   }
+  return root
 }
 
-export const read = (
-  request: HttpServerRequest.HttpServerRequest,
-  limits: Limits
-): Effect.Effect<unknown, problem.Problem> => {
-  const { headers } = request
-  const type = media.essence(headers["content-type"])
-  if (type !== "" && type !== media.json) return notJson
-  if (!["", "identity"].includes(media.essence(headers["content-encoding"]))) {
-    return Effect.fail(problem.make(415, "The body must have no Content-Encoding"))
+export const parse = (codec: MediaCodec, text: string, schema: Schema.Top, limits: BodyLimits): unknown => {
+  if (codec === json && isDeeperThan(text, limits.jsonDepth)) tooDeep(limits.jsonDepth)
+  let value: unknown
+  try {
+    value = codec.parse(text, schema)
+  } catch (error) {
+    refuseText(`Expected ${codec === json ? "JSON" : codec.mediaType}: ${messageOf(error).slice(0, 200)}`)
   }
-  if (Number(headers["content-length"]) > ByteSize.toNumberUnsafe(limits.bodySize)) return tooLarge(limits)
-  return Effect.matchEffect(
-    Effect.provideService(request.arrayBuffer, HttpServerRequest.MaxBodySize, limits.bodySize),
-    {
-      onFailure: ({ reason }) =>
-        reason._tag === "RequestParseError" && reason.reason === "BodyTooLarge"
-          ? tooLarge(limits)
-          : malformed("The body could not be read"),
-      onSuccess: (buffer) => (type === "" && buffer.byteLength > 0 ? notJson : parse(new Uint8Array(buffer), limits))
-    }
-  )
+  return codec === json ? value : checkTree(value, limits)
 }

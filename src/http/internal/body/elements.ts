@@ -1,0 +1,112 @@
+/** Between the JSON form of a value and a tree of elements, as OpenAPI's XML Object lays it out. */
+import * as Arr from "effect/Array"
+import * as Predicate from "effect/Predicate"
+import type * as Schema from "effect/Schema"
+import * as AST from "effect/SchemaAST"
+import * as shape from "./shape.ts"
+
+interface Xml {
+  readonly name?: string
+  readonly namespace?: string
+  readonly prefix?: string
+  readonly attribute?: boolean
+  readonly wrapped?: boolean
+}
+
+const xmlOf = (ast: AST.AST): Xml =>
+  Object.assign({}, ...[...shape.valuesOf(ast).slice(0, 1), ast].map((each) => shape.annotationOf(each, "xml")))
+
+const qualified = ({ name, prefix }: Xml, fallback: string) => (prefix ? `${prefix}:` : "") + (name ?? fallback)
+
+const identifierOf = (ast: AST.AST): string | undefined =>
+  AST.resolveIdentifier(ast) ?? shape.valuesOf(ast).map(AST.resolveIdentifier)[0]
+
+/** Where a field goes in its parent. */
+const keyOf = (name: string, ast: AST.AST): string => {
+  const xml = xmlOf(ast)
+  const list = shape.listOf(ast)
+  if (list !== undefined && !xml.wrapped) return qualified(xmlOf(shape.itemsOf(list)), name)
+  return (xml.attribute ? "@_" : "") + qualified(xml, name)
+}
+
+const isMarkup = (key: string) => /^[@?#]/.test(key)
+
+const childrenOf = (node: unknown): Array<unknown> =>
+  Predicate.isObject(node) ? Object.entries(node).flatMap(([key, child]) => (isMarkup(key) ? [] : child)) : []
+
+const readList = (items: ReadonlyArray<unknown>, list: AST.Arrays) =>
+  items.map((item, index) => read(item, shape.itemAt(list, index)))
+
+const readField = (node: unknown, ast: AST.AST): unknown => {
+  if (node === undefined) return shape.whenMissing(ast)
+  const list = shape.listOf(ast)
+  if (list !== undefined && !xmlOf(ast).wrapped) return readList(Arr.ensure(node), list)
+  const value = read(node, ast)
+  return AST.isOptional(ast) && shape.isBlank(value, ast) ? undefined : value
+}
+
+const read = (node: unknown, ast: AST.AST): unknown => {
+  const isEmpty = Predicate.isString(node) && node.trim() === ""
+  const list = shape.listOf(ast)
+  if (list !== undefined) return isEmpty || Predicate.isObject(node) ? readList(childrenOf(node), list) : node
+  const element = Predicate.isObject(node) ? node : isEmpty ? {} : undefined
+  const struct = element && shape.structFor(ast, (name, type) => shape.own(element, keyOf(name, type)))
+  if (element === undefined || struct === undefined) {
+    const text = Predicate.isObject(node) && Object.keys(node).every(isMarkup) ? (node["#text"] ?? "") : node
+    return Predicate.isString(text) ? shape.fromText(text, ast) : text
+  }
+  const fields = new Map(struct.propertySignatures.map((field) => [keyOf(String(field.name), field.type), field]))
+  const rest = struct.indexSignatures[0]?.type
+  return Object.fromEntries(
+    [
+      ...Object.entries(element).flatMap(([key, child]) =>
+        rest === undefined || fields.has(key) || isMarkup(key) ? [] : [[key, readField(child, rest)]]
+      ),
+      ...Array.from(fields, ([key, { name, type }]) => [name, readField(shape.own(element, key), type)])
+    ].filter(([, value]) => value !== undefined)
+  )
+}
+
+const xmlName = /^[\p{L}_][\p{L}\p{N}_.:-]*$/u
+
+const writeField = (name: string, json: unknown, ast: AST.AST): [string, unknown] => {
+  const key = keyOf(name, ast)
+  // The keys of a record are data, and must not become markup.
+  if (!xmlName.test(xmlOf(ast).attribute ? key.slice(2) : key)) throw new TypeError(`"${key}" cannot name an element`)
+  const list = shape.listOf(ast)
+  return Array.isArray(json) && !xmlOf(ast).wrapped
+    ? [key, json.map((item, index) => write(item, list ? shape.itemAt(list, index) : AST.unknown, name))]
+    : [key, write(json, ast, name)]
+}
+
+const write = (json: unknown, ast: AST.AST, name: string): unknown => {
+  const xml = xmlOf(ast)
+  const namespace = xml.namespace &&
+    !xml.attribute && { [xml.prefix ? `@_xmlns:${xml.prefix}` : "@_xmlns"]: xml.namespace }
+  if (Array.isArray(json)) {
+    const list = shape.listOf(ast)
+    const items = json.map((item, index) => write(item, list ? shape.itemAt(list, index) : AST.unknown, name))
+    return { ...namespace, [qualified(list ? xmlOf(shape.itemsOf(list)) : {}, xml.name ?? name)]: items }
+  }
+  if (!Predicate.isObject(json)) return namespace ? { ...namespace, "#text": String(json ?? "") } : String(json ?? "")
+  const struct = shape.structFor(ast, (key) => shape.own(json, key))
+  const fields = Object.entries(json).flatMap(([key, value]) =>
+    Predicate.isNullish(value) ? [] : [writeField(key, value, (struct && shape.propertyOf(struct, key)) ?? AST.unknown)]
+  )
+  return { ...namespace, ...Object.fromEntries(fields) }
+}
+
+/** The root element may have any name. */
+export const fromElements = (document: unknown, schema: Schema.Top): unknown => {
+  const roots = childrenOf(document)
+  if (roots.length !== 1) throw new SyntaxError("there must be one root element")
+  return read(roots[0], shape.shapeOf(schema))
+}
+
+export const toElements = (json: unknown, schema: Schema.Top): object => {
+  const ast = shape.shapeOf(schema)
+  const list = shape.listOf(ast)
+  const name = identifierOf(schema.ast) ?? identifierOf(ast)
+  const root = qualified(xmlOf(ast), name ?? (list ? "list" : "value"))
+  return { [root]: write(json, ast, (list && identifierOf(shape.itemsOf(list))) ?? "item") }
+}

@@ -1,0 +1,119 @@
+/** The JSON form of a schema, as a guide for media types that have only text. */
+import { memoize } from "effect/Function"
+import type * as Schema from "effect/Schema"
+import * as AST from "effect/SchemaAST"
+
+export const shapeOf = (schema: Schema.Top): AST.AST => AST.toEncoded(schema.ast)
+
+/** What a value may be, with unions and suspensions opened. */
+export const membersOf: (ast: AST.AST) => ReadonlyArray<AST.AST> = memoize((ast: AST.AST) => {
+  if (AST.isSuspend(ast)) return membersOf(ast.thunk())
+  return AST.isUnion(ast) ? ast.types.flatMap((type) => membersOf(type)) : AST.isNever(ast) ? [] : [ast]
+})
+
+export const unionOf = (types: ReadonlyArray<AST.AST>): AST.AST =>
+  types.length === 1 ? types[0]! : new AST.Union(types)
+
+export const isNullable = (ast: AST.AST): boolean => membersOf(ast).some(AST.isNull)
+
+/** The members other than null. */
+export const valuesOf = (ast: AST.AST): ReadonlyArray<AST.AST> => membersOf(ast).filter((each) => !AST.isNull(each))
+
+const isOpen = (ast: AST.AST) => AST.isAny(ast) || AST.isUnknown(ast) || AST.isDeclaration(ast)
+
+export const isScalar = (ast: AST.AST): boolean =>
+  !membersOf(ast).some((each) => AST.isObjects(each) || AST.isArrays(each) || isOpen(each))
+
+/** The list that a value must be, if it is not null. */
+export const listOf = (ast: AST.AST): AST.Arrays | undefined => {
+  const values = valuesOf(ast)
+  if (!values.every(AST.isArrays)) return undefined
+  return values.length < 2 ? values[0] : new AST.Arrays(false, [], [unionOf(values.map(itemsOf))])
+}
+
+export const itemsOf = (list: AST.Arrays): AST.AST => unionOf([...list.elements, ...list.rest])
+
+export const itemAt = (list: AST.Arrays, index: number): AST.AST =>
+  list.elements[index] ?? (list.rest.length > 0 ? unionOf(list.rest) : AST.unknown)
+
+export const propertyOf = (ast: AST.Objects, name: string): AST.AST | undefined =>
+  (ast.propertySignatures.find((property) => property.name === name) ?? ast.indexSignatures[0])?.type
+
+const constantsOf = (ast: AST.AST): ReadonlyArray<unknown> =>
+  AST.isLiteral(ast) ? [ast.literal] : AST.isEnum(ast) ? ast.enums.map(([, value]) => value) : []
+
+const takesText = (ast: AST.AST, text: string) =>
+  membersOf(ast).some(
+    (each) => AST.isString(each) || AST.isTemplateLiteral(each) || isOpen(each) || constantsOf(each).includes(text)
+  )
+
+const takes = (ast: AST.AST, tag: "Number" | "Boolean") =>
+  membersOf(ast).some(
+    (each) => each._tag === tag || constantsOf(each).some((value) => typeof value === tag.toLowerCase())
+  )
+
+const decimal = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/
+
+// A checkbox with no value of its own sends "on".
+const booleans = new Map([
+  ["true", true],
+  ["on", true],
+  ["false", false]
+])
+
+/** Text stays text wherever the schema takes it. What fits nothing is left for the schema to refuse. */
+export const fromText = (text: string, ast: AST.AST): unknown => {
+  if (takesText(ast, text)) return text
+  const word = text.trim().toLowerCase()
+  if (decimal.test(word) && takes(ast, "Number")) return Number(word)
+  if (booleans.has(word) && takes(ast, "Boolean")) return booleans.get(word)
+  return (word === "" || word === "null") && isNullable(ast) ? null : text
+}
+
+/** Forms send empty text for what was not filled in. */
+export const isBlank = (value: unknown, ast: AST.AST): boolean =>
+  value === "" && fromText("", ast) === "" && !takesText(ast, "")
+
+/** What a required field is when nothing was sent for it. */
+export const whenMissing = (ast: AST.AST): null | [] | undefined =>
+  AST.isOptional(ast) ? undefined : isNullable(ast) ? null : listOf(ast) && []
+
+/** The struct of a union whose required fields are there, and whose tags agree. */
+export const structFor = (ast: AST.AST, valueOf: (name: string, type: AST.AST) => unknown): AST.Objects | undefined => {
+  const structs = membersOf(ast).filter(AST.isObjects)
+  if (structs.length < 2) return structs[0]
+  const fits = ({ name, type }: AST.PropertySignature) => {
+    const value = valueOf(String(name), type)
+    if (value === undefined) return AST.isOptional(type) || whenMissing(type) !== undefined
+    return !AST.isLiteral(type) || String(type.literal) === String(value)
+  }
+  return structs.find((struct) => struct.propertySignatures.every(fits)) ?? structs[0]
+}
+
+export const own = (record: object, key: string): unknown =>
+  Object.hasOwn(record, key) ? (record as Record<string, unknown>)[key] : undefined
+
+export const partsOf = (ast: AST.AST): ReadonlyArray<AST.AST> => {
+  if (AST.isObjects(ast)) return [...ast.propertySignatures, ...ast.indexSignatures].map(({ type }) => type)
+  if (AST.isArrays(ast)) return [...ast.elements, ...ast.rest]
+  return AST.isUnion(ast) ? ast.types : AST.isDeclaration(ast) ? ast.typeParameters : []
+}
+
+/** Whether a schema has such a node on either side. It looks through one suspension, because there may be no last. */
+export const holds = (root: AST.AST, isWanted: (ast: AST.AST) => boolean): boolean => {
+  const seen = new Set<AST.AST>()
+  const visit = (ast: AST.AST, isSuspended: boolean): boolean => {
+    if (seen.has(ast)) return false
+    seen.add(ast)
+    if (AST.isSuspend(ast)) return !isSuspended && visit(ast.thunk(), true)
+    const next = [...partsOf(ast), ...(ast.encoding ?? []).map(({ to }) => to)]
+    return isWanted(ast) || next.some((each) => visit(each, isSuspended))
+  }
+  return visit(root, false)
+}
+
+/** `annotate` writes to a schema's last check, or else to the schema, and `annotateKey` to its key. */
+export const annotationOf = (ast: AST.AST, name: string): unknown =>
+  [ast.annotations, ...(ast.checks ?? []).map((check) => check.annotations), ast.context?.annotations].findLast(
+    (annotations) => annotations?.[name] !== undefined
+  )?.[name]
