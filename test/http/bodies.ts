@@ -34,7 +34,8 @@ export const define = (payload: Schema.Top, options: Route.Options = {}, { codec
   return { Inbox, api: AgentApi.make({ info, agents: [Inbox], codecs, consumes }) }
 }
 
-export const bodyOf = (...args: Parameters<typeof define>) => documentOf(define(...args).api).paths["/take"].post.requestBody
+export const bodyOf = (...args: Parameters<typeof define>) =>
+  documentOf(define(...args).api).paths["/take"].post.requestBody
 
 /** A payload with each file read, as `name|contentType|text`. */
 export const settle = (value: unknown): Effect.Effect<unknown> => {
@@ -74,11 +75,19 @@ export const inbox = Effect.fnUntraced(function* (
     last: () => got,
     post: (body: BodyInit | null, type?: string, headers?: Record<string, string>): Effect.Effect<any> =>
       Effect.map(
-        request(url, { method: "POST", body, headers: { ...(type && { "content-type": type }), ...headers }, duplex: "half" } as RequestInit),
+        request(url, {
+          method: "POST",
+          body,
+          headers: { ...(type && { "content-type": type }), ...headers },
+          duplex: "half"
+        } as RequestInit),
         ({ json, status }) => (status === 204 ? got : json)
       ),
     call: (value: unknown): Effect.Effect<any, never, Scope.Scope> =>
-      Effect.match(remote.take(value), { onSuccess: () => got, onFailure: (error: AgentError.AgentError) => error.reason })
+      Effect.match(remote.take(value), {
+        onSuccess: () => got,
+        onFailure: (error: AgentError.AgentError) => error.reason
+      })
   }
 })
 

@@ -38,7 +38,15 @@ describe("a multipart body", () => {
     Effect.gen(function* () {
       const { post } = yield* inbox(Album)
       const about = new Blob(['{"tags":["a"]}'], { type: "application/json" })
-      const data = formData(["title", "1"], ["year", "1"], ["about", about], ["pages", png("p")], ["cover", png("", 'é"\n.png')], ["other", png("x")], ["pages", png("q")])
+      const data = formData(
+        ["title", "1"],
+        ["year", "1"],
+        ["about", about],
+        ["pages", png("p")],
+        ["cover", png("", 'é"\n.png')],
+        ["other", png("x")],
+        ["pages", png("q")]
+      )
       expect(yield* post(data)).toEqual({
         title: "1",
         year: 1,
@@ -58,7 +66,9 @@ describe("a multipart body", () => {
         'name="cover"; filename=""\r\nContent-Type: application/octet-stream\r\n\r\n',
         'name="pages[]"; filename="..\\..\\a.PNG"\r\ncontent-type: Image/PNG\r\n\r\np'
       )
-      expect(yield* post(Buffer.from(`preamble\r\n${body}epilogue`, "latin1"), 'Multipart/Form-Data ; Boundary="b";')).toEqual({
+      expect(
+        yield* post(Buffer.from(`preamble\r\n${body}epilogue`, "latin1"), 'Multipart/Form-Data ; Boundary="b";')
+      ).toEqual({
         title: "é",
         pages: ["a.PNG|image/png|p"]
       })
@@ -70,7 +80,13 @@ describe("a multipart body", () => {
       const { call } = yield* inbox(Album)
       const pages = ['"é"\r\n', "100%22", "\0"].map((name) => Body.file(png("\r\n--\r\n"), { name }))
       const albums = [
-        { title: "\ufeffa\nb", year: 1, about: { tags: [] }, cover: Body.file("", { contentType: "text/plain" }), pages },
+        {
+          title: "\ufeffa\nb",
+          year: 1,
+          about: { tags: [] },
+          cover: Body.file("", { contentType: "text/plain" }),
+          pages
+        },
         { title: "", cover: undefined, pages: [] }
       ]
       for (const album of albums) expect(yield* call(album)).toEqual(yield* settle(album))
@@ -92,7 +108,10 @@ describe("a multipart body", () => {
   )
 
   const encoding = {
-    file: { contentType: ["image/*", "application/pdf"], headers: { "X-Rank": Schema.Int, "X-Note": Schema.optionalKey(Schema.String) } }
+    file: {
+      contentType: ["image/*", "application/pdf"],
+      headers: { "X-Rank": Schema.Int, "X-Note": Schema.optionalKey(Schema.String) }
+    }
   }
 
   it.effect("has its parts held to their encoding", () =>
@@ -104,11 +123,18 @@ describe("a multipart body", () => {
         status: 415,
         detail: 'The Content-Type of the part "file" must be image/* or application/pdf'
       })
-      for (const rank of ["", "\r\nX-Rank: x"]) expect(pointersOf(yield* send(`Content-Type: image/gif${rank}`))).toEqual(["/file"])
+      for (const rank of ["", "\r\nX-Rank: x"])
+        expect(pointersOf(yield* send(`Content-Type: image/gif${rank}`))).toEqual(["/file"])
 
-      const file = (headers: Record<string, string>, contentType = "image/gif") => ({ file: Body.file("x", { contentType, headers }) })
+      const file = (headers: Record<string, string>, contentType = "image/gif") => ({
+        file: Body.file("x", { contentType, headers })
+      })
       expect(yield* call(file({ "X-Rank": "2" }))).toEqual({ "x-rank": "2" })
-      for (const bad of [file({}), file({ "X-Rank": "2" }, "text/html"), file({ "X-Rank": "2", "X-Note": "a\r\nb: c" })]) {
+      for (const bad of [
+        file({}),
+        file({ "X-Rank": "2" }, "text/html"),
+        file({ "X-Rank": "2", "X-Note": "a\r\nb: c" })
+      ]) {
         expect((yield* call(bad))._tag).toBe("InvalidPayload")
       }
     })
@@ -116,7 +142,11 @@ describe("a multipart body", () => {
 
   it("is documented with files that Swagger UI can choose", () => {
     const { schema } = bodyOf(Album).content["multipart/form-data"]
-    expect(schema.properties.pages.items).toEqual({ type: "string", format: "binary", contentMediaType: "application/octet-stream" })
+    expect(schema.properties.pages.items).toEqual({
+      type: "string",
+      format: "binary",
+      contentMediaType: "application/octet-stream"
+    })
     expect(schema.properties.cover).toMatchObject({ type: "string", format: "binary", description: "The front" })
     const old = documentOf(define(Upload, { encoding }).api, { version: "3.0" }).paths["/take"].post.requestBody
     expect(old.content["multipart/form-data"]).toMatchObject({
@@ -136,7 +166,9 @@ describe("a body that is a file", () => {
     Effect.gen(function* () {
       const { call, post } = yield* inbox(Body.File, { consumes: ["application/pdf", "image/*"] })
       expect(yield* call(Body.file(png("x", "é (1).png")))).toBe("é (1).png|image/png|x")
-      expect(yield* post(chunked(["a", "b"]), "Image/GIF", { "content-disposition": 'inline; filename="b.gif"' })).toBe("b.gif|image/gif|ab")
+      expect(yield* post(chunked(["a", "b"]), "Image/GIF", { "content-disposition": 'inline; filename="b.gif"' })).toBe(
+        "b.gif|image/gif|ab"
+      )
       expect(yield* post("", "application/pdf")).toBe("file|application/pdf|")
       expect((yield* post("x", "text/html")).status).toBe(415)
       expect((yield* call(Body.file("x"))).detail).toContain("must be application/pdf or image/*")
@@ -147,7 +179,9 @@ describe("a body that is a file", () => {
     Effect.gen(function* () {
       const { call } = yield* inbox(Body.File)
       for (const size of [1, 3]) {
-        expect((yield* call(Body.file({ stream: Stream.make(new Uint8Array(2)), size }))).detail).toContain(`${size} bytes`)
+        expect((yield* call(Body.file({ stream: Stream.make(new Uint8Array(2)), size }))).detail).toContain(
+          `${size} bytes`
+        )
       }
     })
   )
@@ -157,9 +191,19 @@ describe("the limits", () => {
   it.effect("let an upload be far larger than another body, and refuse 100 MiB and a byte unseen", () =>
     Effect.gen(function* () {
       const megabytes = Stream.map(Stream.range(1, 8), (n) => new Uint8Array(2 ** 20).fill(n))
-      const sum = (file: Body.File) => Stream.runFold(Stream.orDie(file.stream), () => 0, (sum, chunk) => chunk.reduce((a, b) => a + b, sum))
-      const { call, url } = yield* inbox(Upload, {}, {}, (got: any) => Effect.all([sum(got.file), sum(got.file)], { concurrency: 2 }))
-      expect(yield* call({ file: Body.file({ stream: megabytes, size: 8 * 2 ** 20 }) })).toEqual([36 * 2 ** 20, 36 * 2 ** 20])
+      const sum = (file: Body.File) =>
+        Stream.runFold(
+          Stream.orDie(file.stream),
+          () => 0,
+          (sum, chunk) => chunk.reduce((a, b) => a + b, sum)
+        )
+      const { call, url } = yield* inbox(Upload, {}, {}, (got: any) =>
+        Effect.all([sum(got.file), sum(got.file)], { concurrency: 2 })
+      )
+      expect(yield* call({ file: Body.file({ stream: megabytes, size: 8 * 2 ** 20 }) })).toEqual([
+        36 * 2 ** 20,
+        36 * 2 ** 20
+      ])
       expect(yield* announce(url, rawMultipart, 100 * 2 ** 20 + 1)).toBe(413)
       expect(yield* announce((yield* inbox(Body.File)).url, "application/octet-stream", 100 * 2 ** 20 + 1)).toBe(413)
     })
@@ -170,9 +214,16 @@ describe("the limits", () => {
       const limits = { bodySize: 10, uploadSize: 1000, parts: 3 }
       const { post } = yield* inbox(Album, {}, { limits })
       const detailOf = (...each: Array<string>) =>
-        Effect.map(post(chunked([parts(...each).slice(0, -7)], true), rawMultipart), ({ detail, status }) => `${status} ${detail}`)
-      expect(yield* detailOf(`name="pages"; filename="a"\r\n\r\n${"x".repeat(1000)}`)).toBe("413 The body may have 1000 bytes at most")
-      expect(yield* detailOf('name="title"\r\n\r\n123456', 'name="year"\r\n\r\n123456')).toBe("413 The parts that are not files may have 10 bytes at most")
+        Effect.map(
+          post(chunked([parts(...each).slice(0, -7)], true), rawMultipart),
+          ({ detail, status }) => `${status} ${detail}`
+        )
+      expect(yield* detailOf(`name="pages"; filename="a"\r\n\r\n${"x".repeat(1000)}`)).toBe(
+        "413 The body may have 1000 bytes at most"
+      )
+      expect(yield* detailOf('name="title"\r\n\r\n123456', 'name="year"\r\n\r\n123456')).toBe(
+        "413 The parts that are not files may have 10 bytes at most"
+      )
       expect(yield* detailOf(...Array(4).fill('name="other"\r\n\r\n'))).toBe("413 The body may have 3 parts at most")
       const raw = yield* inbox(Body.File, {}, { limits })
       expect((yield* raw.post(chunked(["x".repeat(1001)], true))).status).toBe(413)
@@ -193,7 +244,9 @@ describe("the limits", () => {
       const { dispose, handler } = HttpRouter.toWebHandler(routes, { disableLogger: true })
       yield* Effect.addFinalizer(() => Effect.promise(dispose))
       const send = (text: string) =>
-        Effect.promise(() => handler(new Request("http://localhost/take", { method: "POST", body: formData(["file", png(text)]) })))
+        Effect.promise(() =>
+          handler(new Request("http://localhost/take", { method: "POST", body: formData(["file", png(text)]) }))
+        )
       expect([(yield* send("ab")).status, last()]).toEqual([204, { file: "a.png|image/png|ab" }])
       expect((yield* send("x".repeat(500))).status).toBe(413)
     })
@@ -219,12 +272,20 @@ describe("an upload", () => {
       const { last, routes } = yield* inbox(Album, {}, {}, Effect.succeed)
       const context = yield* HttpRouter.serve(routes, { disableLogger: true, disableListenLog: true }).pipe(
         Layer.provide(layer),
-        Layer.provideMerge(NodeHttpServer.layer(createServer, { host: "127.0.0.1", port: 0, gracefulShutdownTimeout: 0 })),
+        Layer.provideMerge(
+          NodeHttpServer.layer(createServer, { host: "127.0.0.1", port: 0, gracefulShutdownTimeout: 0 })
+        ),
         Layer.fresh,
         Layer.build
       )
       const url = `${HttpServer.formatAddress(Context.get(context, HttpServer.HttpServer).address)}/take`
-      const post = (body: BodyInit, headers = {}) => request(url, { method: "POST", body, headers: { connection: "close", ...headers }, duplex: "half" } as RequestInit)
+      const post = (body: BodyInit, headers = {}) =>
+        request(url, {
+          method: "POST",
+          body,
+          headers: { connection: "close", ...headers },
+          duplex: "half"
+        } as RequestInit)
       const isGone = Effect.map(Queue.take(closed), (path) => !existsSync(path))
 
       expect((yield* post(formData(["title", "a"], ["cover", png("x")]))).status).toBe(204)
@@ -245,7 +306,9 @@ describe("an upload", () => {
   it.effect("outlives the answer to a send", () =>
     Effect.gen(function* () {
       const [gate, read] = [yield* Latch.make(), yield* Deferred.make<unknown>()]
-      const { post, remote } = yield* inbox(Upload, {}, {}, (got) => Deferred.complete(read, gate.whenOpen(settle(got))))
+      const { post, remote } = yield* inbox(Upload, {}, {}, (got) =>
+        Deferred.complete(read, gate.whenOpen(settle(got)))
+      )
       yield* remote.take.send({ file: Body.file(png("x")) })
       // Once another request has been answered, the first is surely over.
       expect((yield* post(formData())).status).toBe(400)
@@ -258,7 +321,9 @@ describe("an upload", () => {
     Effect.gen(function* () {
       const { closed, layer } = yield* watched
       const [gate, read] = [yield* Latch.make(), yield* Deferred.make<unknown>()]
-      const local = yield* define(Upload).Inbox.make({ take: (got) => Effect.asVoid(Deferred.complete(read, gate.whenOpen(settle(got)))) })
+      const local = yield* define(Upload).Inbox.make({
+        take: (got) => Effect.asVoid(Deferred.complete(read, gate.whenOpen(settle(got))))
+      })
       yield* Effect.gen(function* () {
         const incoming = HttpServerRequest.fromWeb(new Request("http://localhost"))
         const spool = yield* makeSpool(incoming, bodyLimitsOf("test", {}))

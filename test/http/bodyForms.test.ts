@@ -59,7 +59,15 @@ describe("a URL-encoded body", () => {
   it.effect("is written by the client, which refuses what would arrive changed", () =>
     Effect.gen(function* () {
       const { call } = yield* inbox(Order)
-      const full = { name: "a&b=c+ 🐕\n", count: -1, sizes: [1e21, 0.5], isGift: false, note: "", age: 0, place: { x: 1 } }
+      const full = {
+        name: "a&b=c+ 🐕\n",
+        count: -1,
+        sizes: [1e21, 0.5],
+        isGift: false,
+        note: "",
+        age: 0,
+        place: { x: 1 }
+      }
       for (const each of [least, full, { ...least, stops: [] }, { ...least, note: undefined, stops: [{ x: 1 }] }]) {
         expect(yield* call(each)).toEqual(each)
       }
@@ -80,10 +88,20 @@ describe("a URL-encoded body", () => {
   it.effect("can be a record, or a union of structs", () =>
     Effect.gen(function* () {
       const record = yield* inbox(Schema.Record(Schema.String, Schema.Int), { consumes: form }, {}, Effect.succeed)
-      expect(Object.entries(yield* record.post("a=1&__proto__=2", form))).toEqual([["a", 1], ["__proto__", 2]])
-      const Grant = Schema.Union([Schema.TaggedStruct("Pin", { pin: Schema.Int }), Schema.TaggedStruct("Key", { key: Schema.String })])
+      expect(Object.entries(yield* record.post("a=1&__proto__=2", form))).toEqual([
+        ["a", 1],
+        ["__proto__", 2]
+      ])
+      const Grant = Schema.Union([
+        Schema.TaggedStruct("Pin", { pin: Schema.Int }),
+        Schema.TaggedStruct("Key", { key: Schema.String })
+      ])
       const { call } = yield* inbox(Grant, { consumes: form })
-      for (const each of [{ _tag: "Pin", pin: 1 }, { _tag: "Key", key: "1" }]) expect(yield* call(each)).toEqual(each)
+      for (const each of [
+        { _tag: "Pin", pin: 1 },
+        { _tag: "Key", key: "1" }
+      ])
+        expect(yield* call(each)).toEqual(each)
     })
   )
 
@@ -103,7 +121,10 @@ describe("a URL-encoded body", () => {
     [{ contentType: "application/json" }, Schema.Array(Ints), "it=[[1]]", [[1]]]
   ])("has a field encoded as %j", ([encoding, schema, text, value]) =>
     Effect.gen(function* () {
-      const args = [Schema.Struct({ it: schema, n: Schema.Int }), { consumes: form, encoding: { it: encoding } }] as const
+      const args = [
+        Schema.Struct({ it: schema, n: Schema.Int }),
+        { consumes: form, encoding: { it: encoding } }
+      ] as const
       const { call, post } = yield* inbox(...args)
       expect(yield* post(`${text}&n=1`, form)).toEqual({ it: value, n: 1 })
       expect(yield* call({ it: value, n: 2 })).toEqual({ it: value, n: 2 })

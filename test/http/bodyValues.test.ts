@@ -26,7 +26,10 @@ describe("JSON", () => {
         [chunked([...Buffer.from(text)].map((byte) => Uint8Array.of(byte))), json]
       ] as const
       for (const [body, type] of bodies) expect(yield* post(body, type)).toEqual({ name: "Zoë €" })
-      expect(yield* post(text, `${json}; charset=klingon`)).toMatchObject({ status: 415, detail: expect.stringContaining("klingon") })
+      expect(yield* post(text, `${json}; charset=klingon`)).toMatchObject({
+        status: 415,
+        detail: expect.stringContaining("klingon")
+      })
       expect((yield* post(Buffer.from(text, "latin1"), json)).detail).toContain("Expected UTF-8")
     })
   )
@@ -105,10 +108,19 @@ describe("several media types", () => {
 describe("an optional body", () => {
   it.effect.each([json, form, "multipart/form-data", "application/xml"])("of %s may be absent", (consumes) =>
     Effect.gen(function* () {
-      const args = [Schema.Struct({ pet: Schema.optional(Named) }), { body: "pet", consumes }, { codecs: [xml] }] as const
+      const args = [
+        Schema.Struct({ pet: Schema.optional(Named) }),
+        { body: "pet", consumes },
+        { codecs: [xml] }
+      ] as const
       const { call, post } = yield* inbox(...args)
       expect(yield* call({ pet: { name: "a" } })).toEqual({ pet: { name: "a" } })
-      expect([yield* call({}), yield* post(null), yield* post("", consumes), yield* post("", "text/x")]).toEqual([{}, {}, {}, {}])
+      expect([yield* call({}), yield* post(null), yield* post("", consumes), yield* post("", "text/x")]).toEqual([
+        {},
+        {},
+        {},
+        {}
+      ])
       expect((yield* post("a", "text/x")).status).toBe(415)
       expect(bodyOf(...args).required).toBe(false)
     })
@@ -116,7 +128,7 @@ describe("an optional body", () => {
 })
 
 describe("a codec", () => {
-  const Tag = Schema.Struct({ id: Schema.Int, name: Schema.String }).annotate({ identifier: "Tag", xml: { name: "tag" } })
+  class Tag extends Schema.Class<Tag>("Tag")({ id: Schema.Int, name: Schema.String }, { xml: { name: "tag" } }) {}
   const Pet = Schema.Struct({
     id: Schema.optional(Schema.Int.annotate({ xml: { attribute: true } })),
     name: Schema.String,
@@ -125,7 +137,14 @@ describe("a codec", () => {
     tags: Schema.optionalKey(Schema.Array(Tag).annotate({ xml: { wrapped: true } })),
     weight: Schema.Array(Schema.Finite)
   }).annotate({ identifier: "Pet", xml: { name: "pet" } })
-  const pet = { id: 10, name: "007 & <Rex>", isSold: true, photoUrls: ["a"], tags: [{ id: 1, name: "2" }], weight: [1.5] }
+  const pet = {
+    id: 10,
+    name: "007 & <Rex>",
+    isSold: true,
+    photoUrls: ["a"],
+    tags: [new Tag({ id: 1, name: "2" })],
+    weight: [1.5]
+  }
   const text =
     '<pet id="10"><name>007 &amp; &lt;Rex&gt;</name><isSold>true</isSold><photoUrls><photoUrl>a</photoUrl></photoUrls>' +
     "<tags><tag><id>1</id><name>2</name></tag></tags><weight>1.5</weight></pet>"
@@ -134,9 +153,15 @@ describe("a codec", () => {
   it.effect("of elements reads and writes XML as the schema lays it out", () =>
     Effect.gen(function* () {
       const { call, post } = yield* inbox(...args)
-      expect(yield* post(`<?xml version="1.0"?>\r\n${text.replaceAll("><", ">\r\n  <")}`, "application/xml")).toEqual(pet)
+      expect(yield* post(`<?xml version="1.0"?>\r\n${text.replaceAll("><", ">\r\n  <")}`, "application/xml")).toEqual(
+        pet
+      )
       const latin = '<?xml version="1.0" encoding="ISO-8859-1"?><pet><name>é</name></pet>'
-      expect(yield* post(Buffer.from(latin, "latin1"), "application/xml")).toEqual({ name: "é", photoUrls: [], weight: [] })
+      expect(yield* post(Buffer.from(latin, "latin1"), "application/xml")).toEqual({
+        name: "é",
+        photoUrls: [],
+        weight: []
+      })
       for (const each of [pet, { name: " ", photoUrls: ["", "b"], tags: [], weight: [1, 2] }]) {
         expect(yield* call(each)).toEqual(each)
       }
@@ -149,16 +174,28 @@ describe("a codec", () => {
     Effect.gen(function* () {
       const { post } = yield* inbox(...args)
       for (const body of ["<pet>", `<!DOCTYPE pet [<!ENTITY a "b">]>${text}`]) {
-        expect(yield* post(body, "application/xml")).toMatchObject({ status: 400, detail: expect.stringContaining("Expected application/xml") })
+        expect(yield* post(body, "application/xml")).toMatchObject({
+          status: 400,
+          detail: expect.stringContaining("Expected application/xml")
+        })
       }
-      expect(pointersOf(yield* post('<pet id="x"><weight>y</weight></pet>', "application/xml"))).toEqual(["/id", "/name", "/weight/0"])
+      expect(pointersOf(yield* post('<pet id="x"><weight>y</weight></pet>', "application/xml"))).toEqual([
+        "/id",
+        "/name",
+        "/weight/0"
+      ])
     })
   )
 
   it.effect("is held to the limits on its result", () =>
     Effect.gen(function* () {
-      const grow = (depth: number, width: number): unknown => (depth === 0 ? 1 : Array(width).fill(grow(depth - 1, width)))
-      const codec = { mediaType: "text/tree", parse: (text: string) => grow(...(JSON.parse(text) as [number, number])), format: String }
+      const grow = (depth: number, width: number): unknown =>
+        depth === 0 ? 1 : Array(width).fill(grow(depth - 1, width))
+      const codec = {
+        mediaType: "text/tree",
+        parse: (text: string) => grow(...(JSON.parse(text) as [number, number])),
+        format: String
+      }
       const { post } = yield* inbox(Schema.Any, { consumes: "text/tree" }, { codecs: [codec] })
       expect(yield* post("[128,1]", "text/tree")).toEqual(grow(128, 1))
       expect((yield* post("[129,1]", "text/tree")).detail).toContain("128 levels")
@@ -170,7 +207,12 @@ describe("a codec", () => {
 describe("the definition", () => {
   it("describes a body, and can share it", () => {
     const { api } = define(Schema.Struct({ every: Schema.Duration.pipe(Schema.optionalKey), count: Schema.BigInt }), {
-      requestBody: { description: "A plan", component: "Plan", "x-size": 1, examples: { one: { summary: "One", value: { count: 1n } } } }
+      requestBody: {
+        description: "A plan",
+        component: "Plan",
+        "x-size": 1,
+        examples: { one: { summary: "One", value: { count: 1n } } }
+      }
     })
     const { components, paths } = documentOf(api)
     expect(paths["/take"].post.requestBody).toEqual({ $ref: "#/components/requestBodies/Plan" })

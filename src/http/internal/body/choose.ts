@@ -32,7 +32,7 @@ const isDeclared = (id: string) => (ast: AST.AST) =>
   AST.isDeclaration(ast) && (ast.annotations?.representation as { id?: string } | undefined)?.id === id
 
 const isAll = (ast: AST.AST, isWanted: (ast: AST.AST) => boolean) => {
-  const members = shape.valuesOf(AST.toEncoded(ast)).filter((member) => !AST.isUndefined(member))
+  const members = shape.valuesOf(ast).filter((member) => !AST.isUndefined(member))
   return members.length > 0 && members.every(isWanted)
 }
 

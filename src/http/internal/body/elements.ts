@@ -1,5 +1,6 @@
 /** Between the JSON form of a value and a tree of elements, as OpenAPI's XML Object lays it out. */
 import * as Arr from "effect/Array"
+import { memoize } from "effect/Function"
 import * as Predicate from "effect/Predicate"
 import type * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
@@ -13,13 +14,31 @@ interface Xml {
   readonly wrapped?: boolean
 }
 
-const xmlOf = (ast: AST.AST): Xml =>
-  Object.assign({}, ...[...shape.valuesOf(ast).slice(0, 1), ast].map((each) => shape.annotationOf(each, "xml")))
+/** The nodes that stand for one value, from the outermost. */
+const layersOf = (ast: AST.AST): ReadonlyArray<AST.AST> => {
+  const stages = shape.stagesOf(ast)
+  const last = stages.at(-1)!
+  const inner = AST.isSuspend(last)
+    ? [last.thunk()]
+    : AST.isUnion(last)
+      ? last.types.filter((type) => shape.valuesOf(type).length > 0)
+      : []
+  return inner.length === 1 ? [...stages, ...layersOf(inner[0]!)] : stages
+}
+
+const xmlOf: (ast: AST.AST) => Xml = memoize((ast: AST.AST) =>
+  Object.assign(
+    {},
+    ...layersOf(ast)
+      .toReversed()
+      .map((each) => shape.annotationOf(each, "xml"))
+  )
+)
 
 const qualified = ({ name, prefix }: Xml, fallback: string) => (prefix ? `${prefix}:` : "") + (name ?? fallback)
 
 const identifierOf = (ast: AST.AST): string | undefined =>
-  AST.resolveIdentifier(ast) ?? shape.valuesOf(ast).map(AST.resolveIdentifier)[0]
+  layersOf(ast).map(AST.resolveIdentifier).find(Predicate.isNotUndefined)
 
 /** Where a field goes in its parent. */
 const keyOf = (name: string, ast: AST.AST): string => {
@@ -42,7 +61,7 @@ const readField = (node: unknown, ast: AST.AST): unknown => {
   const list = shape.listOf(ast)
   if (list !== undefined && !xmlOf(ast).wrapped) return readList(Arr.ensure(node), list)
   const value = read(node, ast)
-  return AST.isOptional(ast) && shape.isBlank(value, ast) ? undefined : value
+  return shape.isOptional(ast) && shape.isBlank(value, ast) ? undefined : value
 }
 
 const read = (node: unknown, ast: AST.AST): unknown => {
@@ -100,13 +119,12 @@ const write = (json: unknown, ast: AST.AST, name: string): unknown => {
 export const fromElements = (document: unknown, schema: Schema.Top): unknown => {
   const roots = childrenOf(document)
   if (roots.length !== 1) throw new SyntaxError("there must be one root element")
-  return read(roots[0], shape.shapeOf(schema))
+  return read(roots[0], schema.ast)
 }
 
 export const toElements = (json: unknown, schema: Schema.Top): object => {
-  const ast = shape.shapeOf(schema)
+  const ast = schema.ast
   const list = shape.listOf(ast)
-  const name = identifierOf(schema.ast) ?? identifierOf(ast)
-  const root = qualified(xmlOf(ast), name ?? (list ? "list" : "value"))
+  const root = qualified(xmlOf(ast), identifierOf(ast) ?? (list ? "list" : "value"))
   return { [root]: write(json, ast, (list && identifierOf(shape.itemsOf(list))) ?? "item") }
 }

@@ -76,13 +76,13 @@ const makeField = (source: Source, name: string, ast: AST.AST, isOptional: boole
 
 /** A union of structs has the fields of all of them. */
 export const fieldsOf = (source: Source): Fields => {
-  const structs = shape.valuesOf(shape.shapeOf(source.codec.schema))
+  const structs = shape.valuesOf(source.codec.schema.ast)
   if (structs.length === 0 || !structs.every(AST.isObjects)) return cannotCarry(source, "anything but a struct")
   const named = new Map<string, Field>()
   const properties = structs.flatMap((struct) => struct.propertySignatures)
   for (const name of new Set(properties.map(({ name }) => String(name)))) {
     const types = properties.filter((property) => property.name === name).map(({ type }) => type)
-    const isOptional = types.length < structs.length || types.some(AST.isOptional)
+    const isOptional = types.length < structs.length || types.some(shape.isOptional)
     named.set(name, makeField(source, name, shape.unionOf(types), isOptional))
   }
   for (const name of Object.keys(source.encoding)) {

@@ -80,7 +80,7 @@ const readStyled = ({ field, layout }: Styled, pairs: styles.Pairs): unknown => 
   return Object.fromEntries(
     Object.entries(texts as Record<string, string>).flatMap(([key, text]) => {
       const ast = shape.propertyOf(struct, key) ?? AST.unknown
-      return AST.isOptional(ast) && shape.isBlank(text, ast) ? [] : [[key, shape.fromText(text, ast)]]
+      return shape.isOptional(ast) && shape.isBlank(text, ast) ? [] : [[key, shape.fromText(text, ast)]]
     })
   )
 }

@@ -23,9 +23,13 @@ export interface BodyLimits {
 }
 
 export const sizeOf = (owner: string, option: string, input: ByteSize.Input | undefined, fallback: number): number =>
-  input === undefined ? fallback : Number(Option.getOrElse(ByteSize.fromInput(input), () =>
-    checks.refuse(owner, option, 'a number of bytes, or a size such as "1 MiB"', input)
-  ))
+  input === undefined
+    ? fallback
+    : Number(
+        Option.getOrElse(ByteSize.fromInput(input), () =>
+          checks.refuse(owner, option, 'a number of bytes, or a size such as "1 MiB"', input)
+        )
+      )
 
 export const bodyLimitsOf = (owner: string, limits: BodyLimitOptions | undefined): BodyLimits => ({
   bodySize: sizeOf(owner, "limits.bodySize", limits?.bodySize, 2 ** 20),

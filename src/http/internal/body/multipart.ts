@@ -92,7 +92,7 @@ export const multipart = (source: Source, own: Multipart.withLimits.Options = {}
 
   const read: Format["read"] = Effect.fnUntraced(function* (request, limits) {
     const maxParts = Math.min(limits.parts, own.maxParts ?? Infinity)
-    const parse = yield* attempt(() => Effect.succeed(makeParser(request.headers["content-type"], maxParts)))
+    let parse: ReturnType<typeof makeParser> | undefined
     const spool = yield* makeSpool(request, limits)
     const gathered = new Gathered()
     const files: Array<File> = []
@@ -160,8 +160,10 @@ export const multipart = (source: Source, own: Multipart.withLimits.Options = {}
       return Effect.void
     }
 
-    const feed = (chunk: Uint8Array | undefined) =>
-      Effect.forEach(parse(chunk), (event) => attempt(() => handle(event)), { discard: true })
+    const feed = (chunk: Uint8Array | undefined) => {
+      parse ??= makeParser(request.headers["content-type"], maxParts)
+      return Effect.forEach(parse(chunk), (event) => attempt(() => handle(event)), { discard: true })
+    }
 
     const limit = Math.min(hasFiles ? spool.limit : limits.bodySize, maxTotalSize)
     if ((yield* receive.chunks(request, limit, feed)) === 0) return yield* empty

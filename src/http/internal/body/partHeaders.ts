@@ -32,14 +32,14 @@ const compileHeader = ({ label, wire }: Source, owner: string, field: Field, nam
     checks.refuse(label, `a key of ${option}`, "a header's name, other than Content-Type and Content-Disposition", name)
   }
   const codec = Schema.isSchema(schema) ? wire.codec(schema, "request") : undefined
-  if (codec === undefined || !shape.isScalar(shape.shapeOf(codec.schema))) {
+  if (codec === undefined || !shape.isScalar(codec.schema.ast)) {
     throw new TypeError(`${label}: ${option}.${name} must be the schema of a string, a number or a boolean`)
   }
   const isRequired = !AST.isOptional(schema.ast)
   if (isRequired && !field.isFile) {
     throw new TypeError(`${label}: ${option}.${name} must be optional, because only a file has headers of its own`)
   }
-  return { name, key: name.toLowerCase(), codec, ast: shape.shapeOf(codec.schema), isRequired }
+  return { name, key: name.toLowerCase(), codec, ast: codec.schema.ast, isRequired }
 }
 
 const faultOf = ({ ast, codec, isRequired, name }: Header, text: string | undefined) =>

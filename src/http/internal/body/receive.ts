@@ -18,15 +18,18 @@ export const whole = <A, R>(
 ): Effect.Effect<A, Problem, R> =>
   Number(request.headers["content-length"]) > limit
     ? Effect.fail(tooLarge("The body", limit))
-    : Effect.matchEffect(Effect.provideService(request.arrayBuffer, HttpServerRequest.MaxBodySize, ByteSize.bytes(limit)), {
-        onFailure: ({ reason }) =>
-          Effect.fail(
-            reason._tag === "RequestParseError" && reason.reason === "BodyTooLarge"
-              ? tooLarge("The body", limit)
-              : unreadable
-          ),
-        onSuccess: (buffer) => attempt(() => use(new Uint8Array(buffer)))
-      })
+    : Effect.matchEffect(
+        Effect.provideService(request.arrayBuffer, HttpServerRequest.MaxBodySize, ByteSize.bytes(limit)),
+        {
+          onFailure: ({ reason }) =>
+            Effect.fail(
+              reason._tag === "RequestParseError" && reason.reason === "BodyTooLarge"
+                ? tooLarge("The body", limit)
+                : unreadable
+            ),
+          onSuccess: (buffer) => attempt(() => use(new Uint8Array(buffer)))
+        }
+      )
 
 /** The next chunk is not taken until `use` is done with the last. Gives the size of the body. */
 export const chunks = Effect.fnUntraced(function* (

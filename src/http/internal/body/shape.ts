@@ -1,12 +1,16 @@
 /** The JSON form of a schema, as a guide for media types that have only text. */
 import { memoize } from "effect/Function"
-import type * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 
-export const shapeOf = (schema: Schema.Top): AST.AST => AST.toEncoded(schema.ast)
+/** A node, and what it is encoded as, up to the JSON form. */
+export const stagesOf = (ast: AST.AST): ReadonlyArray<AST.AST> =>
+  ast.encoding === undefined ? [ast] : [ast, ...stagesOf(ast.encoding.at(-1)!.to)]
 
-/** What a value may be, with unions and suspensions opened. */
+export const isOptional = (ast: AST.AST): boolean => AST.isOptional(stagesOf(ast).at(-1)!)
+
+/** What an encoded value may be, with unions and suspensions opened. */
 export const membersOf: (ast: AST.AST) => ReadonlyArray<AST.AST> = memoize((ast: AST.AST) => {
+  if (ast.encoding !== undefined) return membersOf(ast.encoding.at(-1)!.to)
   if (AST.isSuspend(ast)) return membersOf(ast.thunk())
   return AST.isUnion(ast) ? ast.types.flatMap((type) => membersOf(type)) : AST.isNever(ast) ? [] : [ast]
 })
@@ -76,7 +80,7 @@ export const isBlank = (value: unknown, ast: AST.AST): boolean =>
 
 /** What a required field is when nothing was sent for it. */
 export const whenMissing = (ast: AST.AST): null | [] | undefined =>
-  AST.isOptional(ast) ? undefined : isNullable(ast) ? null : listOf(ast) && []
+  isOptional(ast) ? undefined : isNullable(ast) ? null : listOf(ast) && []
 
 /** The struct of a union whose required fields are there, and whose tags agree. */
 export const structFor = (ast: AST.AST, valueOf: (name: string, type: AST.AST) => unknown): AST.Objects | undefined => {
@@ -84,8 +88,11 @@ export const structFor = (ast: AST.AST, valueOf: (name: string, type: AST.AST) =
   if (structs.length < 2) return structs[0]
   const fits = ({ name, type }: AST.PropertySignature) => {
     const value = valueOf(String(name), type)
-    if (value === undefined) return AST.isOptional(type) || whenMissing(type) !== undefined
-    return !AST.isLiteral(type) || String(type.literal) === String(value)
+    if (value === undefined) return isOptional(type) || whenMissing(type) !== undefined
+    const members = membersOf(type)
+    return (
+      !members.every(AST.isLiteral) || members.some(({ literal }) => literal === value || String(literal) === value)
+    )
   }
   return structs.find((struct) => struct.propertySignatures.every(fits)) ?? structs[0]
 }

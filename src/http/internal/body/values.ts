@@ -40,7 +40,7 @@ export const structured = ({ codec, isOptional, mediaType }: Source, mediaCodec:
 
 export const text = (source: Source): Format => {
   const { codec, isOptional, mediaType } = source
-  const ast = shape.shapeOf(codec.schema)
+  const ast = codec.schema.ast
   if (!shape.isScalar(ast)) cannotCarry(source, "more than a string, a number or a boolean")
   const format = (value: unknown) => {
     const text = String(value ?? "")
