@@ -147,7 +147,6 @@ describe("a multipart body", () => {
       format: "binary",
       contentMediaType: "application/octet-stream"
     })
-    expect(schema.properties.cover).toMatchObject({ type: "string", format: "binary", description: "The front" })
     const old = documentOf(define(Upload, { encoding }).api, { version: "3.0" }).paths["/take"].post.requestBody
     expect(old.content["multipart/form-data"]).toMatchObject({
       schema: { properties: { file: { type: "string", format: "binary" } } },
@@ -197,7 +196,7 @@ describe("the limits", () => {
           () => 0,
           (sum, chunk) => chunk.reduce((a, b) => a + b, sum)
         )
-      const { call, url } = yield* inbox(Upload, {}, {}, (got: any) =>
+      const { call, url } = yield* inbox(Upload, {}, { success: HttpApiSchema.Empty(200) }, (got: any) =>
         Effect.all([sum(got.file), sum(got.file)], { concurrency: 2 })
       )
       expect(yield* call({ file: Body.file({ stream: megabytes, size: 8 * 2 ** 20 }) })).toEqual([

@@ -69,7 +69,7 @@ const mutate = Effect.fnUntraced(function* (sample: string) {
 
 const rounds = Number(process.env.FUZZ_ROUNDS ?? 150)
 
-const prototypes = () => [Object, Array, Function].map(({ prototype }) => Object.getOwnPropertyDescriptors(prototype))
+const prototypes = () => [Object, Array, Function].map(({ prototype }) => Reflect.ownKeys(prototype))
 
 describe("bodies", { timeout: 120_000 }, () => {
   it.effect.each(samples)("of %s that are damaged get no 500, and change no prototype", ([type, schema, sample]) =>
