@@ -28,22 +28,14 @@ const samples = [
   ["text/plain", Schema.Finite, "12.5"]
 ] as const
 
+const words = "__proto__|constructor|[prototype][x]|toString|%FF|%u|null|1e999|\r\n\r\n|\r\n--b|--|Content-Type: a\r\n"
+
 const tokens = [
   ...'"\\{}[]<>&=%+,;:\r\n\0\ufeffé',
-  ...[
-    "__proto__",
-    "constructor",
-    "[prototype][x]",
-    "toString",
-    "%FF",
-    "%u",
-    "null",
-    "1e999",
-    "\r\n\r\n",
-    "\r\n--b",
-    "--"
-  ],
-  ...["Content-Type: a\r\n", "; filename*=x", "; charset=utf-16", "[".repeat(200)]
+  ...words.split("|"),
+  "; filename*=x",
+  "; charset=utf-16",
+  "[".repeat(200)
 ]
 
 const parameters = ["", "", "", "", "; charset=latin1", "; charset=utf-16", "; charset=", "; charset=x", ';;="']
