@@ -1,7 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Duration, Effect, Logger, Schema, Stream } from "effect"
 import { Agent, Method } from "effect-agents"
-import { AgentApi, Reply, Route } from "effect-agents/http"
+import { AgentApi, Field, Reply, Route } from "effect-agents/http"
 import { HttpApiSchema } from "effect/http-api"
 import { info, request } from "./harness.ts"
 import { Full, makeShop, NoSuchPet, Pet, rex, Shop, Sold } from "./shop.ts"
@@ -277,6 +277,29 @@ describe("media types", () => {
   )
 })
 
+describe("a write-only field", () => {
+  it.effect("is in no body, example or failure frame", () =>
+    Effect.gen(function* () {
+      const User = Schema.Struct({ name: Schema.String, pin: Schema.optionalKey(Schema.String).pipe(Field.writeOnly) })
+      const user = { name: "Ada", pin: "s3cret" }
+      const described = User.pipe(Reply.describe({ example: user }))
+      class Desk extends Agent.Service<Desk>()("Desk", {
+        who: Method.make({ success: WithHeaders(described, {}) }),
+        all: Method.make({ success: described, error: WithHeaders(User, {}), stream: true })
+      }) {}
+      const reply = withHeaders({ body: user, headers: {} })
+      const local = yield* Desk.make({
+        who: () => Effect.succeed(reply),
+        all: () => Stream.concat(Stream.make(user), Stream.fail(reply))
+      })
+      const { call, document } = yield* publish(Desk, local)
+      for (const text of [(yield* call("who")).text, (yield* call("all")).text, JSON.stringify(document)]) {
+        expect([text.includes("Ada"), text.includes("s3cret")]).toEqual([true, false])
+      }
+    })
+  )
+})
+
 describe("a 400", () => {
   const shop = Effect.flatMap(makeShop, (local) => publish(Shop, local))
   const faulty = (length: number) => ({ name: "a", tags: Array.from({ length }, () => 0) })
@@ -345,6 +368,7 @@ describe("a definition", () => {
     ["describes 404", pet.pipe(Route.configure({ responses: { 404: {} } }))],
     ["a key of responses must be", pet.pipe(Route.configure({ responses: { 20: {} } }))],
     ["an example cannot be encoded", pet.pipe(Route.configure({ responses: { 200: { example: { id: 1 } } } }))],
+    ['there is no option "link"', Method.make({ success: Pet.pipe(Reply.describe({ link: {} } as never)) })],
     ["has no header ETag", pet.pipe(Route.configure({ responses: { 200: { headers: { ETag: {} } } } }))],
     [
       "either operationId or operationRef",

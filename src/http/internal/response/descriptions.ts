@@ -1,10 +1,11 @@
 /** Checking what users say about responses, and turning their examples into what would be sent. */
+import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import * as Cause from "effect/Cause"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as checks from "../../../internal/checks.ts"
+import { extensionsOf } from "../document/describer.ts"
 import type { Codec } from "../schema/codec.ts"
 import type { Reply, ResponseModel } from "./model.ts"
 import type { Description, Examples } from "./options.ts"
@@ -25,8 +26,22 @@ export const bodyOfExample = ({ codec, covers, envelope }: Reply, value: unknown
 
 const valuesOf = ({ example, examples = {} }: Examples): ReadonlyArray<unknown> => [
   ...(example === undefined ? [] : [example]),
-  ...Object.values(examples).flatMap((each) => ("value" in each ? [each.value] : []))
+  ...Object.values(examples).flatMap((each) => (each.value === undefined ? [] : [each.value]))
 ]
+
+const ownFields = {
+  response: ["example", "examples", "links", "headers"],
+  header: ["example", "examples", "deprecated"],
+  example: ["summary", "value", "externalValue"],
+  link: ["operationId", "operationRef", "parameters", "requestBody", "server"]
+}
+
+/** Most of these fields are copied to the document, where an unknown one would not be valid. */
+const checkFields = (owner: string, kind: keyof typeof ownFields, parts: ReadonlyArray<object>): void => {
+  for (const part of parts) {
+    checks.known(owner, part, ["description", "component", ...ownFields[kind], ...Object.keys(extensionsOf(part))])
+  }
+}
 
 const checkEither = (owner: string, entries: object | undefined, what: string, a: string, b: string): void => {
   for (const [name, entry] of Object.entries(checks.record(owner, what, entries) ?? {})) {
@@ -37,12 +52,15 @@ const checkEither = (owner: string, entries: object | undefined, what: string, a
 }
 
 const checkShape = (owner: string, description: Description): void => {
-  checks.record(owner, "its description", description)
+  checkFields(owner, "response", [description])
+  checkFields(owner, "header", Object.values(description.headers ?? {}))
   checkEither(owner, description.links, "links", "operationId", "operationRef")
+  checkFields(owner, "link", Object.values(description.links ?? {}))
   const badName = Object.keys(description.links ?? {}).find((name) => !/^[\w.-]+$/.test(name))
   if (badName !== undefined) checks.refuse(owner, "the name of a link", "letters, digits, . - or _", badName)
   for (const each of [description, ...Object.values(description.headers ?? {})]) {
     checkEither(owner, each.examples, "examples", "value", "externalValue")
+    checkFields(owner, "example", Object.values(each.examples ?? {}))
     if (each.example !== undefined && each.examples !== undefined) {
       throw new TypeError(`${owner}: give example or examples, not both`)
     }
