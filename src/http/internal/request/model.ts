@@ -9,6 +9,7 @@ import type { Codec } from "../schema/codec.ts"
 import * as callOptions from "./callOptions.ts"
 import {
   compileMember,
+  type IsCredential,
   isOptionalOnWire,
   type Parameter,
   parametersOf,
@@ -125,7 +126,8 @@ const compileBodyField = (declaration: Declaration, field: AST.PropertySignature
 
 const compileParts = (
   declaration: Declaration,
-  inTemplate: ReadonlyArray<string>
+  inTemplate: ReadonlyArray<string>,
+  isCredential: IsCredential
 ): Pick<RequestModel, "parameters" | "body"> => {
   const { label, method, options, verb, wire } = declaration
   const { payload } = method
@@ -171,12 +173,12 @@ const compileParts = (
               : compileBody(declaration, schemaOf(left).annotate(encodingOf(payload.ast)), false)
         }
       : compileBodyField(declaration, left[0]!)
-  const all = settleNames(label, parametersOf(members))
+  const all = settleNames(label, parametersOf(members), isCredential)
   const bodyFields = left.map(({ name }) => String(name))
   return { body, parameters: { all, members, inTemplate, codec, bodyFields, bodyField, finish: finisherOf(payload) } }
 }
 
-export const compileRequest = (declaration: Declaration): RequestModel => {
+export const compileRequest = (declaration: Declaration, isCredential: IsCredential): RequestModel => {
   const { agent, label, levels, name, options } = declaration
   const prefixes = levels.flatMap(({ prefix }) => (prefix === undefined ? [] : [prefix]))
   const own = declaration.template ?? `/${encodeURIComponent(agent.key)}/${encodeURIComponent(name)}`
@@ -184,7 +186,7 @@ export const compileRequest = (declaration: Declaration): RequestModel => {
   if (declaration.template === undefined && name === "")
     throw new TypeError(`${label}: "" cannot be a segment of a URL's path`)
   const path = template.join(label, [...prefixes, own])
-  const { body, parameters } = compileParts(declaration, template.namesIn(path))
+  const { body, parameters } = compileParts(declaration, template.namesIn(path), isCredential)
   const find = (location: string, isNamed: (name: string) => boolean) =>
     parameters?.all.find((parameter) => parameter.in === location && isNamed(parameter.name))
   const segments = template.parse(label, path, (name) => {

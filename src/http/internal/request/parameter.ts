@@ -50,7 +50,8 @@ export const wireFieldsOf = (ast: AST.AST): ReadonlyArray<AST.PropertySignature>
 const token = /^[\w!#$%&'*+.^`|~-]+$/
 
 // OpenAPI ignores parameters of the first three names, and the transport sets the others.
-const reservedHeader = /^(accept|content-type|authorization|cookie|host|connection|content-length|transfer-encoding)$/i
+const reservedHeader =
+  /^(accept|content-type|authorization|cookie|host|connection|keep-alive|upgrade|expect|content-length|transfer-encoding)$/i
 
 const faultOf = ({ explode, isRequired, kind, name, options, shape, style }: Parameter): string | undefined => {
   const { content, in: location } = options
@@ -134,8 +135,14 @@ export const compileMember = (parent: Parent, field: AST.PropertySignature, opti
 export const isBare = ({ explode, in: location, kind, style }: Parameter): boolean =>
   kind === "object" && explode && location !== "header" && !["simple", "label", "deepObject"].includes(style)
 
+export type IsCredential = (location: Location, name: string) => boolean
+
 /** Refuses two parameters that would read one name, and tells each exploded object which names are left to it. */
-export const settleNames = (label: string, parameters: ReadonlyArray<Parameter>): ReadonlyArray<Parameter> => {
+export const settleNames = (
+  label: string,
+  parameters: ReadonlyArray<Parameter>,
+  isCredential: IsCredential
+): ReadonlyArray<Parameter> => {
   const readers = new Map<string, Parameter>()
   const anyName = "any name"
   for (const parameter of parameters) {
@@ -155,6 +162,7 @@ export const settleNames = (label: string, parameters: ReadonlyArray<Parameter>)
     const { keys } = parameter.shape!
     const readerOf = (key: string) => readers.get(identityOf(parameter.in, key))
     const isLeft = (key: string) => {
+      if (isCredential(parameter.in, key)) return false
       const outer = readerOf(key.split("[")[0]!)
       if (outer?.style === "deepObject" || outer?.kind === "array") return false
       return (readerOf(key) ?? parameter) === parameter
