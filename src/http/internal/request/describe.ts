@@ -6,21 +6,12 @@ import type { Route } from "../route.ts"
 import * as callOptions from "./callOptions.ts"
 import type { Parameter } from "./parameter.ts"
 
-/** JSON writes `undefined` as null, but an undefined parameter is absent. */
-const withoutNull = (schema: JsonSchema): JsonSchema => {
-  const { anyOf, ...rest } = schema
-  if (!Array.isArray(anyOf)) return schema
-  const left = anyOf.filter((member) => member.type !== "null").map(withoutNull)
-  return left.length === 1 ? { ...left[0], ...rest } : { ...rest, anyOf: left }
-}
-
 const describeParameter = (parameter: Parameter, { schemaOf, share }: Describer): ReadonlyArray<object> => {
   const { explode, kind, options, style } = parameter
   if (options.hidden) return []
-  const found = (schemaOf(parameter.codec).properties as Record<string, JsonSchema> | undefined)?.value
+  const schema = (schemaOf(parameter.codec).properties as Record<string, JsonSchema> | undefined)?.value
   // The field itself is hidden.
-  if (found === undefined) return []
-  const schema = parameter.isNullable ? found : withoutNull(found)
+  if (schema === undefined) return []
   const value = { schema, example: options.example, examples: options.examples }
   const isPlain = kind === "scalar" && (options.style ?? options.explode) === undefined
   return [

@@ -5,16 +5,18 @@ import * as AST from "effect/SchemaAST"
 import * as checks from "../../../internal/checks.ts"
 import { type BodyModel, type BodyOptions, compileBody, type SharedBodyOptions } from "../body/model.ts"
 import type { Declaration } from "../declaration.ts"
+import { isOptionalOnWire, toSchema } from "../schema/ast.ts"
 import type { Codec } from "../schema/codec.ts"
 import * as callOptions from "./callOptions.ts"
 import {
   compileMember,
   type IsCredential,
-  isOptionalOnWire,
   type Parameter,
   parametersOf,
+  presentOf,
   settleNames,
   type Spread,
+  structOf,
   wireFieldsOf
 } from "./parameter.ts"
 import { type ParameterOptions, type Placement, placer } from "./placement.ts"
@@ -77,16 +79,8 @@ export interface RequestModel {
   readonly shared: ReadonlyArray<readonly [field: string, isUsed: boolean]>
 }
 
-/** The struct that a payload is, or that its class is made of. */
-const structOf = (ast: AST.AST): AST.Objects | undefined => {
-  if (ast._tag === "Suspend") return structOf(ast.thunk())
-  if (ast._tag === "Objects") return ast.encoding === undefined && ast.indexSignatures.length === 0 ? ast : undefined
-  const isClass = ast._tag === "Declaration" && ast.encoding?.length === 1 && ast.typeParameters.length === 1
-  return isClass && ast.encoding[0].to._tag === "Objects" ? structOf(ast.typeParameters[0]!) : undefined
-}
-
 const schemaOf = (fields: ReadonlyArray<AST.PropertySignature>) =>
-  Schema.Struct(Object.fromEntries(fields.map(({ name, type }) => [name, Schema.make<Schema.Top>(type)])))
+  Schema.Struct(Object.fromEntries(fields.map(({ name, type }) => [name, toSchema(type)])))
 
 /** What `HttpApiSchema` says of a payload's encoding holds for the part of it that is the body. */
 const encodingOf = (ast: AST.AST) =>
@@ -95,13 +89,6 @@ const encodingOf = (ast: AST.AST) =>
       key.includes("httpApi")
     )
   )
-
-/** `Schema.optional` adds `undefined`, which for a body is its absence. */
-const withoutUndefined = (ast: AST.AST): AST.AST => {
-  if (ast._tag !== "Union" || ast.encoding !== undefined || !AST.isOptional(ast)) return ast
-  const defined = ast.types.filter((type) => !AST.isUndefined(type))
-  return defined.length === 1 ? defined[0]! : ast
-}
 
 const finisherOf = (payload: Schema.Top): Parameters["finish"] =>
   payload.ast._tag === "Objects" && payload.ast.checks === undefined
@@ -114,13 +101,13 @@ const finisherOf = (payload: Schema.Top): Parameters["finish"] =>
 
 const compileBodyField = (declaration: Declaration, field: AST.PropertySignature) => {
   const isOptional = isOptionalOnWire(field.type)
-  const decodeAbsent = Schema.decodeUnknownEffect(schemaOf([field]) as Schema.Top as Schema.Codec<unknown>)
+  const decodeAbsent = Schema.decodeUnknownEffect(schemaOf([field]))
   return {
     bodyField: {
       name: String(field.name),
       whenAbsent: isOptional ? Effect.suspend(() => decodeAbsent({})) : undefined
     },
-    body: compileBody(declaration, Schema.make<Schema.Top>(withoutUndefined(field.type)), isOptional)
+    body: compileBody(declaration, toSchema(presentOf(field.type)), isOptional)
   }
 }
 
@@ -159,7 +146,7 @@ const compileParts = (
   }
 
   const codec = wire.codec(schemaOf(placed), "request")
-  const parent = { label, codec, inTemplate, keys: [], isRequired: true }
+  const parent = { label, wire, inTemplate, declared: placed, keys: [], isRequired: true }
   const members = wireFieldsOf(codec.schema.ast)!.map((field) =>
     compileMember(parent, field, placements.get(field.name)!)
   )

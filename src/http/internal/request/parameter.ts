@@ -3,7 +3,10 @@ import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import * as checks from "../../../internal/checks.ts"
+import { asOptional, isOptionalOnWire, toSchema } from "../schema/ast.ts"
 import type { Codec } from "../schema/codec.ts"
+import { defaultOf, withoutUndefined } from "../schema/fields.ts"
+import type { Wire } from "../schema/wire.ts"
 import { checked, identityOf, type Location, type Placement, stylesIn } from "./placement.ts"
 import { membersOf, type Shape, shapeOf, takesUndefined } from "./shape.ts"
 import type { Layout } from "./styles.ts"
@@ -20,7 +23,6 @@ export interface Parameter extends Member, Layout {
   readonly keys: ReadonlyArray<string>
   readonly options: Placement
   readonly isRequired: boolean
-  readonly isNullable: boolean
   /** Its key is required but may hold `undefined`, which JSON writes as null. */
   readonly isNullIfAbsent: boolean
   /** Absent for JSON content. */
@@ -37,8 +39,21 @@ export interface Spread extends Member {
 export const parametersOf = (members: Spread["members"]): ReadonlyArray<Parameter> =>
   members.flatMap((member) => ("members" in member ? parametersOf(member.members) : member))
 
-export const isOptionalOnWire = (ast: AST.AST): boolean =>
-  ast.encoding === undefined ? AST.isOptional(ast) : isOptionalOnWire(ast.encoding.at(-1)!.to)
+/** The struct that a schema is, or that its class is made of. */
+export const structOf = (ast: AST.AST): AST.Objects | undefined => {
+  if (ast._tag === "Suspend") return structOf(ast.thunk())
+  if (ast._tag === "Objects") return ast.encoding === undefined && ast.indexSignatures.length === 0 ? ast : undefined
+  const isClass = ast._tag === "Declaration" && ast.encoding?.length === 1 && ast.typeParameters.length === 1
+  return isClass && ast.encoding[0].to._tag === "Objects" ? structOf(ast.typeParameters[0]!) : undefined
+}
+
+/** A field's schema for when it is there: without its default, or the `undefined` of `Schema.optional`. */
+export const presentOf = (field: AST.AST): AST.AST => {
+  const ast = defaultOf(field)?.present ?? withoutUndefined(field)
+  const isWrapper =
+    AST.isUnion(ast) && ast.types.length === 1 && (ast.encoding ?? ast.checks ?? ast.annotations) === undefined
+  return isWrapper ? ast.types[0]! : ast
+}
 
 /** The fields of a struct's JSON form that a request can hold. */
 export const wireFieldsOf = (ast: AST.AST): ReadonlyArray<AST.PropertySignature> | undefined => {
@@ -73,7 +88,9 @@ const faultOf = ({ explode, isRequired, kind, name, options, shape, style }: Par
 
 interface Parent {
   readonly label: string
-  readonly codec: Codec
+  readonly wire: Wire
+  /** Its fields as they were declared, with the defaults and names that the document shows. */
+  readonly declared: ReadonlyArray<AST.PropertySignature>
   readonly inTemplate: ReadonlyArray<string>
   readonly keys: ReadonlyArray<string>
   readonly isRequired: boolean
@@ -103,8 +120,10 @@ export const compileMember = (parent: Parent, field: AST.PropertySignature, opti
   const keys = [...parent.keys, key]
   const isOptional = isOptionalOnWire(field.type)
   const isRequired = parent.isRequired && !isOptional
+  const source = parent.declared.find(({ name }) => name === key)?.type ?? field.type
   if (options.spread) {
-    return { key, isOptional, members: compileSpread({ ...parent, keys, isRequired }, field.type, options) }
+    const declared = structOf(presentOf(source))?.propertySignatures ?? []
+    return { key, isOptional, members: compileSpread({ ...parent, declared, keys, isRequired }, field.type, options) }
   }
   const { in: location, name, style = stylesIn[location][0] } = options
   checks.oneOf(stylesIn[location])(label, `the style of the ${location} parameter "${name}"`, style)
@@ -121,10 +140,12 @@ export const compileMember = (parent: Parent, field: AST.PropertySignature, opti
     kind: shape?.kind ?? "scalar",
     options,
     isRequired: location === "path" || (isRequired && !isNullIfAbsent),
-    isNullable: membersOf(field.type).some(AST.isNull),
     isNullIfAbsent,
     shape,
-    codec: { ...parent.codec, schema: Schema.Struct({ value: Schema.make<Schema.Top>(field.type) }) }
+    codec: parent.wire.codec(
+      Schema.Struct({ value: toSchema(isNullIfAbsent ? asOptional(source) : source) }),
+      "request"
+    )
   }
   const fault = location === "path" && !inTemplate.includes(name) ? "is not in the path" : faultOf(parameter)
   if (fault !== undefined) throw new TypeError(`${label}: the ${location} parameter "${name}" ${fault}`)
