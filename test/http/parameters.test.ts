@@ -1,8 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
-import { DateTime, Duration, Effect, Layer, Option, Schema } from "effect"
-import { Agent, Method } from "effect-agents"
-import { AgentApi, Field, Route, Security } from "effect-agents/http"
-import { info, listen, request } from "./harness.ts"
+import { DateTime, Duration, Effect, Option, Schema } from "effect"
+import { type Method } from "effect-agents"
+import { Field, Route } from "effect-agents/http"
 import { documentOf } from "./official.ts"
 import { apiOf, record, taking } from "./routes.ts"
 
@@ -221,20 +220,6 @@ describe("a parameter", () => {
       expect(yield* send("/at?id=1&debug=true&pin=2&at=x&trace=3")).toEqual(taken)
       expect(yield* call("m", { ...taken, id: 1, inner: { at: 1, trace: 3 } })).toEqual(taken)
       expect(parametersOf(m).map(({ name }: { name: string }) => name)).toEqual(["pin"])
-    })
-  )
-
-  it.effect("that takes any name leaves an API key alone", () =>
-    Effect.gen(function* () {
-      const All = Schema.Record(Text, Text)
-      class Echo extends Agent.Service<Echo>()("Echo", {
-        echo: Method.make({ payload: { all: All }, success: All }).pipe(Route.get("/echo"))
-      }) {}
-      const key = Security.apiKey({ in: "query", name: "key", verify: () => Effect.succeed({ subject: "ada" }) })
-      const api = AgentApi.make({ info, securitySchemes: { key }, security: [{ key: [] }], agents: [Echo] })
-      const live = Echo.toLayer(Echo.handlers({ echo: ({ all }) => Effect.succeed(all) }))
-      const url = yield* listen(AgentApi.layer(api).pipe(Layer.provide(live)))
-      expect((yield* request(`${url}/echo?a=1&key=secret`)).json).toEqual({ a: "1" })
     })
   )
 })

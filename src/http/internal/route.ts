@@ -22,22 +22,15 @@ export interface Route {
 
 export const compile = (declaration: Declaration, schemes: Schemes): Route => {
   const { label, agent, name, method, verb } = declaration
-  const security = compileSecurity(declaration, schemes)
-  // An API key's challenge says where it is.
-  const isCredential = (location: string, name: string) =>
-    security.alternatives.flat().some(({ scheme }) => {
-      const place = scheme.carrier.challenge[1]
-      return place?.in === location && place.name === name
-    })
   return {
     label,
     agent,
     name,
     method,
     verb,
-    request: compileRequest(declaration, isCredential),
+    request: compileRequest(declaration),
     response: compileResponse(declaration),
-    security,
+    security: compileSecurity(declaration, schemes),
     operation: compileOperation(declaration, schemes)
   }
 }

@@ -10,7 +10,6 @@ import type { Codec } from "../schema/codec.ts"
 import * as callOptions from "./callOptions.ts"
 import {
   compileMember,
-  type IsCredential,
   type Parameter,
   parametersOf,
   presentOf,
@@ -113,8 +112,7 @@ const compileBodyField = (declaration: Declaration, field: AST.PropertySignature
 
 const compileParts = (
   declaration: Declaration,
-  inTemplate: ReadonlyArray<string>,
-  isCredential: IsCredential
+  inTemplate: ReadonlyArray<string>
 ): Pick<RequestModel, "parameters" | "body"> => {
   const { label, method, options, verb, wire } = declaration
   const { payload } = method
@@ -160,12 +158,12 @@ const compileParts = (
               : compileBody(declaration, schemaOf(left).annotate(encodingOf(payload.ast)), false)
         }
       : compileBodyField(declaration, left[0]!)
-  const all = settleNames(label, parametersOf(members), isCredential)
+  const all = settleNames(label, parametersOf(members))
   const bodyFields = left.map(({ name }) => String(name))
   return { body, parameters: { all, members, inTemplate, codec, bodyFields, bodyField, finish: finisherOf(payload) } }
 }
 
-export const compileRequest = (declaration: Declaration, isCredential: IsCredential): RequestModel => {
+export const compileRequest = (declaration: Declaration): RequestModel => {
   const { agent, label, levels, name, options } = declaration
   const prefixes = levels.flatMap(({ prefix }) => (prefix === undefined ? [] : [prefix]))
   const own = declaration.template ?? `/${encodeURIComponent(agent.key)}/${encodeURIComponent(name)}`
@@ -173,7 +171,7 @@ export const compileRequest = (declaration: Declaration, isCredential: IsCredent
   if (declaration.template === undefined && name === "")
     throw new TypeError(`${label}: "" cannot be a segment of a URL's path`)
   const path = template.join(label, [...prefixes, own])
-  const { body, parameters } = compileParts(declaration, template.namesIn(path), isCredential)
+  const { body, parameters } = compileParts(declaration, template.namesIn(path))
   const find = (location: string, isNamed: (name: string) => boolean) =>
     parameters?.all.find((parameter) => parameter.in === location && isNamed(parameter.name))
   const segments = template.parse(label, path, (name) => {

@@ -156,14 +156,8 @@ export const compileMember = (parent: Parent, field: AST.PropertySignature, opti
 export const isBare = ({ explode, in: location, kind, style }: Parameter): boolean =>
   kind === "object" && explode && location !== "header" && !["simple", "label", "deepObject"].includes(style)
 
-export type IsCredential = (location: Location, name: string) => boolean
-
 /** Refuses two parameters that would read one name, and tells each exploded object which names are left to it. */
-export const settleNames = (
-  label: string,
-  parameters: ReadonlyArray<Parameter>,
-  isCredential: IsCredential
-): ReadonlyArray<Parameter> => {
+export const settleNames = (label: string, parameters: ReadonlyArray<Parameter>): ReadonlyArray<Parameter> => {
   const readers = new Map<string, Parameter>()
   const anyName = "any name"
   for (const parameter of parameters) {
@@ -183,7 +177,6 @@ export const settleNames = (
     const { keys } = parameter.shape!
     const readerOf = (key: string) => readers.get(identityOf(parameter.in, key))
     const isLeft = (key: string) => {
-      if (isCredential(parameter.in, key)) return false
       const outer = readerOf(key.split("[")[0]!)
       if (outer?.style === "deepObject" || outer?.kind === "array") return false
       return (readerOf(key) ?? parameter) === parameter
