@@ -1,6 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
 import { DateTime, Duration, Effect, Option, Schema } from "effect"
-import { type Method } from "effect-agents"
+import { Method } from "effect-agents"
 import { Field, Route } from "effect-agents/http"
 import { documentOf } from "./official.ts"
 import { apiOf, record, taking } from "./routes.ts"

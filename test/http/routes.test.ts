@@ -72,6 +72,21 @@ describe("a payload's fields", () => {
     })
   )
 
+  it.effect("may leave the body out, if its field is optional or has a default", () =>
+    Effect.gen(function* () {
+      const size = Int.pipe(Schema.withDecodingDefaultKey(Effect.succeed(7)))
+      const { api, call, send } = yield* record({
+        note: taking({ note: Schema.optional(Text) }).pipe(Route.post("/note", { body: "note" })),
+        size: taking({ size }).pipe(Route.post("/size", { body: "size" }))
+      })
+      expect(yield* call("note", {})).toStrictEqual({})
+      expect(yield* call("note", { note: "a" })).toEqual({ note: "a" })
+      expect(yield* send("/size", { method: "POST" })).toEqual({ size: 7 })
+      expect(yield* call("size", { size: 1 })).toEqual({ size: 1 })
+      expect(documentOf(api).paths["/note"].post.requestBody.required).toBeFalsy()
+    })
+  )
+
   it.effect("are all checked, and one 400 lists the faults by their names on the wire", () =>
     Effect.gen(function* () {
       const { send } = yield* record({
@@ -270,7 +285,9 @@ describe("what is shared", () => {
       const prefer = "respond-async, no-reply"
       expect(yield* send("/at", { headers: { prefer, "agent-priority": "x" } })).toEqual({ prefer })
       expect(yield* call("m", { prefer })).toEqual({ prefer })
-      expect(documentOf(api).paths["/at"].get.parameters).toHaveLength(1)
+      const { parameters, responses } = documentOf(api).paths["/at"].get
+      expect(parameters).toHaveLength(1)
+      expect(responses[202]).toBeUndefined()
     })
   )
 })
