@@ -1,8 +1,9 @@
 import { describe, expect, it } from "@effect/vitest"
 import { DateTime, Duration, Effect, Option, Redacted, Schema, SchemaGetter, Stream } from "effect"
 import { Agent, Method } from "effect-agents"
-import { Field } from "effect-agents/http"
+import { Field, Route } from "effect-agents/http"
 import { post, serve } from "./harness.ts"
+import { documentOf } from "./official.ts"
 import { apiOf, echoOf, ref, refused, schemasOf, wireOf } from "./schemaTools.ts"
 
 const fields = { id: Field.readOnly(Schema.Int), name: Schema.String, password: Field.writeOnly(Schema.String) }
@@ -188,6 +189,12 @@ describe("a default", () => {
       { ...ref("Member"), default: { name: "Ann" } }
     ],
     [
+      "of a named type",
+      User.pipe(Schema.withDecodingDefaultType(Effect.succeed({ name: "Ann" }))),
+      { name: "Ann" },
+      { ...ref("User"), default: { name: "Ann" } }
+    ],
+    [
       "written by hand",
       Schema.optionalKey(Schema.Int.check(Schema.isGreaterThan(0))).pipe(
         Schema.decodeTo(Schema.Int, { decode: SchemaGetter.withDefault(five), encode: SchemaGetter.passthrough() })
@@ -252,6 +259,28 @@ describe("a default", () => {
   it("is not applied by a patch", () => {
     const { read } = wireOf(Field.patch(Schema.Struct({ ...fields, ...Paging.fields })))
     expect([read({ id: 1 }), read({ size: 1 }), read({ name: 1 })]).toStrictEqual([{}, { size: 1 }, refused])
+  })
+})
+
+describe("a parameter", () => {
+  it("is described like the field that it is", () => {
+    const Range = Schema.Struct({ from: Schema.Number, wait: Schema.optional(Schema.Duration) }).annotate({
+      identifier: "Range"
+    })
+    const size = Schema.Int.annotate({ description: "Size." }).pipe(Schema.withDecodingDefault(Effect.succeed(5)))
+    const since = Schema.optional(Schema.Date.annotate({ examples: [new Date(0)] }))
+    const payload = { range: Range, page: Schema.optional(Schema.Struct({ size })), since, id: fields.id }
+    const find = Method.make({ payload, success: Range }).pipe(
+      Route.get("/find", { callHeaders: false, params: { range: { style: "deepObject" }, page: { spread: true } } })
+    )
+    const only = Method.make({ payload: { id: fields.id } }).pipe(Route.get("/only", { callHeaders: false }))
+    const { paths } = documentOf(apiOf({ find, only }))
+    expect(paths["/find"].get.parameters.map(({ schema }: { schema: object }) => schema)).toEqual([
+      ref("Range"),
+      { type: "integer", description: "Size.", default: 5 },
+      { type: "string", format: "date-time", examples: ["1970-01-01T00:00:00.000Z"] }
+    ])
+    expect(paths["/only"].get.parameters ?? []).toEqual([])
   })
 })
 

@@ -28,6 +28,8 @@ export const mapTarget = (ast: AST.AST, f: (target: AST.AST) => AST.AST): AST.AS
 export const isOptionalOnWire = (ast: AST.AST): boolean =>
   ast.encoding === undefined ? AST.isOptional(ast) : isOptionalOnWire(ast.encoding.at(-1)!.to)
 
+export const isNothing = (ast: AST.AST): boolean => AST.isNull(ast) || AST.isUndefined(ast) || AST.isVoid(ast)
+
 export const asOptional = (ast: AST.AST): AST.AST => Schema.optionalKey(toSchema(ast)).ast
 
 export const asRequired = (ast: AST.AST): AST.AST => {
@@ -60,6 +62,12 @@ export const nextOf = (ast: AST.AST): AST.AST | undefined => {
   if (ast.encoding !== undefined) return ast.encoding.at(-1)!.to
   if (AST.isSuspend(ast)) return ast.thunk()
   return AST.isDeclaration(ast) ? (declaredForm(ast) ?? undefined) : undefined
+}
+
+/** The one member of a union that is otherwise only null or undefined. */
+export const soleMemberOf = (ast: AST.AST): AST.AST | undefined => {
+  const members = AST.isUnion(ast) ? ast.types.filter((member) => !isNothing(member)) : []
+  return members.length === 1 ? members[0] : undefined
 }
 
 const structure = ["_tag", "run", "literal", "enums", "parts", "elements", "rest", "types", "typeParameters"]

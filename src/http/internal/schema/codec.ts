@@ -1,9 +1,9 @@
 /** How values become JSON: as `Schema.toCodecJson` has it, after a view has been taken. */
 import * as Effect from "effect/Effect"
-import { memoize } from "effect/Function"
+import { identity, memoize } from "effect/Function"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
-import { toSchema } from "./ast.ts"
+import { nextOf, soleMemberOf, toSchema } from "./ast.ts"
 import type { Direction } from "./fields.ts"
 import { encodedBy, type Replace, replacer } from "./replacements.ts"
 import { viewer } from "./view.ts"
@@ -27,6 +27,30 @@ const origins = new WeakMap<object, Origin>()
 export const originOf = (codec: Codec): Origin =>
   origins.get(codec) ?? origins.get(codec.schema) ?? { ast: codec.schema.ast, direction: "request" }
 
+const sources = new WeakMap<AST.AST, AST.AST>()
+
+/** The field that one in a codec's schema was derived from. Parameters are described by such fields. */
+export const sourceOf = (field: AST.AST): AST.AST => sources.get(field) ?? field
+
+const structOf = (ast: AST.AST, replace: Replace): AST.Objects | undefined => {
+  const form = replace(ast)
+  const next = nextOf(form) ?? soleMemberOf(form)
+  return next !== undefined ? structOf(next, replace) : AST.isObjects(form) ? form : undefined
+}
+
+const noteSources = (source: AST.AST, derived: AST.AST, replace: Replace): void => {
+  const pairs = new Map([[derived, source]])
+  for (const [to, from] of pairs) {
+    const originals = new Map(structOf(from, replace)?.propertySignatures.map(({ name, type }) => [name, type]))
+    for (const { name, type } of structOf(to, identity)?.propertySignatures ?? []) {
+      const original = originals.get(name)
+      if (original === undefined || original === type || sources.has(type) || AST.isVoid(type)) continue
+      sources.set(type, original)
+      pairs.set(type, original)
+    }
+  }
+}
+
 type Parser = (input: unknown, options?: AST.ParseOptions) => Effect.Effect<unknown, Schema.SchemaError>
 
 const everyFault: AST.ParseOptions = { errors: "all" }
@@ -44,7 +68,10 @@ export const maker = (replace: Replace, direction: Direction | undefined): ((ast
     const origin: Origin = { ast, direction: direction ?? "request" }
     let derived: Schema.Codec<unknown, unknown> | undefined
     const schema = () => {
-      if (derived === undefined) origins.set((derived = Schema.toCodecJson(toSchema(view(ast)))), origin)
+      if (derived !== undefined) return derived
+      derived = Schema.toCodecJson(toSchema(view(ast)))
+      origins.set(derived, origin)
+      noteSources(ast, derived.ast, replace)
       return derived
     }
     const codec: Codec = {

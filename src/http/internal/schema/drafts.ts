@@ -9,7 +9,7 @@ import * as Exit from "effect/Exit"
 import type { JsonSchema } from "effect/JsonSchema"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
-import { type Annotations, annotationsOf, isOptionalOnWire, nextOf, withLinks } from "./ast.ts"
+import { type Annotations, annotationsOf, isOptionalOnWire, nextOf, soleMemberOf, withLinks } from "./ast.ts"
 import * as codec from "./codec.ts"
 import * as constraints from "./constraints.ts"
 import { defaultOf, marksOf, withoutUndefined } from "./fields.ts"
@@ -39,6 +39,9 @@ export interface Use {
 export const useKey = "~use"
 /** In a draft, the key of the fields that only a response requires. */
 export const defaultedKey = "~defaulted"
+
+/** The hint for the members of a type such as `Option`, which would each need a component for every use. */
+const declared = "~declared"
 
 const copied = ["format", "contentEncoding", "contentMediaType", "contentSchema"]
 const isJson = Schema.is(Schema.Json)
@@ -81,10 +84,12 @@ export const drafter = (replace: Replace) => {
     const ast = replace(source)
     if (constraints.contentOf(ast)) return undefined
     const name = AST.resolveIdentifier(ast)
-    for (let next = name && nextOf(ast); next; next = nextOf(replace(next))) {
-      if (nameOf(next) !== undefined) return undefined
-    }
-    return name || undefined
+    return name && !isNamed(nextOf(ast)) ? name : undefined
+  }
+
+  const isNamed = (ast: AST.AST | undefined): boolean => {
+    if (ast === undefined || constraints.contentOf(ast)) return false
+    return Boolean(AST.resolveIdentifier(ast)) || isNamed(nextOf(replace(ast)) ?? soleMemberOf(ast))
   }
 
   const addUse = (ast: AST.AST, name: string, isInvented: boolean, place: Place): JsonSchema => {
@@ -129,7 +134,9 @@ export const drafter = (replace: Replace) => {
 
   const object = (ast: AST.Objects, place: Place): JsonSchema => {
     const schema: JsonSchema = { type: "object" }
-    const fields = ast.propertySignatures.filter(({ type }) => !marksOf(type).includes("hidden"))
+    const fields = ast.propertySignatures
+      .map(({ name, type }) => ({ name, type: codec.sourceOf(type) }))
+      .filter(({ type }) => !marksOf(type).includes("hidden"))
     const names = (test: (type: AST.AST) => boolean) =>
       fields.filter(({ type }) => test(type)).map(({ name }) => String(name))
     const properties = fields.map(({ name, type }) => [
@@ -173,8 +180,7 @@ export const drafter = (replace: Replace) => {
   /** `hint` begins the names of members that have none. Without names there can be no mapping. */
   const union = (ast: AST.Union, place: Place, hint: string | undefined): JsonSchema => {
     const tagged = taggedBy(ast, replace)
-    const isWrapper = ast.types.filter((member) => !AST.isNull(member) && !AST.isUndefined(member)).length < 2
-    if (tagged === undefined || isWrapper) {
+    if (tagged === undefined || soleMemberOf(ast) !== undefined) {
       const members = ast.types.map((member) => draft(member, place, hint))
       // Effect knows whether the members' schemas are exact enough to exclude one another.
       const isExclusive = ast.options?.mode === "oneOf" && "oneOf" in constraints.derivedByEffect(constraints.bare(ast))
@@ -182,11 +188,8 @@ export const drafter = (replace: Replace) => {
     }
     if (hint === declared) return { oneOf: ast.types.map((member) => draft(member, place)) }
     const oneOf = tagged.members.map(({ ast, tags }) => {
-      const isNamed = (ast: AST.AST | undefined): boolean =>
-        ast !== undefined && (nameOf(ast) !== undefined || isNamed(nextOf(replace(ast))))
-      return isNamed(ast)
-        ? alone(draft(ast, place))
-        : hoist(ast, (hint ?? "") + capitalize(tags[0]!) || "Member", place)
+      const named = isNamed(ast) ? draft(ast, place) : {}
+      return useKey in named ? alone(named) : hoist(ast, (hint ?? "") + capitalize(tags[0]!) || "Member", place)
     })
     const mapping = tagged.members.flatMap(({ tags }, index) => tags.map((tag) => [tag, oneOf[index]![useKey]]))
     const schema = { oneOf, discriminator: { propertyName: tagged.propertyName, mapping: Object.fromEntries(mapping) } }
@@ -246,6 +249,3 @@ export const drafter = (replace: Replace) => {
 
   return { root, uses: uses as ReadonlyArray<Use> }
 }
-
-/** The hint for the members of a type such as `Option`, which would each need a component for every use. */
-const declared = "~declared"

@@ -2,7 +2,7 @@
 import type { JsonSchema } from "effect/JsonSchema"
 import * as Predicate from "effect/Predicate"
 import * as AST from "effect/SchemaAST"
-import { isOptionalOnWire, nextOf } from "./ast.ts"
+import { isNothing, isOptionalOnWire, nextOf } from "./ast.ts"
 import { enumOf } from "./constraints.ts"
 import type { Replace } from "./replacements.ts"
 
@@ -63,7 +63,7 @@ export const taggedBy = (union: AST.Union, replace: Replace): Tagged | undefined
   }
 
   const all = [...new Set(union.types.flatMap((member) => alternativesOf(member, [union])))]
-  const objects = all.filter((member) => !["Null", "Undefined", "Void"].includes(onWire(member)._tag))
+  const objects = all.filter((member) => !isNothing(onWire(member)))
   const first = objects[0] && onWire(objects[0])
   if (objects.length < 2 || !AST.isObjects(first!)) return undefined
   for (const propertyName of first.propertySignatures.map(({ name }) => String(name))) {

@@ -19,7 +19,8 @@ const anything = asOptional(AST.any)
 const through = (type: AST.AST, to: AST.AST, decode: Getter, encode: Getter): AST.AST =>
   withLinks(type, [new AST.Link(to, SchemaTransformation.makeTransformation({ decode, encode }))])
 
-const dropped = through(anything, anything, SchemaGetter.omit(), SchemaGetter.omit())
+/** Void takes any value, and tells whoever lists a struct's fields that this one holds nothing. */
+const dropped = through(asOptional(Schema.Void.ast), anything, SchemaGetter.omit(), SchemaGetter.omit())
 
 const unlessUndefined: Getter = SchemaGetter.transformOptional(Option.filter(Predicate.isNotUndefined))
 
