@@ -17,7 +17,7 @@ export const taking = <const Fields extends Schema.Struct.Fields>(payload: Field
 /** Serves methods that only note their payload, and gives ways to call them that tell what arrived. */
 export const record = Effect.fnUntraced(function* (methods: Methods, shared?: Route.SharedOptions) {
   const api = apiOf(methods, shared)
-  const [agent] = api.agents
+  const agent = api.agents[0]!
   const last: { method?: string; payload?: unknown; request?: HttpServerRequest } = {}
   const note = (method: string) => (payload: unknown) =>
     Effect.sync(() => void Object.assign(last, { method, payload }))
@@ -41,7 +41,7 @@ export const record = Effect.fnUntraced(function* (methods: Methods, shared?: Ro
     call: (method: string, payload: unknown) =>
       Effect.suspend(() => {
         delete last.request
-        return (client[method](payload) as Effect.Effect<void, { readonly reason: unknown }>).pipe(
+        return (client[method]!(payload) as Effect.Effect<void, { readonly reason: unknown }>).pipe(
           Effect.match({ onSuccess: () => last.payload, onFailure: ({ reason }) => reason })
         )
       })
