@@ -110,7 +110,8 @@ describe("the served documents", () => {
 
   it.effect.each<[unknown, string]>([
     ["yes", "docs must be true, false or an object"],
-    [{ secuirty: [] }, 'but is "secuirty"'],
+    [{ secuirty: [] }, 'there is no option "secuirty"'],
+    [{ oauth: { clientId: "a", clientSecret: "b" } }, 'there is no option "clientSecret"'],
     [{ path: "docs" }, "docs.path must be a path"],
     [{ documentPath: "/a/../b" }, "docs.documentPath must be a path"],
     [{ version: "3" }, "docs.version must be one of"],

@@ -50,8 +50,7 @@ export interface PublishingOptions extends SharedOperationOptions {
 const checkGroup = (owner: string, name: string, group: Group, agents: ReadonlyArray<Any>): void => {
   const option = `groups.${text(owner, "a group's name", name)}`
   checks.record(owner, option, group ?? null)
-  const unknown = Object.keys(group).find((key) => !["agents", "tags", "paths", "info"].includes(key))
-  if (unknown !== undefined) checks.refuse(owner, `a key of ${option}`, "agents, tags, paths or info", unknown)
+  checks.known(`${owner}, ${option}`, group, ["agents", "tags", "paths", "info"])
   for (const tag of list(owner, `${option}.tags`, group.tags)) text(owner, `each of ${option}.tags`, tag)
   for (const path of list(owner, `${option}.paths`, group.paths)) {
     if (!/^\/[^*]*$/.test(path)) checks.refuse(owner, `each of ${option}.paths`, 'a prefix such as "/pets"', path)

@@ -43,7 +43,8 @@ export const settingsOf = ({ docs = true }: DocsOptions, schemes: Schemes) => {
   if (docs !== true && !Predicate.isObject(docs)) checks.refuse(owner, "docs", "true, false or an object", docs)
   const given: DocsSettings = docs === true ? {} : docs
   // A misspelt `security` would leave the documents open.
-  for (const key of Object.keys(given)) checks.oneOf(keys)(owner, "a key of docs", key)
+  checks.known(`${owner}, docs`, given, keys)
+  checks.known(`${owner}, docs.oauth`, given.oauth, ["clientId", "scopes"])
   const connect = list(owner, "docs.connect", given.connect)
   for (const origin of connect) {
     if (!isOrigin(origin)) checks.refuse(owner, "each of docs.connect", 'an origin, as "https://id.example"', origin)
