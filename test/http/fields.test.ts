@@ -342,6 +342,14 @@ describe("a replaced type", () => {
     expect(request.properties.at).toEqual({ type: "integer", description: "Sold.", example: 7 })
   })
 
+  it("can be a named schema, and a string that holds it", () => {
+    const options = { replace: [Field.replace(User, Schema.fromJsonString(User))] }
+    expect(wireOf(Schema.Array(User), options).send([ann])).toEqual(['{"id":1,"name":"Ann"}'])
+    expect(schemasOf(echoOf(User, options)).named).toEqual({
+      User: { type: "string", contentMediaType: "application/json" }
+    })
+  })
+
   it("is refused if it cannot be recognised, or changes nothing", () => {
     expect(() => apiOf({}, { replace: [Field.replace(Schema.Int, Schema.Finite)] })).toThrow("must replace a class")
     expect(() => apiOf({}, { replace: [Field.replace(Money, Money)] })).toThrow("with itself")

@@ -229,7 +229,9 @@ export const drafter = (replace: Replace) => {
     const next = nextOf(ast)
     const content = constraints.contentOf(ast)
     if (content !== undefined) {
-      const inner = content.hasSchema && { contentSchema: draft(withLinks(ast, ast.encoding!.slice(0, -1)), place) }
+      const held = withLinks(ast, ast.encoding!.slice(0, -1))
+      // A replacement does not reach into the string, which may well be that replacement.
+      const inner = content.hasSchema && replace(held) === held && { contentSchema: draft(held, place) }
       const { description } = annotationsOf(ast)
       return { ...draft(next!, place), contentMediaType: content.mediaType, ...inner, ...notesOf(ast, { description }) }
     }

@@ -18,9 +18,12 @@ const holdsOne = new Set([
 const holdsList = new Set(["allOf", "anyOf", "oneOf", "prefixItems"])
 const holdsNamed = new Set(["$defs", "dependentSchemas", "patternProperties", "properties"])
 
-/** Unlike an assignment, this keeps a member called `__proto__`. */
-export const mapValues = <A, B>(record: { readonly [key: string]: A }, f: (value: A, key: string) => B) =>
-  Object.fromEntries(Object.entries(record).map(([key, value]) => [key, f(value, key)]))
+/** The copy has each key as its own, so assigning to `__proto__` changes no prototype. */
+export const mapValues = <A, B>(record: { readonly [key: string]: A }, f: (value: A, key: string) => B) => {
+  const result: Record<string, unknown> = { ...record }
+  for (const key of Object.keys(record)) result[key] = f(record[key]!, key)
+  return result as Record<string, B>
+}
 
 /** Applies `f` to each schema directly inside `schema`, except `true` and `false`. */
 export const mapSubschemas = (schema: JsonSchema, f: (inner: JsonSchema) => JsonSchema): JsonSchema => {
