@@ -10,7 +10,7 @@ import type { FileOptions } from "./internal/body/file.ts"
 
 export { FileError, type FileOptions } from "./internal/body/file.ts"
 export type { MediaCodec } from "./internal/body/mediaCodecs.ts"
-export type { Description, Encoding, Example } from "./internal/body/options.ts"
+export type { Description, Encoding } from "./internal/body/options.ts"
 
 /** A file in a payload. An uploaded one can be read, any number of times, until its call is Finished. */
 export interface File extends files.File {}

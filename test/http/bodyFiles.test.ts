@@ -7,6 +7,7 @@ import { HttpRouter, HttpServer, HttpServerRequest } from "effect/http"
 import { HttpApiSchema } from "effect/http-api"
 import { existsSync } from "node:fs"
 import { createServer, request as nodeRequest } from "node:http"
+import SwaggerClient from "swagger-client"
 import { bodyLimitsOf } from "../../src/http/internal/body/limits.ts"
 import { keepUploads, makeSpool } from "../../src/http/internal/body/spool.ts"
 import { bodyOf, chunked, define, formData, inbox, parts, pointersOf, rawMultipart, settle } from "./bodies.ts"
@@ -147,6 +148,7 @@ describe("a multipart body", () => {
       format: "binary",
       contentMediaType: "application/octet-stream"
     })
+    expect(schema.properties.cover).toEqual({ ...schema.properties.pages.items, description: "The front" })
     const old = documentOf(define(Upload, { encoding }).api, { version: "3.0" }).paths["/take"].post.requestBody
     expect(old.content["multipart/form-data"]).toMatchObject({
       schema: { properties: { file: { type: "string", format: "binary" } } },
@@ -158,6 +160,31 @@ describe("a multipart body", () => {
       }
     })
   })
+})
+
+describe("swagger-client", () => {
+  const fields = { tags: Schema.Array(Schema.String), stops: Schema.Array(Schema.Struct({ x: Schema.Int })) }
+  const value = { tags: ["a", "b"], stops: [{ x: 1 }, { x: 2 }] }
+
+  it.effect.each(["3.1", "3.0"] as const)("sends both kinds of form by the %s document", (version) =>
+    Effect.gen(function* () {
+      const forms = [
+        [
+          yield* inbox(Schema.Struct({ ...fields, file: Body.File })),
+          { file: png("x") },
+          { file: "a.png|image/png|x" }
+        ],
+        [yield* inbox(Schema.Struct(fields).pipe(HttpApiSchema.asFormUrlEncoded())), {}, {}]
+      ] as const
+      for (const [{ api, last, url }, sent, got] of forms) {
+        const spec = { ...documentOf(api, { version }), servers: [{ url: new URL(url).origin }] }
+        yield* Effect.promise(() =>
+          SwaggerClient.execute({ spec, pathName: "/take", method: "post", requestBody: { ...value, ...sent } })
+        )
+        expect(last()).toEqual({ ...value, ...got })
+      }
+    })
+  )
 })
 
 describe("a body that is a file", () => {

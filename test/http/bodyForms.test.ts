@@ -27,7 +27,7 @@ describe("a URL-encoded body", () => {
         "": {},
         "&sizes=2&isGift=on&note=null&age=3": { sizes: [2], isGift: true, note: "null", age: 3 },
         "&sizes[]=1&sizes%5B%5D=2.5&isGift=&age=&other=1": { sizes: [1, 2.5] },
-        "&note=a+b%2Bc%0D%0A100%&\r\n": { note: "a b+c\r\n100%" },
+        "&note=a+b%2Bc%0D%0A100%\r\n \n": { note: "a b+c\r\n100%" },
         '&place={"x":1}&stops={"x":2}': { place: { x: 1 }, stops: [{ x: 2 }] },
         '&place=&stops=[{"x":2},{"x":3}]': { stops: [{ x: 2 }, { x: 3 }] }
       }
@@ -102,6 +102,17 @@ describe("a URL-encoded body", () => {
         { _tag: "Key", key: "1" }
       ])
         expect(yield* call(each)).toEqual(each)
+    })
+  )
+
+  it.effect("takes defaults, and ignores read-only fields", () =>
+    Effect.gen(function* () {
+      const Pet = Schema.Struct({
+        id: Schema.optionalKey(Schema.Int.annotate({ readOnly: true })),
+        legs: Schema.Int.pipe(Schema.withDecodingDefaultKey(Effect.succeed(4)))
+      })
+      const { call, post } = yield* inbox(Pet, { consumes: form })
+      expect([yield* post("id=x&legs=", form), yield* call({ id: 1, legs: 2 })]).toEqual([{ legs: 4 }, { legs: 2 }])
     })
   )
 

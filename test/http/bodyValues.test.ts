@@ -239,6 +239,7 @@ describe("the definition", () => {
     ["Use Body.File", Schema.Struct({ file: Schema.File }).pipe(HttpApiSchema.asMultipart())],
     ["a key of encoding must be a field", Upload, { encoding: { nope: {} } }],
     ["needs a URL-encoded or multipart body", Named, { encoding: { name: {} } }],
+    ['no option "type"', Upload, { encoding: { file: { type: "image/*" } as {} } }],
     ["a style only in", Upload, { encoding: { file: { explode: true } } }],
     ["in the style deepObject", Named, { consumes: form, encoding: { name: { style: "deepObject" } } }],
     ["there is no codec", Named, { consumes: form, encoding: { name: { contentType: "application/xml" } } }],

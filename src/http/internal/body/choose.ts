@@ -12,6 +12,7 @@ import { form } from "./form.ts"
 import { cannotCarry, type Format, type Source } from "./format.ts"
 import { json } from "./mediaCodecs.ts"
 import { multipart } from "./multipart.ts"
+import { checkNames } from "./options.ts"
 import * as shape from "./shape.ts"
 import * as values from "./values.ts"
 
@@ -49,7 +50,7 @@ const formatOf = (source: Source, annotated: Annotated | undefined, declared: Re
   }
   if (type === contentType.form || tag === "FormUrlEncoded") return form(source)
   if (tag === "Text") return values.text(source)
-  const isBytes = tag === "Uint8Array" || (tag === undefined && !contentType.isJson(type))
+  const isBytes = tag === "Uint8Array" || (tag === undefined && !media.isJson(type))
   if (isBytes && isAll(ast, isDeclared("effect/schema/Uint8Array"))) return values.bytes(source)
   const codec = tag === "Json" ? json : source.wire.media(type)
   if (codec !== undefined) return values.structured(source, codec)
@@ -68,7 +69,7 @@ export interface Choice {
 const choicesFor = (declaration: Declaration, schema: Schema.Top, isOptional: boolean, outer?: Annotated) => {
   const { label, levels, options, wire } = declaration
   const annotated = annotatedOn(schema.ast) ?? alternativesOf(schema.ast).map(annotatedOn)[0] ?? outer
-  const ofFiles = isAll(schema.ast, standsForFile) ? contentType.bytes : contentType.multipart
+  const ofFiles = isAll(schema.ast, standsForFile) ? media.bytes : contentType.multipart
   const declared = mediaTypesOf(
     label,
     "consumes",
@@ -101,6 +102,7 @@ const checkEncoding = ({ label, options }: Declaration, choices: ReadonlyArray<C
     const refuse = (rule: string) => {
       throw new TypeError(`${label}: encoding.${name} ${rule}`)
     }
+    checkNames(label, `encoding.${name}`, encoding, ["contentType", "headers", "style", "explode", "allowReserved"])
     if (!has("form") && !has("multipart")) refuse("needs a URL-encoded or multipart body")
     if (isStyled(encoding) && !has("form")) refuse("can have a style only in a URL-encoded body")
     if (isStyled(encoding) && encoding.contentType !== undefined) refuse("can have a style or a contentType, not both")

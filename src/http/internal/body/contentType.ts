@@ -3,7 +3,6 @@ import * as media from "../media.ts"
 
 export const form = "application/x-www-form-urlencoded"
 export const multipart = "multipart/form-data"
-export const bytes = "application/octet-stream"
 export const text = "text/plain"
 
 const parameters = /;\s*([^\s;=]+)\s*=\s*(?:"([^"]*)"|([^\s;]*))/g
@@ -21,19 +20,15 @@ export const isWellFormed = (type: unknown): type is string =>
 
 export const isRange = (type: string): boolean => media.essence(type).endsWith("/*")
 
-export const isJson = (type: string): boolean => /^application\/json$|\+json$/.test(media.essence(type))
-
 /** What may stand for a type in a declaration, from the most specific. */
 export const rangesOf = (type: string): ReadonlyArray<string> => [type, `${type.split("/", 1)[0]}/*`, "*/*"]
 
-export const isAmong = (type: string, declared: ReadonlyArray<string>): boolean => {
-  const ranges = rangesOf(media.essence(type))
-  return declared.some((each) => ranges.includes(media.essence(each)))
-}
+export const isAmong = (type: string, declared: ReadonlyArray<string>): boolean =>
+  declared.some((range) => media.matches(range, type))
 
 /** What a file is sent as: its own type where that is taken, or else plain bytes where those are. */
 export const forFile = (own: string, declared: ReadonlyArray<string>): string | undefined =>
-  [own, bytes].find((type) => isAmong(type, declared))
+  [own, media.bytes].find((type) => isAmong(type, declared))
 
 /** The type of text that the client writes, which is always UTF-8. */
 export const forText = (declared: string): string =>

@@ -162,6 +162,9 @@ export const entriesOf = (fields: Fields, encoded: unknown, original: unknown): 
     return { name, field, value, texts: () => split(field, value) ?? uncarried(name, value) }
   })
 
+// Each costs an exception, and a record can have as many fields as its sender likes.
+const mostUnread = 1000
+
 /** Gathers the fields of one request, and the faults of those that cannot be read. */
 export class Gathered {
   readonly #items = new Map<string, Array<unknown>>()
@@ -172,7 +175,7 @@ export class Gathered {
   /** Runs a reader of the field. What it finds malformed is a fault, and the other fields are still read. */
   guard(name: string, read: () => void): void {
     const pointer = `/${JsonPointer.escapeToken(name)}`
-    if (this.#unread.has(pointer)) return
+    if (this.#unread.has(pointer) || this.#unread.size === mostUnread) return
     try {
       read()
     } catch (error) {

@@ -9,6 +9,7 @@ import * as SchemaIssue from "effect/SchemaIssue"
 import * as SchemaTransformation from "effect/SchemaTransformation"
 import * as Stream from "effect/Stream"
 import * as checks from "../../../internal/checks.ts"
+import * as media from "../media.ts"
 import * as contentType from "./contentType.ts"
 import { messageOf } from "./refusal.ts"
 
@@ -56,7 +57,7 @@ const baseName = (name = ""): string => {
 export const fromStream = (stream: File["stream"], size: number, options: FileOptions): File => ({
   [TypeId]: TypeId,
   name: baseName(options.name),
-  contentType: options.contentType || contentType.bytes,
+  contentType: options.contentType || media.bytes,
   size,
   headers: Object.fromEntries(Object.entries(options.headers ?? {}).map(([name, text]) => [name.toLowerCase(), text])),
   stream,
@@ -114,7 +115,7 @@ const marker = "~effect-agents/http/isFile"
 const Place = Schema.String.annotate({
   expected: "a file",
   format: "binary",
-  contentMediaType: contentType.bytes,
+  contentMediaType: media.bytes,
   [marker]: true
 })
 

@@ -105,9 +105,9 @@ const writePlain = ({ name, texts }: Entry): ReadonlyArray<string> =>
 
 /** The body as text whose escapes are UTF-8. Forms leave a `%` that starts no escape as it is. */
 const textOf = (bytes: Uint8Array, header: string | undefined): string => {
-  // A form that was saved in a file ends in a line break, where one that is meant is escaped.
+  // A form that was saved in a file ends in white space. Any that is meant is escaped.
   const text = decodeText(bytes, header)
-    .replace(/\r?\n$/, "")
+    .trimEnd()
     .replace(/%(?![\da-f]{2})/gi, "%25")
   const charset = charsetOf(bytes, header)
   if (charset.startsWith("utf")) return text

@@ -6,11 +6,12 @@ import * as Schema from "effect/Schema"
 import type { Declaration } from "../declaration.ts"
 import { type Describer, extensionsOf } from "../document/describer.ts"
 import * as media from "../media.ts"
+import type { Example } from "../response/options.ts"
 import * as problem from "../response/problem.ts"
 import { type Choice, choicesOf } from "./choose.ts"
 import * as contentType from "./contentType.ts"
 import { encode, type Format, whenEmpty } from "./format.ts"
-import type { Example } from "./options.ts"
+import { checkNames } from "./options.ts"
 import * as receive from "./receive.ts"
 import { attemptWrite } from "./refusal.ts"
 
@@ -46,7 +47,7 @@ const makeReader = (choices: ReadonlyArray<Choice>, isOptional: boolean): BodyMo
     if (header) return isOptional ? ifEmpty(request) : unsupported
     // Bytes of no stated type are application/octet-stream (RFC 9110, 8.3).
     const hasBytes = Number(headers["content-length"]) > 0 || headers["transfer-encoding"] !== undefined
-    return (hasBytes ? find(contentType.bytes)?.read(request, limits) : undefined) ?? ifEmpty(request)
+    return (hasBytes ? find(media.bytes)?.read(request, limits) : undefined) ?? ifEmpty(request)
   }
 }
 
@@ -66,6 +67,10 @@ const examplesOf = ({ label, options }: Declaration, choices: ReadonlyArray<Choi
   const shown = choices.map((): Array<readonly [string, Example]> => [])
   for (const [name, example] of Object.entries(options.requestBody?.examples ?? {})) {
     const refuse = (reason: string) => new TypeError(`${label}: requestBody.examples.${name} ${reason}`)
+    if (example.externalValue !== undefined) {
+      for (const each of shown) each.push([name, example])
+      continue
+    }
     const showing = choices.filter(({ format }) => format.show !== undefined)
     if (showing.length === 0) throw refuse("cannot be shown, because the body holds files or bytes")
     const fitting = showing.filter((choice) => fits(choice, example.value))
@@ -83,6 +88,7 @@ const examplesOf = ({ label, options }: Declaration, choices: ReadonlyArray<Choi
 
 const makeDescriber = (declaration: Declaration, choices: ReadonlyArray<Choice>, isOptional: boolean) => {
   const about = declaration.options.requestBody
+  checkNames(declaration.label, "requestBody", about, ["description", "examples", "component"])
   const examples = examplesOf(declaration, choices)
   return (describer: Describer) => {
     const content = choices.map(({ format, mediaType }, index) => {

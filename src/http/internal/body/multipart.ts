@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import type * as Multipart from "effect/http/Multipart"
 import * as MultipartParser from "effect/http/MultipartParser"
 import { extensionsOf } from "../document/describer.ts"
+import * as media from "../media.ts"
 import * as problem from "../response/problem.ts"
 import { carried, decodeText } from "./charset.ts"
 import * as contentType from "./contentType.ts"
@@ -187,7 +188,7 @@ export const multipart = (source: Source, own: Multipart.withLimits.Options = {}
           const [declared] = field.contentTypes
           const type = file
             ? send.typeOf(file, declared === undefined ? ["*/*"] : field.contentTypes)
-            : declared && (contentType.isJson(declared) ? declared : contentType.forText(declared))
+            : declared && (media.isJson(declared) ? declared : contentType.forText(declared))
           const lines = [
             `--${boundary}`,
             `Content-Disposition: ${dispositionOf(name, file)}`,
@@ -216,6 +217,8 @@ export const multipart = (source: Source, own: Multipart.withLimits.Options = {}
       schema: describer.schemaOf(source.codec),
       encoding: describeEncoding(fields, (field) => ({
         contentType: field.contentTypes.join(", ") || undefined,
+        // This is the default, but Swagger UI would join the items with commas.
+        ...(field.list && !field.isFile && field.contentTypes.length === 0 && { style: "form", explode: true }),
         headers: partHeaders.describe(field, describer),
         ...extensionsOf(field.encoding)
       }))

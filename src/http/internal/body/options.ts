@@ -1,6 +1,8 @@
 /** What users declare about a request's body. */
 import type * as Schema from "effect/Schema"
-import type { Extensions } from "../document/describer.ts"
+import * as checks from "../../../internal/checks.ts"
+import { type Extensions, extensionsOf } from "../document/describer.ts"
+import type { Example } from "../response/options.ts"
 
 /** How one field of a URL-encoded or multipart body is sent. */
 export interface Encoding extends Extensions {
@@ -19,19 +21,10 @@ export interface Encoding extends Extensions {
   readonly allowReserved?: boolean | undefined
 }
 
-/** One example of a body. */
-export interface Example extends Extensions {
-  readonly summary?: string | undefined
-  readonly description?: string | undefined
-  /** A value of the body's schema, which the document shows as it is sent. */
-  readonly value: unknown
-  /** Shares the example under this name in `components`. */
-  readonly component?: string | undefined
-}
-
 /** What the document says about a body, beyond its schema. */
 export interface Description extends Extensions {
   readonly description?: string | undefined
+  /** Values of the body's schema, which the document shows as they are sent, or the URLs of examples. */
   readonly examples?: Readonly<Record<string, Example>> | undefined
   /** Shares the body under this name in `components`. */
   readonly component?: string | undefined
@@ -49,3 +42,7 @@ export interface BodyOptions extends SharedBodyOptions {
   readonly encoding?: Readonly<Record<string, Encoding>> | undefined
   readonly requestBody?: Description | undefined
 }
+
+/** Refuses a misspelt attribute. Extensions may have any name. */
+export const checkNames = (label: string, option: string, given: object | undefined, names: ReadonlyArray<string>) =>
+  checks.known(`${label}, ${option}`, given, [...names, ...Object.keys(extensionsOf(given))])

@@ -1,12 +1,13 @@
 /** The JSON form of a schema, as a guide for media types that have only text. */
 import { memoize } from "effect/Function"
 import * as AST from "effect/SchemaAST"
+import { annotationsOf, isOptionalOnWire } from "../schema/ast.ts"
 
 /** A node, and what it is encoded as, up to the JSON form. */
 export const stagesOf = (ast: AST.AST): ReadonlyArray<AST.AST> =>
   ast.encoding === undefined ? [ast] : [ast, ...stagesOf(ast.encoding.at(-1)!.to)]
 
-export const isOptional = (ast: AST.AST): boolean => AST.isOptional(stagesOf(ast).at(-1)!)
+export const isOptional = isOptionalOnWire
 
 /** What an encoded value may be, with unions and suspensions opened. */
 export const membersOf: (ast: AST.AST) => ReadonlyArray<AST.AST> = memoize((ast: AST.AST) => {
@@ -119,8 +120,6 @@ export const holds = (root: AST.AST, isWanted: (ast: AST.AST) => boolean): boole
   return visit(root, false)
 }
 
-/** `annotate` writes to a schema's last check, or else to the schema, and `annotateKey` to its key. */
+/** One that is on the schema's key beats its own. */
 export const annotationOf = (ast: AST.AST, name: string): unknown =>
-  [ast.annotations, ...(ast.checks ?? []).map((check) => check.annotations), ast.context?.annotations].findLast(
-    (annotations) => annotations?.[name] !== undefined
-  )?.[name]
+  ast.context?.annotations?.[name] ?? annotationsOf(ast)[name]

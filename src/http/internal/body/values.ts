@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import * as HttpClientRequest from "effect/http/HttpClientRequest"
 import * as Schema from "effect/Schema"
 import * as media from "../media.ts"
+import { fromDisposition, toDisposition } from "../response/download.ts"
 import { carried, decodeText } from "./charset.ts"
 import * as contentType from "./contentType.ts"
 import { Attached, attach, type File } from "./file.ts"
@@ -64,7 +65,7 @@ const binary = (mediaType: string) => () => ({
   schema: {
     type: "string",
     format: "binary",
-    contentMediaType: contentType.isRange(mediaType) ? contentType.bytes : media.essence(mediaType)
+    contentMediaType: contentType.isRange(mediaType) ? media.bytes : media.essence(mediaType)
   }
 })
 
@@ -76,7 +77,7 @@ export const bytes = ({ mediaType, schema }: Source): Format => {
     decode: Schema.decodeUnknownEffect(parsed, { errors: "all" }),
     encode: Schema.encodeUnknownEffect(parsed)
   }
-  const sentAs = contentType.isRange(mediaType) ? contentType.forFile(contentType.bytes, [mediaType]) : mediaType
+  const sentAs = contentType.isRange(mediaType) ? contentType.forFile(media.bytes, [mediaType]) : mediaType
   return {
     read: (request, limits) => receive.whole(request, limits.bodySize, (bytes) => decode(codec, bytes)),
     write: (request, value) =>
@@ -89,16 +90,6 @@ export const bytes = ({ mediaType, schema }: Source): Format => {
   }
 }
 
-const nameIn = (disposition: string | undefined): string | undefined => {
-  const extended = /^utf-8'[^']*'(.*)/i.exec(contentType.parameterOf(disposition, "filename*") ?? "")?.[1]
-  try {
-    if (extended !== undefined) return decodeURIComponent(extended)
-  } catch {
-    // The plain name is there for those who cannot read this one.
-  }
-  return contentType.parameterOf(disposition, "filename")
-}
-
 /** `declared` is all the media types that the file may have. */
 export const file = ({ codec, mediaType }: Source, declared: ReadonlyArray<string>): Format => ({
   read: Effect.fnUntraced(function* (request, limits) {
@@ -107,7 +98,7 @@ export const file = ({ codec, mediaType }: Source, declared: ReadonlyArray<strin
     const { headers } = request
     const files: Array<File> = []
     const upload = spool.cut({
-      name: nameIn(headers["content-disposition"]),
+      name: fromDisposition(headers["content-disposition"]),
       contentType: contentType.tidy(headers["content-type"])
     })
     return yield* Effect.provideService(decode(codec, attach(files, upload)), Attached, files)
@@ -117,7 +108,7 @@ export const file = ({ codec, mediaType }: Source, declared: ReadonlyArray<strin
     const upload = files[Number((yield* Effect.provideService(encode(codec, value), Attached, files)) ?? NaN)]
     if (upload === undefined) return yield* Effect.fail("Expected a file")
     const type = yield* attemptWrite(() => send.typeOf(upload, declared))
-    const disposition = yield* attemptWrite(() => `attachment; filename*=${send.extended(upload.name)}`)
+    const disposition = toDisposition(upload.name)
     return HttpClientRequest.setHeader(yield* send.pieces(request, [upload], type), "content-disposition", disposition)
   }),
   describe: binary(mediaType)
