@@ -26,10 +26,11 @@ const inDialog = async (page: Page, scheme: string, fill: (form: ReturnType<Page
   await page.locator(".close-modal").click()
 }
 
-const authorize = (page: Page, scheme: string, secret: string) =>
+const authorize = (page: Page, scheme: string, ...values: ReadonlyArray<string>) =>
   inDialog(page, scheme, async (form) => {
-    await form.locator("input").fill(secret)
+    for (const [index, value] of values.entries()) await form.locator("input").nth(index).fill(value)
     await form.locator("button.authorize").click()
+    await form.getByText("Logout").waitFor()
   })
 
 const logOut = (page: Page, scheme: string) => inDialog(page, scheme, (form) => form.getByText("Logout").click())
@@ -60,8 +61,12 @@ const serveIssuer = (stateOf: (asked: string) => string = (asked) => asked) => {
     const { pathname, searchParams } = new URL(request.url!, "http://localhost")
     if (pathname === "/authorize") {
       asked = searchParams
-      const answer = new URLSearchParams({ code: "a&b=c", state: stateOf(asked.get("state")!) })
-      return response.writeHead(302, { location: `${asked.get("redirect_uri")}?${answer}` }).end()
+      const state = stateOf(asked.get("state")!)
+      const answer =
+        asked.get("response_type") === "token"
+          ? `#${new URLSearchParams({ access_token: "open.count", token_type: "Bearer", state })}`
+          : `?${new URLSearchParams({ code: "a&b=c", state })}`
+      return response.writeHead(302, { location: `${asked.get("redirect_uri")}${answer}` }).end()
     }
     const form = new URLSearchParams(await text(request))
     const challenge = createHash("sha256")
@@ -112,10 +117,7 @@ describe("the docs page in Chromium", { timeout: 180_000 }, () => {
     yield* Effect.promise(async () => {
       await page.goto(`${proxy}/outer/v1/help/api/`)
       await shows(page, ["/Books/newest"])
-      await inDialog(page, "oauth", async (form) => {
-        await form.locator("button.authorize").click()
-        await form.getByText("Logout").waitFor()
-      })
+      await authorize(page, "oauth")
       await shows(page, ["/Books/newest", "/Loans/longest"])
       expect(await tryOut(page, "/Loans/longest")).toEqual({
         url: `${proxy}/outer/v1/Loans/longest`,
@@ -153,6 +155,21 @@ describe("the docs page in Chromium", { timeout: 180_000 }, () => {
       await logOut(page, "session")
       await shows(page, ["/Books/newest"])
       expect(await page.context().cookies()).toEqual([])
+    })
+    expect(errors).toEqual([])
+  })
+
+  test("shows more for a key in the query, a password, and a token of the implicit flow", function* () {
+    const url = yield* serveLibrary({ show: "permitted", oauth }, library({}, yield* serveIssuer()))
+    const { errors, page } = yield* openPage(browser)
+    yield* Effect.promise(async () => {
+      await page.goto(`${url}/docs`)
+      for (const [scheme, ...values] of [["query", "open"], ["login", "Zoë", "open.€"], ["quick"]] as const) {
+        await authorize(page, scheme, ...values)
+        await shows(page, everything.slice(0, 2))
+        await logOut(page, scheme)
+        await shows(page, ["/Books/newest"])
+      }
     })
     expect(errors).toEqual([])
   })

@@ -9,7 +9,9 @@ const Loan = Schema.Struct({ days: Schema.Int }).annotate({ identifier: "Loan" }
 
 export class Books extends Agent.Service<Books>()("Books", {
   newest: Method.make({ success: Book }),
-  count: Method.make({ success: Schema.Int }).pipe(Route.configure({ security: [{ key: [] }, { session: [] }] }))
+  count: Method.make({ success: Schema.Int }).pipe(
+    Route.configure({ security: [{ key: [] }, { session: [] }, { query: [] }, { login: [] }, { quick: ["count"] }] })
+  )
 }) {}
 
 export class Loans extends Agent.Service<Loans>()("Loans", {
@@ -26,6 +28,12 @@ const verify = (secret: Redacted.Redacted) => {
 const schemesAt = (issuer: string) => ({
   key: Security.apiKey({ in: "header", name: "X-Key", verify }),
   session: Security.apiKey({ in: "cookie", name: "session", verify }),
+  query: Security.apiKey({ in: "query", name: "key", verify }),
+  login: Security.basic({ verify: ({ password }) => verify(password) }),
+  quick: Security.oauth2({
+    flows: { implicit: { authorizationUrl: `${issuer}/authorize`, scopes: { count: "Count books" } } },
+    verify
+  }),
   staff: Security.bearer({ verify }),
   oauth: Security.oauth2({
     flows: {
