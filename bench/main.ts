@@ -1,17 +1,29 @@
-/** `npm run bench -- [--json] [--rounds N] [--chart FILE]`. Progress goes to standard error. */
+/** `npm run bench -- [suite...] [--json] [--rounds N] [--chart FILE]`. Progress goes to standard error. */
 import { writeFileSync } from "node:fs"
+import { availableParallelism, cpus } from "node:os"
 import { parseArgs } from "node:util"
-import { chart } from "./chart.ts"
-import { measure } from "./measure.ts"
-import { report } from "./report.ts"
-import { targetsOf } from "./targets.ts"
+import { calls } from "./calls/suite.ts"
+import { http } from "./http/suite.ts"
+import { type Suite, toMarkdown } from "./suite.ts"
 
-const { values } = parseArgs({
+const suites = new Map<string, Suite>(Object.entries({ calls, http }))
+
+const { positionals, values } = parseArgs({
+  allowPositionals: true,
   options: { json: { type: "boolean" }, rounds: { type: "string", default: "1" }, chart: { type: "string" } }
 })
 const rounds = Number(values.rounds)
 if (!Number.isInteger(rounds) || rounds < 1) throw new Error(`--rounds must be 1 or more, but is "${values.rounds}"`)
+const unknown = positionals.find((name) => !suites.has(name))
+if (unknown !== undefined) throw new Error(`There is no suite "${unknown}". They are ${[...suites.keys()].join(", ")}`)
 
-const results = measure(rounds)
-if (values.chart !== undefined) writeFileSync(values.chart, chart(results))
-console.log(values.json ? JSON.stringify({ ...results, targets: targetsOf(results) }, null, 2) : report(results))
+const machine = { node: process.version, cpu: cpus()[0]?.model, cores: availableParallelism(), rounds }
+const json: Record<string, unknown> = { machine }
+if (!values.json) console.log(`Node ${machine.node}, ${machine.cores} cores of ${machine.cpu}, --rounds ${rounds}.`)
+for (const name of positionals.length > 0 ? positionals : suites.keys()) {
+  const report = await suites.get(name)!(rounds)
+  if (values.chart !== undefined && report.chart !== undefined) writeFileSync(values.chart, report.chart)
+  json[name] = { results: report.results, targets: report.targets }
+  if (!values.json) console.log(`\n${toMarkdown(name, report)}`)
+}
+if (values.json) console.log(JSON.stringify(json, null, 2))

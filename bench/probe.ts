@@ -1,13 +1,16 @@
-/** Takes one measurement and prints it as JSON. Each has a process to itself, so no side warms or litters another. */
-import { backlog } from "./backlog.ts"
-import { memory } from "./memory.ts"
-import { throughput } from "./throughput.ts"
+/** Runs one exported function in a process of its own, so that no side warms or litters another. */
+import { execFileSync } from "node:child_process"
 
-const probes = { backlog, memory, throughput }
-
-export type Probes = typeof probes
-
-const [name, ...args] = JSON.parse(process.argv[2]!) as [keyof Probes, ...Array<unknown>]
-console.log(JSON.stringify(await Reflect.apply(probes[name], undefined, args)))
-// Some peers keep timers.
-process.exit(0)
+/** `url` is the `import.meta.url` of the function's module. Arguments and result go as JSON. */
+export const isolated =
+  <Args extends Array<unknown>, A>(url: string, measure: (...args: Args) => A) =>
+  (...args: Args): Awaited<A> => {
+    process.stderr.write(`${measure.name}: ${args.join(" / ")}\n`)
+    const script = `
+      const { ${measure.name} } = await import(${JSON.stringify(url)})
+      console.log(JSON.stringify(await ${measure.name}(...${JSON.stringify(args)})))
+      process.exit(0) // Some peers keep timers.`
+    const argv = ["--expose-gc", "--input-type=module", "--eval", script]
+    const printed = execFileSync(process.execPath, argv, { timeout: 300_000, stdio: ["ignore", "pipe", "inherit"] })
+    return JSON.parse(String(printed))
+  }

@@ -1,7 +1,7 @@
 /** Calls a second of one side on one workload. */
 import { effectSides } from "./effectSides.ts"
 import { promiseSides } from "./promiseSides.ts"
-import { median } from "./statistics.ts"
+import { median } from "../statistics.ts"
 import { expected, grain, type Trial, type Workload, workloads } from "./workloads.ts"
 
 const sides = { ...effectSides, ...promiseSides }

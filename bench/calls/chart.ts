@@ -1,6 +1,6 @@
 /** The request-and-reply rates as an SVG: a panel of bars for each workload, all on p-queue's scale. */
 import { peers, type Results } from "./measure.ts"
-import { figure } from "./report.ts"
+import { figure } from "../suite.ts"
 import { workloads } from "./workloads.ts"
 
 const panel = { width: 430, labels: 135, bars: 235, row: 19, title: 34, gap: 14 }

@@ -1,30 +1,11 @@
 /** The results as Markdown tables. */
+import { figure, table } from "../suite.ts"
 import { peers, type Results, variants } from "./measure.ts"
-import { targetsOf } from "./targets.ts"
 
-export const figure = (value: number): string =>
-  value.toLocaleString("en", value >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 2 })
-
-const table = (title: string, head: Array<string>, rows: Array<Array<string>>): string => {
-  const widths = head.map((cell, i) => Math.max(cell.length, ...rows.map((row) => row[i]!.length)))
-  const line = (cells: Array<string>): string => `| ${cells.map((cell, i) => cell.padEnd(widths[i]!)).join(" | ")} |`
-  return [`### ${title}\n`, ...[head, widths.map((width) => "-".repeat(width)), ...rows].map(line)].join("\n")
-}
-
-export const report = (results: Results): string => {
-  const { machine, bytes, backlogs } = results
+export const tablesOf = (results: Results): Array<string> => {
+  const { bytes, backlogs } = results
   const rates = Object.entries(results.rates)
-  const tables = [
-    table(
-      "Targets",
-      ["Case", "Target", "Worst measured", "Result"],
-      targetsOf(results).map(({ name, bound, target, measured, unit, met }) => [
-        name,
-        `${bound} ${figure(target)} ${unit}`,
-        measured < 10 ? measured.toFixed(2) : figure(measured),
-        met ? "met" : "**missed**"
-      ])
-    ),
+  return [
     table(
       "The agent's rate, as a multiple of each peer's",
       ["Work", "Calls a second", ...peers],
@@ -62,6 +43,4 @@ export const report = (results: Results): string => {
       ])
     )
   ]
-  const { node, cpu, cores, rounds } = machine
-  return [`Node ${node}, ${cores} cores of ${cpu}, \`--rounds ${rounds}\`.`, ...tables].join("\n\n")
 }

@@ -1,25 +1,7 @@
 /** The project's targets, each held against the worst case that was measured. */
+import { atLeast, atMost, type Target } from "../suite.ts"
 import type { Results } from "./measure.ts"
 import { type Answer, workloads } from "./workloads.ts"
-
-export interface Target {
-  readonly name: string
-  readonly bound: "at least" | "at most"
-  readonly target: number
-  readonly measured: number
-  readonly unit: string
-  readonly met: boolean
-}
-
-const atLeast = (name: string, target: number, unit: string, values: Array<number>): Target => {
-  const measured = Math.min(...values)
-  return { name, bound: "at least", target, measured, unit, met: measured >= target }
-}
-
-const atMost = (name: string, target: number, unit: string, values: Array<number>): Target => {
-  const measured = Math.max(...values)
-  return { name, bound: "at most", target, measured, unit, met: measured <= target }
-}
 
 export const targetsOf = ({ rates, bytes, backlogs }: Results): Array<Target> => {
   const against = (peer: string, ...answers: Array<Answer>): Array<number> =>
@@ -33,6 +15,12 @@ export const targetsOf = ({ rates, bytes, backlogs }: Results): Array<Target> =>
     atLeast("Request and reply, suspending", 1, "× p-queue", against("p-queue", "suspend")),
     atLeast("Request and reply, answered at once", 3, "× Queue loop", against("Queue loop", "value", "sync")),
     atLeast("Request and reply, suspending", 3, "× Queue loop", against("Queue loop", "suspend")),
+    atLeast(
+      "Any request and reply",
+      3,
+      "× Queue loop, no yield",
+      against("Queue loop, no yield", "value", "sync", "suspend")
+    ),
     atMost("A queued one-way call", 400, "bytes", [bytes.queuedOnAgent]),
     atMost("An idle agent of one method", 1500, "bytes", [bytes.idleAgent]),
     atMost("Cost of a call at 1,000,000 queued", 2, "× at 100,000", growth),
