@@ -4,6 +4,7 @@ import { Agent, Method } from "effect-agents"
 import { Route } from "effect-agents/http"
 import { Mac, SecureRandom } from "effect/crypto"
 import { Base64Url } from "effect/encoding"
+import { HttpServer } from "effect/http"
 import { HttpApiSchema } from "effect/http-api"
 import { Jwk, Jwt } from "effect/jose"
 import { BadRequest } from "./model.ts"
@@ -15,7 +16,6 @@ const lifetimeSeconds = 3600
 export class DemoIssuer extends Agent.Service<DemoIssuer>()("DemoIssuer", {
   authorize: Method.make({
     payload: {
-      host: Schema.String,
       response_type: Schema.Literal("token"),
       redirect_uri: Schema.optionalKey(Schema.String),
       scope: Schema.Array(Schema.Literals(Object.keys(scopes))),
@@ -23,13 +23,15 @@ export class DemoIssuer extends Agent.Service<DemoIssuer>()("DemoIssuer", {
     },
     success: HttpApiSchema.WithHeaders(HttpApiSchema.Empty(302), { Location: Schema.String }),
     error: BadRequest
-  }).pipe(Route.get("/oauth/authorize", { params: { host: { in: "header" }, scope: { style: "spaceDelimited" } } }))
+  }).pipe(Route.get("/oauth/authorize", { params: { scope: { style: "spaceDelimited" } } }))
 }) {}
 
-export const DemoIssuerLive: Layer.Layer<DemoIssuer, never, TokenSecret> = DemoIssuer.toLayer(
+export const DemoIssuerLive: Layer.Layer<DemoIssuer, never, TokenSecret | HttpServer.HttpServer> = DemoIssuer.toLayer(
   Effect.gen(function* () {
     const jwk = { kty: "oct" as const, k: Base64Url.encode(Redacted.value(yield* TokenSecret)) }
     const key = yield* Effect.orDie(Jwk.importSecret(Redacted.make(jwk), "HS256"))
+    const origin = yield* HttpServer.addressFormattedWith(Effect.succeed)
+    const registered = [origin, origin.replace("127.0.0.1", "localhost")].map((each) => each + docsRedirect)
 
     const issue = Effect.fnUntraced(function* (scope: string) {
       const exp = Math.floor((yield* Clock.currentTimeMillis) / 1000) + lifetimeSeconds
@@ -38,9 +40,9 @@ export const DemoIssuerLive: Layer.Layer<DemoIssuer, never, TokenSecret> = DemoI
     })
 
     return DemoIssuer.handlers({
-      authorize: Effect.fnUntraced(function* ({ host, redirect_uri, scope, state }) {
-        if (redirect_uri !== undefined && redirect_uri !== `http://${host}${docsRedirect}`) {
-          return yield* new BadRequest({ message: `redirect_uri must be this server's own ${docsRedirect}` })
+      authorize: Effect.fnUntraced(function* ({ redirect_uri, scope, state }) {
+        if (redirect_uri !== undefined && !registered.includes(redirect_uri)) {
+          return yield* new BadRequest({ message: `redirect_uri must be ${registered.join(" or ")}` })
         }
         const answer = new URLSearchParams({
           access_token: yield* issue(scope.join(" ")),
