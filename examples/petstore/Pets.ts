@@ -2,8 +2,19 @@
 import { Effect, type Layer, Schema } from "effect"
 import { Agent, Method } from "effect-agents"
 import { Body, Route } from "effect-agents/http"
-import { ApiResponse, BadRequest, Id, json, jsonOrXml, jsonXmlOrForm } from "./model.ts"
-import { NotFound, Pet, PetStatus, Refused, Secret } from "./model.ts"
+import {
+  ApiResponse,
+  BadRequest,
+  Id,
+  json,
+  jsonOrXml,
+  jsonXmlOrForm,
+  NotFound,
+  Pet,
+  PetStatus,
+  Refused,
+  Secret
+} from "./model.ts"
 import { Table } from "./table.ts"
 
 const petId = Id.annotate({ description: "The pet's id.", example: 1 })

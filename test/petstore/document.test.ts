@@ -51,8 +51,9 @@ const contractOf = (document: Json) => ({
   })),
   servers: document.servers,
   schemas: mapValues(document.components.schemas, shapeOf),
-  schemes: mapValues(document.components.securitySchemes, ({ description: _, flows, ...scheme }) => ({
+  schemes: mapValues(document.components.securitySchemes, ({ flows, ...scheme }) => ({
     ...scheme,
+    description: undefined,
     flows: mapValues(flows, (flow) => ({ ...flow, scopes: Object.keys(flow.scopes) }))
   }))
 })
