@@ -2,6 +2,7 @@ import { Effect, Layer } from "effect"
 import { Call } from "effect-agents"
 import { HttpRouter } from "effect/http"
 import { call, Counter, CounterLive, Routes } from "./counter.js"
+import { operation, PetsLive, ShopRoutes } from "./shop.js"
 
 const check = (claim: string, holds: boolean): void => {
   if (!holds) throw new Error(`Not true: ${claim}`)
@@ -25,6 +26,13 @@ check("a request is answered", (await reply.json()) === 3)
 const docs = await handler(new Request("http://localhost/docs"))
 check("/docs is served", docs.ok && (await docs.text()).includes("swagger-ui"))
 await dispose()
+
+const shop = HttpRouter.toWebHandler(Layer.provide(ShopRoutes, PetsLive), { disableLogger: true })
+const find = (key: string) => shop.handler(new Request("http://localhost/v1/pets/7", { headers: { "x-key": key } }))
+check("a wrong key is refused", (await find("wrong")).status === 401)
+check("a route is served without its write-only field", (await (await find("open")).text()) === '{"id":7,"name":"Rex"}')
+check("a route is described", operation?.operationId === "Pets.find")
+await shop.dispose()
 
 const internal: string = "effect-agents/dist/internal/model.js"
 const refusal: unknown = await import(internal).catch((error: { code: string }) => error.code)
