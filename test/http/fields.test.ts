@@ -159,7 +159,29 @@ describe("an optional field", () => {
   it("is absent when undefined, and null only if its schema allows null", () => {
     expect(send({ a: undefined, b: undefined })).toStrictEqual({})
     expect(read({ b: null })).toStrictEqual({ b: null })
-    expect(read({ a: null })).toBe(refused)
+  })
+
+  it.each<[string, Schema.Top, object]>([
+    ["optional", Schema.optional(Schema.String), {}],
+    ["an optional key", Schema.optionalKey(Schema.BigInt), {}],
+    ["a replaced type", Schema.optional(Schema.Duration), {}],
+    ["write-only", Field.writeOnly(Member), {}],
+    ["an Option", Schema.OptionFromOptionalKey(Schema.Int), { a: Option.none() }],
+    ["defaulted", Schema.Int.pipe(Schema.withDecodingDefault(Effect.succeed(5))), { a: 5 }]
+  ])("that is %s is absent when a request has null, at any depth", (_, a, value) => {
+    class Holder extends Schema.Class<Holder>("Holder")({ inner: Schema.suspend(() => Inner) }) {}
+    const Inner = Schema.Struct({ a }).pipe(Schema.encodeKeys({ a: "the_a" }))
+    expect(wireOf(Schema.Struct({ a })).read({ a: null })).toStrictEqual(value)
+    expect(wireOf(Schema.Array(Schema.NullOr(Holder))).read([{ inner: { the_a: null } }])).toEqual([{ inner: value }])
+  })
+
+  it("keeps a null that means something, and refuses one that stands for no optional field of a request", () => {
+    const Maybe = Schema.Struct({ a: Schema.optionalKey(Schema.String) })
+    expect(read({ a: null, b: null })).toStrictEqual({ b: null })
+    expect(wireOf(Schema.Union([Maybe, Schema.Struct({ a: Schema.Null })])).read({ a: null })).toEqual({ a: null })
+    expect(wireOf(Schema.Struct({ a: Schema.String })).read({ a: null })).toBe(refused)
+    expect(wireOf(Schema.Record(Schema.String, Schema.Int)).read({ a: null })).toBe(refused)
+    expect(wireOf(Maybe).hear({ a: null })).toBe(refused)
   })
 })
 

@@ -91,6 +91,17 @@ const mutantsOf = (json: unknown): ReadonlyArray<unknown> => {
   return [...strangers, { ...json, excess: "x" }, ...changed]
 }
 
+/** The server also takes null for an optional field that is absent. */
+const withoutOneNull = (json: unknown): ReadonlyArray<unknown> => {
+  if (Array.isArray(json)) return json.flatMap((item, index) => withoutOneNull(item).map((to) => json.with(index, to)))
+  if (typeof json !== "object" || json === null) return []
+  return Object.entries(json).flatMap(([key, value]) =>
+    value === null
+      ? [Object.fromEntries(Object.entries(json).filter(([other]) => other !== key))]
+      : withoutOneNull(value).map((to) => ({ ...json, [key]: to }))
+  )
+}
+
 const check = (schema: Schema.Top, values: ReadonlyArray<unknown>) => {
   const { ask, hear, read, send } = wireOf(schema)
   const overTheWire = (json: unknown) => JSON.parse(JSON.stringify(json))
@@ -107,7 +118,8 @@ const check = (schema: Schema.Top, values: ReadonlyArray<unknown>) => {
       .flatMap(mutantsOf)
       .filter((json) => !isRequest(json))
     expect(invalid.length).toBeGreaterThan(10)
-    expect(invalid.filter((json) => read(json) !== refused).slice(0, 1)).toEqual([])
+    const taken = invalid.filter((json) => read(json) !== refused)
+    expect(taken.filter((json) => !withoutOneNull(json).some(isRequest)).slice(0, 1)).toEqual([])
   }
 }
 

@@ -3,6 +3,8 @@ import { memoize } from "effect/Function"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
+import type * as SchemaGetter from "effect/SchemaGetter"
+import * as SchemaTransformation from "effect/SchemaTransformation"
 
 export type Annotations = { readonly [key: string]: unknown }
 
@@ -31,6 +33,39 @@ export const isOptionalOnWire = (ast: AST.AST): boolean =>
 export const isNothing = (ast: AST.AST): boolean => AST.isNull(ast) || AST.isUndefined(ast) || AST.isVoid(ast)
 
 export const asOptional = (ast: AST.AST): AST.AST => Schema.optionalKey(toSchema(ast)).ast
+
+type Getter = SchemaGetter.Getter<unknown, unknown>
+
+export const anything = asOptional(AST.any)
+
+export const through = (type: AST.AST, to: AST.AST, decode: Getter, encode: Getter): AST.AST =>
+  withLinks(type, [new AST.Link(to, SchemaTransformation.makeTransformation({ decode, encode }))])
+
+/** Rewrites the schemas directly inside one, and leaves its encoding as it is. */
+export const mapChildren = (
+  ast: AST.AST,
+  rewrite: (ast: AST.AST) => AST.AST,
+  fieldsOf: (struct: AST.Objects) => ReadonlyArray<AST.PropertySignature>
+): AST.AST => {
+  const all = (asts: ReadonlyArray<AST.AST>) => AST.mapOrSame(asts, rewrite)
+  switch (ast._tag) {
+    case "Declaration":
+      return withChanges(ast, { typeParameters: all(ast.typeParameters) })
+    case "Arrays":
+      return withChanges(ast, { elements: all(ast.elements), rest: all(ast.rest) })
+    case "Objects":
+      return withChanges(ast, {
+        propertySignatures: fieldsOf(ast),
+        indexSignatures: AST.mapOrSame(ast.indexSignatures, (each) => withChanges(each, { type: rewrite(each.type) }))
+      })
+    case "Union":
+      return withChanges(ast, { types: all(ast.types) })
+    case "Suspend":
+      return new AST.Suspend(() => rewrite(ast.thunk()), ast.annotations, undefined, ast.encoding, ast.context)
+    default:
+      return ast
+  }
+}
 
 export const asRequired = (ast: AST.AST): AST.AST => {
   const { context } = ast

@@ -5,6 +5,7 @@ import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import { nextOf, soleMemberOf, toSchema } from "./ast.ts"
 import type { Direction } from "./fields.ts"
+import { withNullAsAbsent } from "./nulls.ts"
 import { encodedBy, type Replace, replacer } from "./replacements.ts"
 import { viewer } from "./view.ts"
 
@@ -56,9 +57,10 @@ type Parser = (input: unknown, options?: AST.ParseOptions) => Effect.Effect<unkn
 const everyFault: AST.ParseOptions = { errors: "all" }
 
 /** Effect parses a struct faster when it may stop at the first fault, so the others are sought only once there is one. */
-const lazily = (make: () => Parser): Parser => {
-  let parse: Parser | undefined
-  return (input) => Effect.catchEager((parse ??= make())(input), () => parse!(input, everyFault))
+const lazily = (make: () => Parser, makeSecond = make): Parser => {
+  let first: Parser | undefined
+  let second: Parser | undefined
+  return (input) => Effect.catchEager((first ??= make())(input), () => (second ??= makeSecond())(input, everyFault))
 }
 
 /** Nothing is derived until a codec is used, and then once. */
@@ -74,11 +76,16 @@ export const maker = (replace: Replace, direction: Direction | undefined): ((ast
       noteSources(ast, derived.ast, replace)
       return derived
     }
+    // Only what was refused is read leniently, so a valid request never goes to another member of a union.
+    const lenient = () => (direction === "request" ? toSchema(withNullAsAbsent(schema().ast)) : schema())
     const codec: Codec = {
       get schema() {
         return schema()
       },
-      decode: lazily(() => Schema.decodeUnknownEffect(schema())),
+      decode: lazily(
+        () => Schema.decodeUnknownEffect(schema()),
+        () => Schema.decodeUnknownEffect(lenient())
+      ),
       encode: lazily(() => Schema.encodeUnknownEffect(schema()))
     }
     origins.set(codec, origin)

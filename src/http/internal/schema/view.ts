@@ -6,23 +6,16 @@ import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import * as SchemaGetter from "effect/SchemaGetter"
-import * as SchemaTransformation from "effect/SchemaTransformation"
-import { asOptional, jsonLinkOf, mapTarget, withChanges, withLinks } from "./ast.ts"
+import { anything, asOptional, jsonLinkOf, mapChildren, mapTarget, through, withChanges, withLinks } from "./ast.ts"
 import { defaultOf, type Direction, isLeftOut, withoutUndefined } from "./fields.ts"
 import type { Replace } from "./replacements.ts"
 
 type Rewrite = (ast: AST.AST) => AST.AST
-type Getter = SchemaGetter.Getter<unknown, unknown>
-
-const anything = asOptional(AST.any)
-
-const through = (type: AST.AST, to: AST.AST, decode: Getter, encode: Getter): AST.AST =>
-  withLinks(type, [new AST.Link(to, SchemaTransformation.makeTransformation({ decode, encode }))])
 
 /** Void takes any value, and tells whoever lists a struct's fields that this one holds nothing. */
 const dropped = through(asOptional(Schema.Void.ast), anything, SchemaGetter.omit(), SchemaGetter.omit())
 
-const unlessUndefined: Getter = SchemaGetter.transformOptional(Option.filter(Predicate.isNotUndefined))
+const unlessUndefined = SchemaGetter.transformOptional(Option.filter(Predicate.isNotUndefined))
 
 /** Effect would send `undefined` as `null`, which in `optional(NullOr(...))` is another value. */
 const omitUndefined: Rewrite = (field) => {
@@ -45,26 +38,8 @@ export const viewer = (replace: Replace, direction: Direction | undefined): Rewr
     return kept.length === all.length || kept.length === 0 || ast.indexSignatures.length > 0 ? all : kept
   }
 
-  const withChildren = (ast: AST.AST, rewrite: Rewrite, rewriteField: Rewrite): AST.AST => {
-    const all = (asts: ReadonlyArray<AST.AST>) => AST.mapOrSame(asts, rewrite)
-    switch (ast._tag) {
-      case "Declaration":
-        return withChanges(ast, { typeParameters: all(ast.typeParameters) })
-      case "Arrays":
-        return withChanges(ast, { elements: all(ast.elements), rest: all(ast.rest) })
-      case "Objects":
-        return withChanges(ast, {
-          propertySignatures: fieldsOf(ast, rewriteField),
-          indexSignatures: AST.mapOrSame(ast.indexSignatures, (each) => withChanges(each, { type: rewrite(each.type) }))
-        })
-      case "Union":
-        return withChanges(ast, { types: all(ast.types) })
-      case "Suspend":
-        return new AST.Suspend(() => rewrite(ast.thunk()), ast.annotations, undefined, ast.encoding, ast.context)
-      default:
-        return ast
-    }
-  }
+  const withChildren = (ast: AST.AST, rewrite: Rewrite, rewriteField: Rewrite): AST.AST =>
+    mapChildren(ast, rewrite, (struct) => fieldsOf(struct, rewriteField))
 
   /** Fields are left out on both sides of a transformation, so that none can carry them across. */
   const withStages = (ast: AST.AST, rewriteLast: Rewrite): AST.AST => {
