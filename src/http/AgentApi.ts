@@ -14,10 +14,10 @@ import * as client from "./internal/client.ts"
 import type { ClientOptions } from "./internal/client.ts"
 import * as openApi from "./internal/document/document.ts"
 import type { Document, DocumentOptions } from "./internal/document/document.ts"
+import * as optionKeys from "./internal/optionKeys.ts"
 import type { Credentials } from "./internal/security/credentials.ts"
 import { secure } from "./internal/security/layer.ts"
-import { reserveKeys } from "./internal/security/reserve.ts"
-import { definitionsOf, type Schemes, type TypesOf } from "./internal/security/scheme.ts"
+import type { Schemes, TypesOf } from "./internal/security/scheme.ts"
 import * as server from "./internal/server.ts"
 import type { ServerOptions } from "./internal/server.ts"
 
@@ -55,12 +55,7 @@ type CredentialServices<C> = C extends Effect.Effect<unknown, unknown, infer R> 
  * console.log(api.info.title) // => Shop
  * ```
  */
-export const make = <A extends Any = never, S extends Schemes = {}>(options: Options<A, S>): AgentApi<A, S> => {
-  const schemes = definitionsOf("AgentApi.make", options.securitySchemes ?? {})
-  const made = api.make(options)
-  reserveKeys(api.compiledOf(made).routes, schemes)
-  return made
-}
+export const make: <A extends Any = never, S extends Schemes = {}>(options: Options<A, S>) => AgentApi<A, S> = api.make
 
 /**
  * Adds the API's routes, document and docs page to the `HttpRouter`, and starts its verifiers.
@@ -93,7 +88,11 @@ export const layer = <A extends Any, S extends Schemes = {}>(
   | A["Identifier"]
   | TypesOf<S[keyof S]>["services"]
   | HttpRouter.Request.From<"Requires", ServerServices<A>>
-> => secure(server.layer(api, options), api.securitySchemes) as never
+> => {
+  optionKeys.server("AgentApi.layer", options)
+  optionKeys.limits("AgentApi.layer, limits", options?.limits)
+  return secure(server.layer(api, options), api.securitySchemes) as never
+}
 
 /**
  * Derives the API's OpenAPI document as a plain object, and throws if two different schemas have one name.
@@ -141,4 +140,7 @@ export const layerClient = <A extends Any, Served extends A, S extends Schemes =
   Served["Identifier"],
   never,
   HttpClient.HttpClient | ClientServices<Served> | CredentialServices<C[keyof C]>
-> => client.layer(api, agent, options as ClientOptions) as never
+> => {
+  optionKeys.client("AgentApi.layerClient", options)
+  return client.layer(api, agent, options as ClientOptions) as never
+}

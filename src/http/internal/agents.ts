@@ -4,6 +4,7 @@ import { BlueprintKey } from "../../internal/definition.ts"
 import { extension, type Method } from "../../internal/method.ts"
 import type { Any } from "../../internal/service.ts"
 import { type Declaration, Declared, sharedAnnotation, type SharedOptions } from "./declaration.ts"
+import * as optionKeys from "./optionKeys.ts"
 import type { Wire } from "./schema/wire.ts"
 
 export const isAgent = (value: unknown): value is Any => Predicate.hasProperty(value, BlueprintKey)
@@ -16,6 +17,7 @@ const declaredOn = (method: Method): Declared => extension(method, Declared) ?? 
 export const declarationsOf = (agent: Any, outer: ReadonlyArray<SharedOptions>, wire: Wire): Array<Declaration> => {
   const own = agent.annotations.filter(({ name }) => name === sharedAnnotation)
   const levels = [...outer, ...own.map(({ value }) => value as SharedOptions)]
+  for (const { value } of own) optionKeys.shared(`${agent.key}, Route.shared`, value as SharedOptions)
   return Object.entries(agent.methods).map(([name, method]) => ({
     ...declaredOn(method),
     label: `${agent.key}.${name}`,

@@ -8,10 +8,12 @@ import { checkPublishing, type PublishingOptions } from "./document/options.ts"
 import { type Callback, compileCallbacks, compileWebhooks, type Webhook } from "./document/outgoing.ts"
 import { declarationsOf, isAgent } from "./agents.ts"
 import type { Document } from "./document/types.ts"
+import * as optionKeys from "./optionKeys.ts"
 import { refuseClashes } from "./request/paths.ts"
 import { compile, type Route } from "./route.ts"
 import { makeWire, type Wire, type WireOptions } from "./schema/wire.ts"
-import type { Schemes } from "./security/model.ts"
+import { reserveKeys } from "./security/reserve.ts"
+import { definitionsOf, type Schemes } from "./security/scheme.ts"
 
 const TypeId = "~effect-agents/http/AgentApi"
 
@@ -72,12 +74,15 @@ const flatten = (nest: Nest<Any>, outer: ReadonlyArray<SharedOptions>): Readonly
   if (!Array.isArray(agents) || !agents.every((each) => isAgent(each) || Predicate.hasProperty(each, "agents"))) {
     checks.refuse(owner, "agents", "an array of classes made by Agent.Service, or of nests of them", agents)
   }
+  if (outer.length > 0) optionKeys.nest(`${owner}, a nest`, nest)
   const levels = [...outer, nest]
   return agents.flatMap((agent) => (isAgent(agent) ? { agent, levels } : flatten(agent, levels)))
 }
 
 export const make = <A extends Any, S extends Schemes>(options: Options<A, S>): AgentApi<A, S> => {
+  optionKeys.api(owner, options)
   const { info, securitySchemes: schemes = {} } = options
+  const definitions = definitionsOf(owner, schemes)
   const placed = flatten(options, [])
   const agents = placed.map(({ agent }) => agent)
   refuseRepeats(
@@ -91,6 +96,7 @@ export const make = <A extends Any, S extends Schemes>(options: Options<A, S>): 
     declarationsOf(agent, levels, wire).map((declaration) => compile(declaration, schemes))
   )
   refuseClashes(owner, routes)
+  reserveKeys(routes, definitions)
   refuseRepeats(
     routes,
     (route) => route.operation.id,

@@ -3,6 +3,7 @@ import type { Method } from "../../internal/method.ts"
 import type { Any } from "../../internal/service.ts"
 import type { Declaration, Verb } from "./declaration.ts"
 import { compileOperation, type OperationModel } from "./document/operation.ts"
+import * as optionKeys from "./optionKeys.ts"
 import { compileRequest, type RequestModel } from "./request/model.ts"
 import { compileResponse, type ResponseModel } from "./response/model.ts"
 import { compileSecurity, type Schemes, type SecurityModel } from "./security/model.ts"
@@ -22,6 +23,7 @@ export interface Route {
 
 export const compile = (declaration: Declaration, schemes: Schemes): Route => {
   const { label, agent, name, method, verb } = declaration
+  optionKeys.route(label, declaration.options)
   return {
     label,
     agent,
@@ -31,6 +33,6 @@ export const compile = (declaration: Declaration, schemes: Schemes): Route => {
     request: compileRequest(declaration),
     response: compileResponse(declaration),
     security: compileSecurity(declaration, schemes),
-    operation: compileOperation(declaration, schemes)
+    operation: compileOperation(declaration)
   }
 }

@@ -2,6 +2,7 @@
 import * as Predicate from "effect/Predicate"
 import * as checks from "../../../internal/checks.ts"
 import { type AgentApi, type Compiled, compiledOf } from "../api.ts"
+import { only } from "../keys.ts"
 import type { Route } from "../route.ts"
 import { toVersion30 } from "../schema/version30.ts"
 import { type Catalogue, type Entry, labelOf, otherVerbs, plain, reachedBy, verbs, withCallbacks } from "./catalogue.ts"
@@ -149,6 +150,7 @@ export const inVersion = (document: Document, version: DocumentOptions["version"
 export const groupsOf = (api: AgentApi): ReadonlyArray<string> => Object.keys(compiledOf(api).options.groups ?? {})
 
 export const make = (api: AgentApi, options?: DocumentOptions): Document => {
+  only<DocumentOptions>({ version: true, group: true })(owner, options)
   const version = checks.oneOf(versions)(owner, "version", options?.version)
   const groups = groupsOf(api)
   const group = options?.group

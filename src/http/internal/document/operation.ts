@@ -4,7 +4,7 @@ import * as checks from "../../../internal/checks.ts"
 import type { Method } from "../../../internal/method.ts"
 import type { Any } from "../../../internal/service.ts"
 import type { Declaration } from "../declaration.ts"
-import type { Schemes } from "../security/model.ts"
+import { only } from "../keys.ts"
 import { type Extensions, extensionsOf } from "./describer.ts"
 import type { Document } from "./types.ts"
 
@@ -58,16 +58,22 @@ export const tagsOf = (owner: string, { tags }: SharedOperationOptions): Readonl
   list(owner, "tags", tags).map((tag) => {
     const object = Predicate.isString(tag) ? { name: tag } : tag
     text(owner, "a tag's name", object?.name)
+    only<Document.Tag>({ name: true, description: true, externalDocs: true })(
+      `${owner}, the tag "${object.name}"`,
+      object
+    )
     checkExternalDocs(owner, object)
     return object
   })
 
 const checkExternalDocs = (owner: string, { externalDocs }: Pick<SharedOperationOptions, "externalDocs">): void => {
   if (externalDocs !== undefined) text(owner, "externalDocs.url", externalDocs?.url)
+  only<Document.ExternalDocs>({ url: true, description: true })(`${owner}, externalDocs`, externalDocs)
 }
 
 const checkServer = (owner: string, server: Document.Server): void => {
   const url = text(owner, "a server's url", server?.url)
+  only<Document.Server>({ url: true, description: true, variables: true })(`${owner}, the server ${url}`, server)
   const variables = server.variables ?? {}
   for (const [, name] of url.matchAll(/\{([^{}]*)\}/g)) {
     if (!Object.hasOwn(variables, name!)) throw new TypeError(`${owner}: the server ${url} has no variable "${name}"`)
@@ -75,6 +81,10 @@ const checkServer = (owner: string, server: Document.Server): void => {
   for (const [name, variable] of Object.entries(variables)) {
     const option = `the default of the server variable "${name}"`
     if (!Predicate.isString(variable?.default)) checks.refuse(owner, option, "a string", variable?.default)
+    only<typeof variable>({ default: true, enum: true, description: true })(
+      `${owner}, the server variable "${name}"`,
+      variable
+    )
     if (variable.enum !== undefined) checks.oneOf(variable.enum)(owner, option, variable.default)
   }
 }
@@ -86,7 +96,7 @@ export const checkShared = (owner: string, options: SharedOperationOptions): voi
   for (const server of list(owner, "servers", options.servers)) checkServer(owner, server)
 }
 
-export const compileOperation = (declaration: Declaration, _schemes: Schemes): OperationModel => {
+export const compileOperation = (declaration: Declaration): OperationModel => {
   const { label, levels, method, options } = declaration
   const all: ReadonlyArray<SharedOperationOptions> = [...levels, options]
   const belowApi: typeof all = [...levels.slice(1), options]

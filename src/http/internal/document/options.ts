@@ -4,6 +4,7 @@ import * as Predicate from "effect/Predicate"
 import * as checks from "../../../internal/checks.ts"
 import type { Method } from "../../../internal/method.ts"
 import type { Any } from "../../../internal/service.ts"
+import { only } from "../keys.ts"
 import type { Entry } from "./catalogue.ts"
 import { checkShared, list, type SharedOperationOptions, tagsOf, text } from "./operation.ts"
 import type { Document } from "./types.ts"
@@ -47,10 +48,41 @@ export interface PublishingOptions extends SharedOperationOptions {
     ((document: Document, context: { readonly group: string | undefined }) => Document) | undefined
 }
 
-const checkGroup = (owner: string, name: string, group: Group, agents: ReadonlyArray<Any>): void => {
+const checkInfo = (owner: string, info: Document.Info): void => {
+  for (const key of ["title", "version"] as const) {
+    if (!Predicate.isString(info?.[key])) checks.refuse(owner, `info.${key}`, "a string", info?.[key])
+  }
+  if (info.license !== undefined) text(owner, "info.license.name", info.license?.name)
+  if (info.license?.url !== undefined && info.license.identifier !== undefined) {
+    throw new TypeError(`${owner}: info.license takes a url or an identifier, but not both`)
+  }
+  only<Document.Info>({
+    title: true,
+    version: true,
+    summary: true,
+    description: true,
+    termsOfService: true,
+    contact: true,
+    license: true
+  })(`${owner}, info`, info)
+  only<NonNullable<typeof info.contact>>({ name: true, url: true, email: true })(`${owner}, info.contact`, info.contact)
+  only<NonNullable<typeof info.license>>({ name: true, url: true, identifier: true })(
+    `${owner}, info.license`,
+    info.license
+  )
+}
+
+const checkGroup = (
+  owner: string,
+  name: string,
+  group: Group,
+  info: Document.Info,
+  agents: ReadonlyArray<Any>
+): void => {
   const option = `groups.${text(owner, "a group's name", name)}`
   checks.record(owner, option, group ?? null)
-  checks.known(`${owner}, ${option}`, group, ["agents", "tags", "paths", "info"])
+  only<Group>({ agents: true, tags: true, paths: true, info: true })(`${owner}, ${option}`, group)
+  checkInfo(`${owner}, ${option}`, { ...info, ...group.info })
   for (const tag of list(owner, `${option}.tags`, group.tags)) text(owner, `each of ${option}.tags`, tag)
   for (const path of list(owner, `${option}.paths`, group.paths)) {
     if (!/^\/[^*]*$/.test(path)) checks.refuse(owner, `each of ${option}.paths`, 'a prefix such as "/pets"', path)
@@ -63,20 +95,13 @@ const checkGroup = (owner: string, name: string, group: Group, agents: ReadonlyA
 }
 
 export const checkPublishing = (owner: string, options: PublishingOptions, agents: ReadonlyArray<Any>): void => {
-  const { info } = options
-  for (const key of ["title", "version"] as const) {
-    if (!Predicate.isString(info?.[key])) checks.refuse(owner, `info.${key}`, "a string", info?.[key])
-  }
-  if (info.license !== undefined) text(owner, "info.license.name", info.license?.name)
-  if (info.license?.url !== undefined && info.license.identifier !== undefined) {
-    throw new TypeError(`${owner}: info.license takes a url or an identifier, but not both`)
-  }
+  checkInfo(owner, options.info)
   checkShared(owner, options)
   tagsOf(owner, options)
   checks.callback(owner, "transformOperation", options.transformOperation)
   checks.callback(owner, "transformDocument", options.transformDocument)
   checks.record(owner, "groups", options.groups)
-  for (const [name, group] of Object.entries(options.groups ?? {})) checkGroup(owner, name, group, agents)
+  for (const [name, group] of Object.entries(options.groups ?? {})) checkGroup(owner, name, group, options.info, agents)
   for (const document of list(owner, "include", options.include)) {
     if (!String(document?.openapi).startsWith("3.1.")) {
       const accepts = "3.1.x, as in the result of OpenApi.fromApi"

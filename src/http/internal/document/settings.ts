@@ -1,6 +1,7 @@
 /** The options of the served documents and their page. */
 import * as Predicate from "effect/Predicate"
 import * as checks from "../../../internal/checks.ts"
+import { only } from "../keys.ts"
 import { requirementsOf, type Schemes, type SecurityOptions } from "../security/model.ts"
 import { type DocumentOptions, versions } from "./document.ts"
 import { list, text } from "./operation.ts"
@@ -27,7 +28,15 @@ export interface DocsOptions {
 
 export const owner = "AgentApi.layer"
 
-const keys = ["path", "documentPath", "version", "security", "show", "oauth", "connect"] as const
+const checkKeys = only<DocsSettings>({
+  path: true,
+  documentPath: true,
+  version: true,
+  security: true,
+  show: true,
+  oauth: true,
+  connect: true
+})
 
 const checkPath = (option: string, path: string): string =>
   /^(\/(?!\.+(\/|$))[\w.~-]+)+$/.test(path)
@@ -43,8 +52,8 @@ export const settingsOf = ({ docs = true }: DocsOptions, schemes: Schemes) => {
   if (docs !== true && !Predicate.isObject(docs)) checks.refuse(owner, "docs", "true, false or an object", docs)
   const given: DocsSettings = docs === true ? {} : docs
   // A misspelt `security` would leave the documents open.
-  checks.known(`${owner}, docs`, given, keys)
-  checks.known(`${owner}, docs.oauth`, given.oauth, ["clientId", "scopes"])
+  checkKeys(`${owner}, docs`, given)
+  only<OAuthClient>({ clientId: true, scopes: true })(`${owner}, docs.oauth`, given.oauth)
   const connect = list(owner, "docs.connect", given.connect)
   for (const origin of connect) {
     if (!isOrigin(origin)) checks.refuse(owner, "each of docs.connect", 'an origin, as "https://id.example"', origin)

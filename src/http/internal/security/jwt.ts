@@ -18,6 +18,7 @@ import * as Redacted from "effect/Redacted"
 import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import * as checks from "../../../internal/checks.ts"
+import { only } from "../keys.ts"
 import * as remote from "./keys.ts"
 import { Invalid, Unavailable, type Verified, type Verifier } from "./verifier.ts"
 
@@ -60,6 +61,23 @@ const owner = "Security.jwt"
 const isText = (value: unknown): value is string => Predicate.isString(value) && value !== ""
 
 const isHmac = (algorithm: string): algorithm is Jwk.HmacAlgorithm => algorithm.startsWith("HS")
+
+const checkKeys = only<JwtOptions>({
+  issuer: true,
+  audience: true,
+  algorithms: true,
+  claims: true,
+  scopes: true,
+  type: true,
+  clockTolerance: true,
+  jwksUrl: true,
+  keys: true,
+  publicKey: true,
+  secret: true,
+  timeToLive: true,
+  cooldown: true,
+  timeout: true
+})
 
 const policyOf = (options: JwtOptions): Jwt.VerifyOptions => {
   const { algorithms, audience, issuer, secret, type } = options
@@ -143,6 +161,7 @@ export const jwt: {
     options: JwtOptions<Claims>
   ): Made<Claims, HttpClient.HttpClient | Scope.Scope>
 } = (options: JwtOptions): Made<Schema.Top, never> => {
+  checkKeys(owner, options)
   const policy = policyOf(options)
   const makeKeys = keysOf(options)
   const decode = Schema.decodeUnknownEffect(options.claims ?? Schema.JsonObject)

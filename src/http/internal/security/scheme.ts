@@ -8,6 +8,7 @@ import type * as Scope from "effect/Scope"
 import * as checks from "../../../internal/checks.ts"
 import { declaredValues } from "../../../internal/values.ts"
 import { type Extensions, extensionsOf } from "../document/describer.ts"
+import { type Keys, only } from "../keys.ts"
 import * as carriers from "./carriers.ts"
 import { type Certificate, certificateCarrier, type ProxyOptions } from "./certificate.ts"
 import type { Login, Verifier, Verifying } from "./verifier.ts"
@@ -54,20 +55,27 @@ export interface SchemeOptions extends Extensions {
   readonly realm?: string | undefined
 }
 
+/** Without `NoInfer`, a scheme that is written inside `AgentApi.make` would take `unknown` from its context. */
 type Constructor<Options, Received, Sent = Received> = <P = unknown, E = never, R = never, SetupR = never>(
   options: SchemeOptions & Options & Verifying<Received, P, E, R, SetupR>
-) => Scheme<Sent, E, Exclude<R, HttpServerRequest | Scope.Scope> | Exclude<SetupR, Scope.Scope>>
+) => Scheme<Sent, NoInfer<E>, NoInfer<Exclude<R, HttpServerRequest | Scope.Scope> | Exclude<SetupR, Scope.Scope>>>
 
 const text = (owner: string, option: string, value: unknown, pattern = /^\S+$/, accepts = "a URL"): string =>
   Predicate.isString(value) && pattern.test(value) ? value : checks.refuse(owner, option, accepts, value)
 
-const make = (
+type Common = SchemeOptions & { readonly principal?: unknown; readonly verify?: unknown }
+
+const common: Keys<Common> = { verify: true, principal: true, description: true, realm: true }
+
+const make = <Options extends Common>(
   owner: string,
-  options: SchemeOptions & { readonly principal?: unknown; readonly verify?: unknown },
+  options: Options,
+  own: NoInfer<Keys<Omit<Options, keyof Common>>>,
   carrier: carriers.Carrier,
   object: object,
   scopes?: ReadonlySet<string>
 ): Scheme<never, never, never> => {
+  only<Common>({ ...own, ...common })(owner, options)
   const { description, principal, realm, verify } = options
   if (realm !== undefined) text(owner, "realm", realm, /^[ -~]*$/, "printable ASCII")
   if (principal !== undefined && !declaredValues.some(({ key }) => key === Object(principal).key)) {
@@ -101,14 +109,18 @@ export const apiKey: Constructor<ApiKeyOptions, Secret> = (options) => {
     place === "query"
       ? text(owner, "name", options.name, /^[ -~]+$/, "printable ASCII")
       : text(owner, "name", options.name, carriers.token, `the name of a ${place}`)
-  return make(owner, options, carriers.apiKey(place, name), { type: "apiKey", in: place, name })
+  return make(owner, options, { in: true, name: true }, carriers.apiKey(place, name), {
+    type: "apiKey",
+    in: place,
+    name
+  })
 }
 
 export const basic: Constructor<{}, Login> = (options) =>
-  make("Security.basic", options, carriers.basic, { type: "http", scheme: "basic" })
+  make("Security.basic", options, {}, carriers.basic, { type: "http", scheme: "basic" })
 
 export const bearer: Constructor<{ readonly bearerFormat?: string | undefined }, Secret> = (options) =>
-  make("Security.bearer", options, carriers.bearer, {
+  make("Security.bearer", options, { bearerFormat: true }, carriers.bearer, {
     type: "http",
     scheme: "bearer",
     bearerFormat: options.bearerFormat
@@ -144,20 +156,22 @@ export const oauth2: Constructor<{ readonly flows: Flows }, Secret> = (options) 
   const scopes = given.flatMap(([kind, flow]) => {
     const urls = urlsOfFlow[checks.oneOf(kinds)(owner, "a flow's name", kind)!]
     for (const url of urls) text(owner, `flows.${kind}.${url}`, flow?.[url])
+    const ownUrls = Object.fromEntries(urls.map((url) => [url, true]))
+    only<Flow<never>>({ ...ownUrls, refreshUrl: true, scopes: true })(`${owner}, flows.${kind}`, flow)
     return Object.keys(checks.record(owner, `flows.${kind}.scopes`, flow.scopes ?? null)!).map((scope) =>
       text(owner, `a scope of flows.${kind}`, scope, /^[!#-[\]-~]+$/, "ASCII with no space, quote or backslash")
     )
   })
-  return make(owner, options, carriers.bearer, { type: "oauth2", flows }, new Set(scopes))
+  return make(owner, options, { flows: true }, carriers.bearer, { type: "oauth2", flows }, new Set(scopes))
 }
 
 export const openIdConnect: Constructor<{ readonly openIdConnectUrl: string }, Secret> = (options) => {
   const owner = "Security.openIdConnect"
   const openIdConnectUrl = text(owner, "openIdConnectUrl", options.openIdConnectUrl)
-  return make(owner, options, carriers.bearer, { type: "openIdConnect", openIdConnectUrl })
+  return make(owner, options, { openIdConnectUrl: true }, carriers.bearer, { type: "openIdConnect", openIdConnectUrl })
 }
 
 export const mutualTls: Constructor<{ readonly proxy?: ProxyOptions | undefined }, Certificate, never> = (options) => {
   const owner = "Security.mutualTls"
-  return make(owner, options, certificateCarrier(owner, options.proxy), { type: "mutualTLS" })
+  return make(owner, options, { proxy: true }, certificateCarrier(owner, options.proxy), { type: "mutualTLS" })
 }
