@@ -24,19 +24,12 @@ export const xml: Body.MediaCodec = {
 
 export interface Settings extends AgentApi.ServerOptions {
   readonly codecs?: ReadonlyArray<Body.MediaCodec>
-  readonly success?: Schema.Void
   readonly consumes?: ReadonlyArray<string>
 }
 
 /** An API with one operation, `POST /take`. */
-export const define = (
-  payload: Schema.Top,
-  options: Route.Options = {},
-  { codecs, consumes, success }: Settings = {}
-) => {
-  const take = Method.make({ payload: payload as Schema.Codec<unknown>, success: success ?? Schema.Void }).pipe(
-    Route.post("/take", options as {})
-  )
+export const define = (payload: Schema.Top, options: Route.Options = {}, { codecs, consumes }: Settings = {}) => {
+  const take = Method.make({ payload: payload as Schema.Codec<unknown> }).pipe(Route.post("/take", options as {}))
   class Inbox extends Agent.Service<Inbox>()("Inbox", { take }) {}
   return { Inbox, api: AgentApi.make({ info, agents: [Inbox], codecs, consumes }) }
 }

@@ -223,7 +223,7 @@ describe("the limits", () => {
           () => 0,
           (sum, chunk) => chunk.reduce((a, b) => a + b, sum)
         )
-      const { call, url } = yield* inbox(Upload, {}, { success: HttpApiSchema.Empty(200) }, (got: any) =>
+      const { call, url } = yield* inbox(Upload, {}, {}, (got: any) =>
         Effect.all([sum(got.file), sum(got.file)], { concurrency: 2 })
       )
       expect(yield* call({ file: Body.file({ stream: megabytes, size: 8 * 2 ** 20 }) })).toEqual([

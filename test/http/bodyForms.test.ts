@@ -79,7 +79,7 @@ describe("a URL-encoded body", () => {
         }),
         { consumes: form }
       )
-      for (const each of [{ either: 1 }, { text: null }, { list: [] }]) {
+      for (const each of [{ either: "1" }, { text: null }, { list: [] }]) {
         expect((yield* odd.call(each)).detail).toContain("A form cannot carry")
       }
     })

@@ -44,6 +44,11 @@ const makeMethod = (route: Route, { baseUrl, http, withServices }: Transport, cl
   const exchange = Effect.fnUntraced(function* (payload: unknown, options: Options | undefined, prefer?: string) {
     if (options?.listener !== undefined) return yield* unsupported(route.agent.key, route.name, "a call's listener")
     const headers = callOptions.toHeaders(route, options)
+    // The server would not read these headers, and the caller would not learn of it.
+    const asked = prefer === undefined ? callOptions.firstAmong(headers) : "send"
+    if (asked !== undefined && !route.request.callHeaders) {
+      return yield* unsupported(route.agent.key, route.name, `${asked} with callHeaders: false`)
+    }
     const request = (yield* withServices(encodeRequest(route, baseUrl, payload))).pipe(
       HttpClientRequest.accept(reader.accept),
       HttpClientRequest.setHeaders(headers),

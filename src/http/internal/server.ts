@@ -10,6 +10,7 @@ import type { ClientMethod, ClientStream } from "../../internal/service.ts"
 import { allowanceOf } from "./request/allowance.ts"
 import { type AgentApi, compiledOf } from "./api.ts"
 import { type BodyLimitOptions, bodyLimitsOf } from "./body/limits.ts"
+import { keepUploads } from "./body/spool.ts"
 import * as callOptions from "./request/callOptions.ts"
 import * as docs from "./document/docs.ts"
 import { type Endpoint, mount } from "./request/mount.ts"
@@ -58,7 +59,10 @@ const makeHandler = (route: Route, client: AnyClient, limits: Limits): Handler =
     }
     const method = client[route.name] as ClientMethod<unknown, unknown, unknown>
     return route.request.callHeaders && callOptions.wantsNoReply(incoming.headers)
-      ? Effect.as(method.send(payload, options), respond.accepted)
+      ? keepUploads(incoming, client, options).pipe(
+          Effect.flatMap((options) => method.send(payload, options)),
+          Effect.as(respond.accepted)
+        )
       : Effect.flatMap(method(payload, options), respond.success)
   }
 

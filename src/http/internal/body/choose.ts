@@ -5,15 +5,15 @@ import * as AST from "effect/SchemaAST"
 import type { Declaration } from "../declaration.ts"
 import * as media from "../media.ts"
 import type { Codec } from "../schema/codec.ts"
+import * as shape from "../shape.ts"
 import * as contentType from "./contentType.ts"
 import { isStyled, mediaTypesOf } from "./fields.ts"
 import { standsForFile } from "./file.ts"
 import { form } from "./form.ts"
-import { cannotCarry, type Format, type Source } from "./format.ts"
+import { CannotCarry, cannotCarry, type Format, type Source } from "./format.ts"
 import { json } from "./mediaCodecs.ts"
 import { multipart } from "./multipart.ts"
 import { checkNames } from "./options.ts"
-import * as shape from "./shape.ts"
 import * as values from "./values.ts"
 
 /** What `HttpApiSchema.asText` and its like leave on a schema. Effect's own reader of it is not public. */
@@ -70,20 +70,30 @@ const choicesFor = (declaration: Declaration, schema: Schema.Top, isOptional: bo
   const { label, levels, options, wire } = declaration
   const annotated = annotatedOn(schema.ast) ?? alternativesOf(schema.ast).map(annotatedOn)[0] ?? outer
   const ofFiles = isAll(schema.ast, standsForFile) ? media.bytes : contentType.multipart
-  const declared = mediaTypesOf(
-    label,
-    "consumes",
-    options.consumes ??
-      annotated?.contentType ??
-      (shape.holds(schema.ast, standsForFile) ? ofFiles : undefined) ??
-      levels.findLast((level) => level.consumes !== undefined)?.consumes ??
-      media.json
-  )
   const codec = wire.codec(schema, "request")
-  return declared.map((mediaType): Choice => {
+  const choose = (mediaType: string, declared: ReadonlyArray<string>): Choice => {
     const source = { label, mediaType, schema, codec, wire, isOptional, encoding: options.encoding ?? {} }
     return { mediaType, schema, codec, format: formatOf(source, annotated, declared) }
-  })
+  }
+  const own =
+    options.consumes ?? annotated?.contentType ?? (shape.holds(schema.ast, standsForFile) ? ofFiles : undefined)
+  if (own !== undefined) return mediaTypesOf(label, "consumes", own).map((type, _, all) => choose(type, all))
+
+  // An inherited type applies where it can, but a route that gives `encoding` counts on it.
+  const tryToChoose = (mediaType: string) => {
+    try {
+      return [choose(mediaType, [mediaType])]
+    } catch (error) {
+      const isCountedOn = options.encoding !== undefined && contentType.hasFields(mediaType)
+      if (error instanceof CannotCarry && !isCountedOn) return []
+      throw error
+    }
+  }
+  for (const { consumes } of levels.toReversed()) {
+    const choices = consumes === undefined ? [] : mediaTypesOf(label, "consumes", consumes).flatMap(tryToChoose)
+    if (choices.length > 0) return choices
+  }
+  return [choose(media.json, [media.json])]
 }
 
 /** A union whose members are annotated with different media types has a schema for each. */

@@ -5,6 +5,8 @@ export const form = "application/x-www-form-urlencoded"
 export const multipart = "multipart/form-data"
 export const text = "text/plain"
 
+export const hasFields = (type: string): boolean => [form, multipart].includes(media.essence(type))
+
 const parameters = /;\s*([^\s;=]+)\s*=\s*(?:"([^"]*)"|([^\s;]*))/g
 
 export const parameterOf = (header: string | undefined, name: string): string | undefined => {

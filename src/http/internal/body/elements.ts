@@ -4,7 +4,8 @@ import { memoize } from "effect/Function"
 import * as Predicate from "effect/Predicate"
 import type * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
-import * as shape from "./shape.ts"
+import * as shape from "../shape.ts"
+import { fromText, isBlank } from "../texts.ts"
 
 interface Xml {
   readonly name?: string
@@ -61,7 +62,7 @@ const readField = (node: unknown, ast: AST.AST): unknown => {
   const list = shape.listOf(ast)
   if (list !== undefined && !xmlOf(ast).wrapped) return readList(Arr.ensure(node), list)
   const value = read(node, ast)
-  return shape.isOptional(ast) && shape.isBlank(value, ast) ? undefined : value
+  return shape.isOptional(ast) && isBlank(value, ast) ? undefined : value
 }
 
 const read = (node: unknown, ast: AST.AST): unknown => {
@@ -72,7 +73,7 @@ const read = (node: unknown, ast: AST.AST): unknown => {
   const struct = element && shape.structFor(ast, (name, type) => shape.own(element, keyOf(name, type)))
   if (element === undefined || struct === undefined) {
     const text = Predicate.isObject(node) && Object.keys(node).every(isMarkup) ? (node["#text"] ?? "") : node
-    return Predicate.isString(text) ? shape.fromText(text, ast) : text
+    return Predicate.isString(text) ? fromText(text, ast) : text
   }
   const fields = new Map(struct.propertySignatures.map((field) => [keyOf(String(field.name), field.type), field]))
   const rest = struct.indexSignatures[0]?.type

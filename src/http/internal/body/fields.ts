@@ -8,6 +8,8 @@ import * as AST from "effect/SchemaAST"
 import * as checks from "../../../internal/checks.ts"
 import * as media from "../media.ts"
 import * as problem from "../response/problem.ts"
+import * as shape from "../shape.ts"
+import { fromText, isBlank, toText } from "../texts.ts"
 import * as contentType from "./contentType.ts"
 import { standsForFile } from "./file.ts"
 import { cannotCarry, decode, type Source } from "./format.ts"
@@ -16,7 +18,6 @@ import type { BodyLimits } from "./limits.ts"
 import { json as jsonCodec, type MediaCodec } from "./mediaCodecs.ts"
 import type { Encoding } from "./options.ts"
 import { Refusal } from "./refusal.ts"
-import * as shape from "./shape.ts"
 
 export interface Field {
   /** Its JSON form. */
@@ -102,13 +103,13 @@ export const fieldsOf = (source: Source): Fields => {
 
 /** The JSON form of one time that a field was sent. */
 export const readItem = (field: Field, text: string, limits: BodyLimits, codec = field.codec): unknown => {
-  if (codec === undefined) return shape.fromText(text, field.item.ast)
+  if (codec === undefined) return fromText(text, field.item.ast)
   // The body itself is one level.
   return text === "" ? text : json.parse(codec, text, field.item, { ...limits, jsonDepth: limits.jsonDepth - 1 })
 }
 
 const isEmpty = (field: Field, value: unknown) =>
-  value === "" && (field.codec !== undefined || shape.isBlank(value, field.item.ast))
+  value === "" && (field.codec !== undefined || isBlank(value, field.item.ast))
 
 /** The JSON form of a field, from all the times that it was sent. `undefined` leaves it out. */
 export const join = (field: Field, items: ReadonlyArray<unknown>): unknown => {
@@ -132,10 +133,10 @@ const split = (field: Field, value: unknown): ReadonlyArray<string> | undefined 
     const texts = (isWhole ? [value] : items).map((item) => field.codec!.format(item, field.item))
     return texts.length > 0 || Array.isArray(join(field, [])) ? texts : undefined
   }
-  const texts = items.map((item) => String(item ?? ""))
+  const texts = items.map((item) => toText(item ?? ""))
   const back = join(
     field,
-    texts.map((text) => shape.fromText(text, field.item.ast))
+    texts.map((text) => fromText(text, field.item.ast))
   )
   return JSON.stringify(back) === JSON.stringify(value) ? texts : undefined
 }

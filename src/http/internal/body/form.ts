@@ -3,10 +3,11 @@ import * as Effect from "effect/Effect"
 import * as HttpClientRequest from "effect/http/HttpClientRequest"
 import * as Predicate from "effect/Predicate"
 import * as Record from "effect/Record"
-import * as AST from "effect/SchemaAST"
 import * as checks from "../../../internal/checks.ts"
 import { extensionsOf } from "../document/describer.ts"
 import * as styles from "../request/styles.ts"
+import * as shape from "../shape.ts"
+import { fromTexts, keysOf, kindOf, toTexts } from "../texts.ts"
 import { charsetOf, decoderOf, decodeText, decodeWith } from "./charset.ts"
 import {
   describeEncoding,
@@ -24,7 +25,6 @@ import {
 import { cannotCarry, encode, type Format, type Source } from "./format.ts"
 import * as receive from "./receive.ts"
 import { attemptWrite, refuseText } from "./refusal.ts"
-import * as shape from "./shape.ts"
 
 interface Styled {
   readonly field: Field
@@ -40,24 +40,21 @@ const compileStyled = (source: Source, fields: Fields, name: string, field: Fiel
   const explode =
     checks.flag(source.label, `${option}.explode`, field.encoding.explode) ??
     (style === "form" || style === "deepObject")
-  const members = shape.valuesOf(field.ast)
-  const structs = members.every(AST.isObjects) ? members : undefined
-  const kind = field.list !== undefined ? "array" : structs !== undefined ? "object" : "scalar"
-  const leaves = structs?.flatMap((struct) => shape.partsOf(struct)) ?? [field.item.ast]
+  const kind = kindOf(field.ast)
   const isDelimited = style === "spaceDelimited" || style === "pipeDelimited"
   if (
-    !leaves.every(shape.isScalar) ||
+    kind === undefined ||
     (style === "deepObject" && (kind !== "object" || !explode)) ||
     (isDelimited && (kind === "scalar" || (kind === "object" && explode)))
   ) {
-    cannotCarry(source, `"${name}" in the style ${style} with explode ${explode}`)
+    return cannotCarry(source, `"${name}" in the style ${style} with explode ${explode}`)
   }
   const isSpread = kind === "object" && style === "form" && explode
-  const keys = structs?.flatMap((struct) => struct.propertySignatures.map((property) => String(property.name)))
-  const clash = isSpread ? keys!.find((key) => key !== name && fields.named.has(key)) : undefined
+  const keys = keysOf(field.ast)
+  const isTaken = (key: string) => key !== name && fields.named.has(key)
+  const clash = isSpread ? keys?.find(isTaken) : undefined
   if (clash !== undefined) cannotCarry(source, `"${name}" exploded, because another field is named "${clash}"`)
-  const owns = (key: string) =>
-    (key === name || !fields.named.has(key)) && structs!.some((struct) => shape.propertyOf(struct, key) !== undefined)
+  const owns = (key: string) => !isTaken(key) && (keys?.includes(key) ?? true)
   return {
     field: { ...field, codec: undefined },
     layout: { name, style, explode, kind, owns },
@@ -68,37 +65,19 @@ const compileStyled = (source: Source, fields: Fields, name: string, field: Fiel
 const readStyled = ({ field, layout }: Styled, pairs: styles.Pairs): unknown => {
   const texts = styles.parsePairs(layout, pairs)
   if (texts instanceof styles.Malformed) return refuseText(texts.detail)
-  if (!Predicate.isObject(texts)) {
-    if (texts === undefined && layout.kind === "object" && !field.isOptional && !shape.isNullable(field.ast)) return {}
-    if (Array.isArray(texts) && texts.length === 0) return []
-    const items = [texts ?? []]
-      .flat()
-      .map((text, index) => shape.fromText(text, field.list ? shape.itemAt(field.list, index) : field.ast))
-    return join(field, items)
+  if (texts === undefined) {
+    return layout.kind === "object" && !field.isOptional && !shape.isNullable(field.ast) ? {} : join(field, [])
   }
-  const struct = shape.structFor(field.ast, (key) => shape.own(texts, key))!
-  return Object.fromEntries(
-    Object.entries(texts as Record<string, string>).flatMap(([key, text]) => {
-      const ast = shape.propertyOf(struct, key) ?? AST.unknown
-      return shape.isOptional(ast) && shape.isBlank(text, ast) ? [] : [[key, shape.fromText(text, ast)]]
-    })
-  )
+  const value = fromTexts(texts, field.ast)
+  if (layout.kind === "scalar") return join(field, [value])
+  return Array.isArray(value) && value.length > 0 ? join(field, value) : value
 }
-
-const toText = (value: unknown) => String(value ?? "")
 
 const present = (value: unknown) =>
   Predicate.isObject(value) ? Record.filter(value as Record<string, unknown>, Predicate.isNotNullish) : value
 
-const writeStyled = ({ escaping, layout }: Styled, value: unknown): string => {
-  if (value === null) return ""
-  const texts = Array.isArray(value)
-    ? value.map(toText)
-    : Predicate.isObject(value)
-      ? Record.map(present(value) as Record<string, unknown>, toText)
-      : toText(value)
-  return styles.serialize(layout, texts, escaping)
-}
+const writeStyled = ({ escaping, layout }: Styled, value: unknown): string =>
+  value === null ? "" : styles.serialize(layout, toTexts(present(value)), escaping)
 
 const writePlain = ({ name, texts }: Entry): ReadonlyArray<string> =>
   texts().map((text) => `${styles.inQuery.encode(name)}=${styles.inQuery.encode(text)}`)

@@ -42,8 +42,10 @@ export interface Source {
   readonly encoding: Readonly<Record<string, Encoding>>
 }
 
+export class CannotCarry extends TypeError {}
+
 export const cannotCarry = ({ label, mediaType }: Source, what: string): never => {
-  throw new TypeError(`${label}: a body of ${mediaType} cannot carry ${what}`)
+  throw new CannotCarry(`${label}: a body of ${mediaType} cannot carry ${what}`)
 }
 
 export const decode = (codec: Codec, json: unknown): Effect.Effect<unknown, problem.Problem> =>

@@ -7,7 +7,7 @@ import { messageOf, refuseText } from "./refusal.ts"
 
 const [quote, backslash, openArray, closeArray, openObject, closeObject] = new TextEncoder().encode('"\\[]{}')
 
-const isDeeperThan = (text: string, limit: number): boolean => {
+export const isDeeperThan = (text: string, limit: number): boolean => {
   if (text.length <= limit) return false
   let depth = 0
   let inString = false

@@ -5,9 +5,10 @@ import * as AST from "effect/SchemaAST"
 import * as checks from "../../../internal/checks.ts"
 import type { Describer } from "../document/describer.ts"
 import type { Codec } from "../schema/codec.ts"
+import * as shape from "../shape.ts"
+import { fromText } from "../texts.ts"
 import type { Field, Fields } from "./fields.ts"
 import type { Source } from "./format.ts"
-import * as shape from "./shape.ts"
 
 interface Header {
   readonly name: string
@@ -45,7 +46,7 @@ const compileHeader = ({ label, wire }: Source, owner: string, field: Field, nam
 const faultOf = ({ ast, codec, isRequired, name }: Header, text: string | undefined) =>
   text === undefined
     ? Effect.succeed(isRequired ? `Expected the header ${name} on the part` : undefined)
-    : Effect.match(codec.decode(shape.fromText(text, ast)), {
+    : Effect.match(codec.decode(fromText(text, ast)), {
         onFailure: ({ message }) => `In the part's header ${name}: ${message}`,
         onSuccess: () => undefined
       })

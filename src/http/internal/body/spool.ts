@@ -66,8 +66,6 @@ const chunkSize = 64 * 1024
 /** By the source of a request, what holds its uploads. A hold gives the effect that ends it. */
 const holds = new WeakMap<object, () => Effect.Effect<void>>()
 
-const unreachable = new FinalizationRegistry<Scope.Closeable>((scope) => Effect.runFork(Scope.close(scope, Exit.void)))
-
 /** With no `FileSystem`, uploads are held in memory, and so to the limit of other bodies. */
 export const makeSpool = Effect.fnUntraced(function* (
   request: HttpServerRequest,
@@ -76,21 +74,14 @@ export const makeSpool = Effect.fnUntraced(function* (
   const fs = Option.getOrUndefined(yield* Effect.serviceOption(FileSystem.FileSystem))
   const scope = Scope.makeUnsafe()
   let store: Store | undefined
-  let [start, end, holders, wasKept] = [0, 0, 1, false]
+  let [start, end, holders] = [0, 0, 1]
 
   const release = Effect.suspend(() => (--holders === 0 ? Scope.close(scope, Exit.void) : Effect.void))
   holds.set(request.source, () => {
     holders++
-    wasKept = true
     return release
   })
-  // If a call may run on after its answer and has not said when it ends, its files last for as long as it has them.
-  const mayRunOn = /respond-async/i.test(request.headers.prefer ?? "")
-  yield* Effect.addFinalizer(() =>
-    mayRunOn && !wasKept && store !== undefined && start === end
-      ? Effect.sync(() => unreachable.register(store!, scope))
-      : release
-  )
+  yield* Effect.addFinalizer(() => release)
 
   const content = (from: number, to: number): File["stream"] =>
     Stream.unfold(from, (offset) => {

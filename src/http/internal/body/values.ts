@@ -4,6 +4,8 @@ import * as HttpClientRequest from "effect/http/HttpClientRequest"
 import * as Schema from "effect/Schema"
 import * as media from "../media.ts"
 import { fromDisposition, toDisposition } from "../response/download.ts"
+import * as shape from "../shape.ts"
+import { fromText, isBlank, toText } from "../texts.ts"
 import { carried, decodeText } from "./charset.ts"
 import * as contentType from "./contentType.ts"
 import { Attached, attach, type File } from "./file.ts"
@@ -13,7 +15,6 @@ import { json as jsonCodec, type MediaCodec } from "./mediaCodecs.ts"
 import * as receive from "./receive.ts"
 import { attemptWrite } from "./refusal.ts"
 import * as send from "./send.ts"
-import * as shape from "./shape.ts"
 import { makeSpool } from "./spool.ts"
 
 export const structured = ({ codec, isOptional, mediaType }: Source, mediaCodec: MediaCodec): Format => {
@@ -44,15 +45,15 @@ export const text = (source: Source): Format => {
   const ast = codec.schema.ast
   if (!shape.isScalar(ast)) cannotCarry(source, "more than a string, a number or a boolean")
   const format = (value: unknown) => {
-    const text = String(value ?? "")
-    if (shape.fromText(text, ast) !== value) throw new TypeError(`Text cannot carry ${JSON.stringify(value)} here`)
+    const text = toText(value ?? "")
+    if (fromText(text, ast) !== value) throw new TypeError(`Text cannot carry ${JSON.stringify(value)} here`)
     return HttpClientRequest.bodyText(carried(text), contentType.forText(mediaType))
   }
   return {
     read: (request, limits) =>
       receive.whole(request, limits.bodySize, (bytes) => {
         const text = decodeText(bytes, request.headers["content-type"])
-        return isOptional && shape.isBlank(text, ast) ? Effect.undefined : decode(codec, shape.fromText(text, ast))
+        return isOptional && isBlank(text, ast) ? Effect.undefined : decode(codec, fromText(text, ast))
       }),
     write: (request, value) =>
       Effect.flatMap(encode(codec, value), (encoded) => attemptWrite(() => format(encoded)(request))),

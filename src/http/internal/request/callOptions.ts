@@ -59,12 +59,18 @@ const formatLimit = (millis: number | undefined): string | undefined =>
     ? undefined
     : Schema.encodeSync(Schema.DurationFromIsoString)(Duration.max(Duration.millis(millis), Duration.nanos(1n)))
 
+type Written = Readonly<Record<string, string | undefined>>
+
 /** Throws for a wrong value, as a local call does. No limit needs no header: the server's limit holds either way. */
-export const toHeaders = (route: Route, options: Options | undefined): Headers.Input => ({
+export const toHeaders = (route: Route, options: Options | undefined): Written => ({
   [expiration]: formatLimit(checks.timeout(route.label, "expiration", options?.expiration)),
   [runTimeout]: formatLimit(checks.timeout(route.label, "runTimeout", options?.runTimeout)),
   [priority]: checks.priority(route.label, "priority", options?.priority)?.toString()
 })
+
+/** The name of the first option that was written. */
+export const firstAmong = (headers: Written): string | undefined =>
+  Object.entries({ expiration, runTimeout, priority }).find(([, header]) => headers[header] !== undefined)?.[0]
 
 const TimeLimit = Schema.DurationFromIsoString.check(
   Schema.makeFilter(Duration.isPositive, { expected: "a duration above zero" })

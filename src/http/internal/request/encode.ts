@@ -9,11 +9,11 @@ import type * as Schema from "effect/Schema"
 import { type AgentError, InvalidPayload } from "../../../internal/errors.ts"
 import * as problem from "../response/problem.ts"
 import type { Route } from "../route.ts"
+import { toTexts } from "../texts.ts"
 import type { Parameters } from "./model.ts"
 import type { Parameter } from "./parameter.ts"
 import { matchBeside, pathOf } from "./paths.ts"
 import { assemble, inHeader, readEach, type Source } from "./read.ts"
-import { toTexts } from "./shape.ts"
 import * as styles from "./styles.ts"
 import { isLost } from "./template.ts"
 
@@ -52,10 +52,12 @@ const write = ({ request }: Route, { all }: Parameters, json: unknown): Result.R
   const headers = new Map<string, string>()
   for (const parameter of all) {
     const value = valueAt(json, parameter.keys)
-    if (value === undefined) continue
+    const isStyled = parameter.options.content === undefined
+    if (value === undefined || (value === null && isStyled && parameter.isNullIfAbsent && parameter.in !== "path"))
+      continue
     let text: string
     try {
-      text = styles.serialize(parameter, parameter.shape ? toTexts(value) : stringify(value), escapingOf(parameter))
+      text = styles.serialize(parameter, isStyled ? toTexts(value) : stringify(value), escapingOf(parameter))
     } catch {
       return Result.fail(cannotCarry(parameter, "with a lone surrogate"))
     }

@@ -7,6 +7,9 @@ import { type BodyModel, type BodyOptions, compileBody, type SharedBodyOptions }
 import type { Declaration } from "../declaration.ts"
 import { isOptionalOnWire, toSchema } from "../schema/ast.ts"
 import type { Codec } from "../schema/codec.ts"
+import { isLeftOut } from "../schema/fields.ts"
+import * as shape from "../shape.ts"
+import { asked } from "./asked.ts"
 import * as callOptions from "./callOptions.ts"
 import {
   compileMember,
@@ -98,6 +101,12 @@ const finisherOf = (payload: Schema.Top): Parameters["finish"] =>
           (issue) => new Schema.SchemaError(issue)
         )
 
+/** Of a payload that is no plain struct, such as a union of structs. */
+const keysIn = (ast: AST.AST): ReadonlyArray<string> =>
+  [ast, AST.toType(ast)]
+    .flatMap(shape.membersOf)
+    .flatMap((member) => (AST.isObjects(member) ? member.propertySignatures.map(({ name }) => String(name)) : []))
+
 const compileBodyField = (declaration: Declaration, field: AST.PropertySignature) => {
   const isOptional = isOptionalOnWire(field.type)
   const decodeAbsent = Schema.decodeUnknownEffect(schemaOf([field]))
@@ -121,8 +130,14 @@ const compileParts = (
   const isBodiless = verb === "GET" || verb === "HEAD" || verb === "DELETE"
   const named = [...Object.keys(options.params ?? {}), ...(options.body === undefined ? [] : [options.body])]
   const place = placer(declaration, inTemplate, isBodiless || options.body !== undefined)
-  if (fields === undefined && (isBodiless || named.length + inTemplate.length > 0)) {
-    throw new TypeError(`${label}: the payload must be a struct or a class with fixed fields to have parameters`)
+  if (fields === undefined) {
+    const isPlaced = (key: string) => place(key) !== undefined
+    if (isBodiless || named.length + inTemplate.length > 0 || keysIn(payload.ast).some(isPlaced)) {
+      throw new TypeError(
+        `${label}: the payload must be a struct or a class with fixed fields to have parameters. ` +
+          'Make any other schema one field beside them, as in { id, change } with body: "change"'
+      )
+    }
   }
   const stray = named.find((key) => !fields?.some(({ name }) => name === key))
   if (stray !== undefined) throw new TypeError(`${label}: the payload has no field "${stray}"`)
@@ -136,7 +151,10 @@ const compileParts = (
   const placements = new Map<PropertyKey, Placement | undefined>(
     fields?.map(({ name }) => [name, name === options.body ? undefined : place(String(name))])
   )
-  const placed = fields?.filter(({ name }) => placements.get(name) !== undefined) ?? []
+  const placed = (fields ?? []).flatMap((field) => {
+    const placement = placements.get(field.name)
+    return placement === undefined ? [] : asked(field, placement, named.includes(String(field.name)), inTemplate)
+  })
   const left = fields?.filter(({ name }) => placements.get(name) === undefined) ?? []
   if (isVoid) return { parameters: undefined, body: undefined }
   if (placed.length === 0 && options.body === undefined && !isBodiless) {
@@ -152,10 +170,9 @@ const compileParts = (
     options.body === undefined
       ? {
           bodyField: undefined,
-          body:
-            left.length === 0
-              ? undefined
-              : compileBody(declaration, schemaOf(left).annotate(encodingOf(payload.ast)), false)
+          body: left.every(({ type }) => isLeftOut(type, "request"))
+            ? undefined
+            : compileBody(declaration, schemaOf(left).annotate(encodingOf(payload.ast)), false)
         }
       : compileBodyField(declaration, left[0]!)
   const all = settleNames(label, parametersOf(members))

@@ -7,8 +7,9 @@ import { asOptional, isOptionalOnWire, toSchema } from "../schema/ast.ts"
 import type { Codec } from "../schema/codec.ts"
 import { defaultOf, withoutUndefined } from "../schema/fields.ts"
 import type { Wire } from "../schema/wire.ts"
+import * as shape from "../shape.ts"
+import { keysOf, kindOf } from "../texts.ts"
 import { checked, identityOf, type Location, type Placement, stylesIn } from "./placement.ts"
-import { membersOf, type Shape, shapeOf, takesUndefined } from "./shape.ts"
 import type { Layout } from "./styles.ts"
 
 interface Member {
@@ -23,10 +24,10 @@ export interface Parameter extends Member, Layout {
   readonly keys: ReadonlyArray<string>
   readonly options: Placement
   readonly isRequired: boolean
-  /** Its key is required but may hold `undefined`, which JSON writes as null. */
+  /** Its key is required but may hold null, or `undefined`, which JSON writes as null. */
   readonly isNullIfAbsent: boolean
-  /** Absent for JSON content. */
-  readonly shape: Shape | undefined
+  /** Its JSON form. */
+  readonly ast: AST.AST
   /** Of a struct whose `value` is the parameter, for the document. */
   readonly codec: Codec
 }
@@ -55,12 +56,15 @@ export const presentOf = (field: AST.AST): AST.AST => {
   return isWrapper ? ast.types[0]! : ast
 }
 
-/** The fields of a struct's JSON form that a request can hold. */
+/** The fields of a struct's JSON form that a request can hold. Those that it drops are void. */
 export const wireFieldsOf = (ast: AST.AST): ReadonlyArray<AST.PropertySignature> | undefined => {
-  const [struct, ...others] = membersOf(ast)
+  const [struct, ...others] = takesUndefined(ast) ? shape.valuesOf(ast) : shape.membersOf(ast)
   if (struct?._tag !== "Objects" || others.length > 0 || struct.indexSignatures.length > 0) return undefined
-  return struct.propertySignatures.filter(({ type }) => membersOf(type).length > 0)
+  return struct.propertySignatures.filter(({ type }) => !AST.isVoid(type) && shape.membersOf(type).length > 0)
 }
+
+const takesUndefined = (ast: AST.AST): boolean =>
+  AST.isUndefined(ast) || (AST.isUnion(ast) && ast.encoding === undefined && ast.types.some(takesUndefined))
 
 const token = /^[\w!#$%&'*+.^`|~-]+$/
 
@@ -68,9 +72,9 @@ const token = /^[\w!#$%&'*+.^`|~-]+$/
 const reservedHeader =
   /^(accept|content-type|authorization|cookie|host|connection|keep-alive|upgrade|expect|content-length|transfer-encoding)$/i
 
-const faultOf = ({ explode, isRequired, kind, name, options, shape, style }: Parameter): string | undefined => {
+const faultOf = ({ ast, explode, isRequired, kind, name, options, style }: Parameter): string | undefined => {
   const { content, in: location } = options
-  if (content === undefined && shape === undefined) {
+  if (content === undefined && kindOf(ast) === undefined) {
     return 'nests or mixes lists and objects, which no style can carry; use spread, or content: "application/json"'
   }
   if (content !== undefined && (options.style ?? options.explode) !== undefined) return "has both content and a style"
@@ -127,8 +131,10 @@ export const compileMember = (parent: Parent, field: AST.PropertySignature, opti
   }
   const { in: location, name, style = stylesIn[location][0] } = options
   checks.oneOf(stylesIn[location])(label, `the style of the ${location} parameter "${name}"`, style)
-  const shape = options.content === undefined ? shapeOf(field.type) : undefined
-  const isNullIfAbsent = !isOptional && takesUndefined(field.type)
+  const isStyled = options.content === undefined
+  // No style has a form for null, other than leaving the parameter out.
+  const isNullable = isStyled && location !== "path" && shape.isNullable(field.type)
+  const isNullIfAbsent = !isOptional && (isNullable || takesUndefined(field.type))
   const parameter: Parameter = {
     key,
     keys,
@@ -137,11 +143,11 @@ export const compileMember = (parent: Parent, field: AST.PropertySignature, opti
     name,
     style,
     explode: options.explode ?? (style === "form" || style === "deepObject"),
-    kind: shape?.kind ?? "scalar",
+    kind: (isStyled ? kindOf(field.type) : undefined) ?? "scalar",
     options,
     isRequired: location === "path" || (isRequired && !isNullIfAbsent),
     isNullIfAbsent,
-    shape,
+    ast: field.type,
     codec: parent.wire.codec(
       Schema.Struct({ value: toSchema(isNullIfAbsent ? asOptional(source) : source) }),
       "request"
@@ -161,7 +167,7 @@ export const settleNames = (label: string, parameters: ReadonlyArray<Parameter>)
   const readers = new Map<string, Parameter>()
   const anyName = "any name"
   for (const parameter of parameters) {
-    const bare = isBare(parameter) ? (parameter.shape!.keys ?? [anyName]) : []
+    const bare = isBare(parameter) ? (keysOf(parameter.ast) ?? [anyName]) : []
     for (const name of new Set([parameter.name, ...bare])) {
       const earlier = readers.get(identityOf(parameter.in, name))
       if (earlier !== undefined) {
@@ -174,7 +180,7 @@ export const settleNames = (label: string, parameters: ReadonlyArray<Parameter>)
   }
   return parameters.map((parameter) => {
     if (!isBare(parameter)) return parameter
-    const { keys } = parameter.shape!
+    const keys = keysOf(parameter.ast)
     const readerOf = (key: string) => readers.get(identityOf(parameter.in, key))
     const isLeft = (key: string) => {
       const outer = readerOf(key.split("[")[0]!)

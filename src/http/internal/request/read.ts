@@ -1,6 +1,8 @@
 /** From the texts of a request to the JSON form of its parameters. */
 import * as JsonPointer from "effect/JsonPointer"
+import { isDeeperThan } from "../body/json.ts"
 import type { Fault } from "../response/problem.ts"
+import { fromTexts } from "../texts.ts"
 import type { Parameters } from "./model.ts"
 import { isBare, type Parameter, type Spread } from "./parameter.ts"
 import { type Captures, pathOf } from "./paths.ts"
@@ -39,13 +41,7 @@ const cookiesFor = (parameter: Parameter, cookies: Pairs): Pairs => {
 }
 
 const parseJson = (text: string, depthLimit: number): unknown => {
-  let depth = 0
-  for (const [token] of text.matchAll(/"(?:[^"\\]|\\.?)*(?:"|$)|[[\]{}]/gs)) {
-    if (token === "]" || token === "}") depth--
-    else if (token[0] !== '"' && ++depth > depthLimit) {
-      return new Malformed(`Expected at most ${depthLimit} levels of nesting`)
-    }
-  }
+  if (isDeeperThan(text, depthLimit)) return new Malformed(`Expected at most ${depthLimit} levels of nesting`)
   try {
     return JSON.parse(text)
   } catch (error) {
@@ -92,8 +88,8 @@ export const readEach = (
     const texts = textsOf(parameter)
     if (texts === undefined) continue
     if (texts instanceof Malformed) values.set(parameter.keys, texts)
-    else if (parameter.shape === undefined) values.set(parameter.keys, parseJson(texts as string, jsonDepth))
-    else values.set(parameter.keys, parameter.shape.toJson(texts))
+    else if (parameter.options.content !== undefined) values.set(parameter.keys, parseJson(texts as string, jsonDepth))
+    else values.set(parameter.keys, fromTexts(texts, parameter.ast))
   }
   return values
 }

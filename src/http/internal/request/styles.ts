@@ -1,10 +1,7 @@
 /** OpenAPI's parameter styles: from texts to what goes on the wire, and back. It knows nothing of schemas. */
+import type { Kind, Texts } from "../texts.ts"
 
 export type Style = "simple" | "label" | "matrix" | "form" | "spaceDelimited" | "pipeDelimited" | "deepObject"
-
-export type Kind = "scalar" | "array" | "object"
-
-export type Texts = string | ReadonlyArray<string> | { readonly [key: string]: string }
 
 /** How one named value is laid out. */
 export interface Layout {

@@ -17,7 +17,7 @@ import * as frames from "./frames.ts"
 import * as typedHeaders from "./headers.ts"
 import { mediaTypesOf, type Reply, type ResponseModel } from "./model.ts"
 import * as problem from "./problem.ts"
-import { includes } from "./statuses.ts"
+import { includes, isBodiless } from "./statuses.ts"
 
 export interface Reader {
   /** The request's `Accept`. */
@@ -107,8 +107,11 @@ export const makeReader = (
 
   const run = (decoding: Decoding) => Effect.mapError(withServices(decoding), ({ message }) => invalid(message))
 
+  // To read a body that cannot exist fails, if that of the request was a stream.
   const bytesOf = (response: HttpClientResponse) =>
-    Effect.mapBoth(response.arrayBuffer, { onFailure: unreachable, onSuccess: (buffer) => new Uint8Array(buffer) })
+    isBodiless(response.status)
+      ? Effect.succeed(new Uint8Array())
+      : Effect.mapBoth(response.arrayBuffer, { onFailure: unreachable, onSuccess: (buffer) => new Uint8Array(buffer) })
 
   const isSuccess = ({ status }: HttpClientResponse): boolean =>
     (status >= 200 && status < 300) || successes.some(({ statuses }) => includes(statuses, status))

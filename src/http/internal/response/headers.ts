@@ -2,11 +2,11 @@
 import * as Effect from "effect/Effect"
 import * as Cookies from "effect/http/Cookies"
 import type { HttpClientResponse } from "effect/http/HttpClientResponse"
-import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import type { Codec } from "../schema/codec.ts"
 import type { Wire } from "../schema/wire.ts"
+import { fromTexts } from "../texts.ts"
 
 export interface Header {
   /** As it was declared. */
@@ -69,7 +69,6 @@ export const compileHeaders = (label: string, wire: Wire, schema: Schema.Top): H
     }
     const own = declared.find((field) => field.name === key)?.type ?? type
     const isNullable = membersOf(type).some(isAbsent)
-    const parse = Schema.decodeUnknownOption(Schema.toCodecStringTree(present as Schema.Codec<unknown>))
     return {
       name,
       lowerName,
@@ -81,7 +80,7 @@ export const compileHeaders = (label: string, wire: Wire, schema: Schema.Top): H
       codec: wire.codec(whenPresent(own), "response"),
       isList: list !== undefined,
       isNullable: isNullable && !AST.isOptional(type),
-      fromText: (text) => Option.getOrElse(parse(text), () => text)
+      fromText: (text) => fromTexts(text, present.ast)
     }
   })
   return { fields, codec }

@@ -30,6 +30,8 @@ export const spanOf = (key: string): Pick<Statuses, "lowest" | "highest"> =>
 export const includes = ({ highest, lowest }: Pick<Statuses, "lowest" | "highest">, status: number): boolean =>
   status >= lowest && status <= highest
 
+export const isBodiless = (status: number): boolean => status === 204 || status === 205 || status === 304
+
 export const compileStatuses = (label: string, role: Role, declared: number | Ranged, hasBody: boolean): Statuses => {
   const { range, status } = typeof declared === "object" ? declared : { range: undefined, status: declared }
   checks.oneOf(role.ranges)(label, `the range of ${role.name}`, range)
@@ -38,7 +40,7 @@ export const compileStatuses = (label: string, role: Role, declared: number | Ra
     if (!Number.isInteger(status) || status < lowest || status > highest) {
       checks.refuse(label, `the status of ${role.name}`, `from ${lowest} to ${highest}`, status)
     }
-    if (hasBody && (status === 204 || status === 205 || status === 304)) {
+    if (hasBody && isBodiless(status)) {
       throw new TypeError(`${label}: a response with status ${status} has no body, so its schema must be void`)
     }
     return status

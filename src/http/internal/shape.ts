@@ -1,7 +1,7 @@
 /** The JSON form of a schema, as a guide for media types that have only text. */
 import { memoize } from "effect/Function"
 import * as AST from "effect/SchemaAST"
-import { annotationsOf, isOptionalOnWire } from "../schema/ast.ts"
+import { annotationsOf, isOptionalOnWire } from "./schema/ast.ts"
 
 /** A node, and what it is encoded as, up to the JSON form. */
 export const stagesOf = (ast: AST.AST): ReadonlyArray<AST.AST> =>
@@ -24,7 +24,7 @@ export const isNullable = (ast: AST.AST): boolean => membersOf(ast).some(AST.isN
 /** The members other than null. */
 export const valuesOf = (ast: AST.AST): ReadonlyArray<AST.AST> => membersOf(ast).filter((each) => !AST.isNull(each))
 
-const isOpen = (ast: AST.AST) => AST.isAny(ast) || AST.isUnknown(ast) || AST.isDeclaration(ast)
+export const isOpen = (ast: AST.AST) => AST.isAny(ast) || AST.isUnknown(ast) || AST.isDeclaration(ast)
 
 export const isScalar = (ast: AST.AST): boolean =>
   !membersOf(ast).some((each) => AST.isObjects(each) || AST.isArrays(each) || isOpen(each))
@@ -43,41 +43,6 @@ export const itemAt = (list: AST.Arrays, index: number): AST.AST =>
 
 export const propertyOf = (ast: AST.Objects, name: string): AST.AST | undefined =>
   (ast.propertySignatures.find((property) => property.name === name) ?? ast.indexSignatures[0])?.type
-
-const constantsOf = (ast: AST.AST): ReadonlyArray<unknown> =>
-  AST.isLiteral(ast) ? [ast.literal] : AST.isEnum(ast) ? ast.enums.map(([, value]) => value) : []
-
-const takesText = (ast: AST.AST, text: string) =>
-  membersOf(ast).some(
-    (each) => AST.isString(each) || AST.isTemplateLiteral(each) || isOpen(each) || constantsOf(each).includes(text)
-  )
-
-const takes = (ast: AST.AST, tag: "Number" | "Boolean") =>
-  membersOf(ast).some(
-    (each) => each._tag === tag || constantsOf(each).some((value) => typeof value === tag.toLowerCase())
-  )
-
-const decimal = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/
-
-// A checkbox with no value of its own sends "on".
-const booleans = new Map([
-  ["true", true],
-  ["on", true],
-  ["false", false]
-])
-
-/** Text stays text wherever the schema takes it. What fits nothing is left for the schema to refuse. */
-export const fromText = (text: string, ast: AST.AST): unknown => {
-  if (takesText(ast, text)) return text
-  const word = text.trim().toLowerCase()
-  if (decimal.test(word) && takes(ast, "Number")) return Number(word)
-  if (booleans.has(word) && takes(ast, "Boolean")) return booleans.get(word)
-  return (word === "" || word === "null") && isNullable(ast) ? null : text
-}
-
-/** Forms send empty text for what was not filled in. */
-export const isBlank = (value: unknown, ast: AST.AST): boolean =>
-  value === "" && fromText("", ast) === "" && !takesText(ast, "")
 
 /** What a required field is when nothing was sent for it. */
 export const whenMissing = (ast: AST.AST): null | [] | undefined =>
