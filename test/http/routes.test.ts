@@ -149,17 +149,20 @@ describe("a path", () => {
     })
   )
 
+  it.effect("with a malformed escape in a value is a 400", () =>
+    Effect.gen(function* () {
+      const { send } = yield* record(methods)
+      for (const path of ["/pets/%zz", "/pets/%E9", "/pets/100%", "/%zz/info"]) {
+        expect(yield* send(path), path).toMatchObject([{ in: "path", detail: "Expected percent-encoded UTF-8" }])
+      }
+    })
+  )
+
   it.effect("that fits no route is a 404, and with another verb a 405", () =>
     Effect.gen(function* () {
       const [{ url }, prefixed] = [yield* record(methods), yield* record(methods, { prefix: "/v1" })]
       const narrow = yield* record({ one: methods.one }, { prefix: "/v1" })
-      for (const wrong of [
-        `${url}/none`,
-        `${url}/pets/%zz`,
-        `${url}/%zz/info`,
-        `${prefixed.url}/v1/a`,
-        `${narrow.url}/v1/a`
-      ]) {
+      for (const wrong of [`${url}/none`, `${url}/none/%zz`, `${prefixed.url}/v1/a`, `${narrow.url}/v1/a`]) {
         expect((yield* request(wrong)).json?.status, wrong).toBe(404)
       }
       for (const [path, allow] of [

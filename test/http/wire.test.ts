@@ -1,9 +1,12 @@
 /** Where parameters, bodies, fields and call options meet. */
-import { describe, expect, it } from "@effect/vitest"
-import { Effect, Schema } from "effect"
-import { Method } from "effect-agents"
-import { Field, Route } from "effect-agents/http"
+import { describe, expect, expectTypeOf, it } from "@effect/vitest"
+import { Effect, Layer, Schema } from "effect"
+import { Agent, Method } from "effect-agents"
+import { AgentApi, Field, Route } from "effect-agents/http"
+import { FetchHttpClient } from "effect/http"
+import { HttpApiSchema } from "effect/http-api"
 import { form } from "./bodies.ts"
+import { request, serve } from "./harness.ts"
 import { documentOf } from "./official.ts"
 import { apiOf, record, taking } from "./routes.ts"
 
@@ -13,6 +16,120 @@ const withBody = (method: string, body: string, type = "application/json") => ({
   method,
   body,
   headers: { "content-type": type }
+})
+
+describe("one definition", () => {
+  class Pet extends Schema.Class<Pet>("Pet")({ name: Text }) {}
+  class NoSuchShop extends Schema.TaggedError<NoSuchShop>()("NoSuchShop", {}, { httpApiStatus: 404 }) {}
+  class Pets extends Agent.Service<Pets>()("Pets", {
+    feed: Method.make({ payload: { id: Schema.Int } }),
+    find: Method.make({
+      payload: { shop: Schema.String, tags: Schema.Array(Schema.String), cart: Schema.String },
+      success: Schema.Array(Pet),
+      error: NoSuchShop
+    }).pipe(
+      Route.get("/shops/{shop}/pets", {
+        params: { tags: { in: "query", style: "pipeDelimited", explode: false }, cart: { in: "cookie" } }
+      })
+    )
+  }) {}
+
+  it.effect("gives the server, the document and the client", () =>
+    Effect.gen(function* () {
+      const local = yield* Pets.make({
+        feed: () => Effect.void,
+        find: ({ cart, shop, tags }) =>
+          shop === "a/b"
+            ? Effect.succeed([cart, ...tags].map((name) => new Pet({ name })))
+            : Effect.fail(new NoSuchShop())
+      })
+      const { remote, url } = yield* serve(Pets, local)
+      const found = yield* remote.find({ shop: "a/b", tags: ["x y", "z"], cart: "1;2" })
+      expectTypeOf(found).toEqualTypeOf<ReadonlyArray<Pet>>()
+      expect(found).toStrictEqual(["1;2", "x y", "z"].map((name) => new Pet({ name })))
+      expect(yield* Effect.flip(remote.find({ shop: "b", tags: [], cart: "" }))).toBeInstanceOf(NoSuchShop)
+      const init = { headers: { Cookie: "other=1; cart=1%3B2" } }
+      expect((yield* request(`${url}/shops/a%2Fb/pets/?tags=x+y|z`, init)).json).toEqual(
+        found.map((pet) => ({ ...pet }))
+      )
+      const { json } = yield* request(`${url}/openapi.json?version=3.0`)
+      expect(Object.keys(json.paths)).toEqual(["/Pets/feed", "/shops/{shop}/pets"])
+    })
+  )
+
+  it("needs a base URL that can be fetched", () => {
+    const api = AgentApi.make({ info: { title: "Shop", version: "1.0.0" }, agents: [Pets] })
+    const build = (baseUrl: string) => () =>
+      AgentApi.layerClient(api, Pets, { baseUrl }).pipe(
+        Layer.provide(FetchHttpClient.layer),
+        Layer.build,
+        Effect.scoped,
+        Effect.runSync
+      )
+    for (const wrong of ["localhost:3000", "shop.example"]) expect(build(wrong)).toThrow("baseUrl must start with")
+    for (const right of ["HTTPS://shop.example", "/api", ""]) expect(build(right)).not.toThrow()
+  })
+})
+
+describe("a definition", () => {
+  const text = Method.make({ success: Text })
+
+  it.each([
+    [taking({ a: Int }).pipe(Route.get("/a", { consumes: form })), "consumes is given, but the request has no body"],
+    [text.pipe(Route.post("/a", { requestBody: {} })), "requestBody is given, but the request has no body"],
+    [text.pipe(Route.head("/a")), "a HEAD response has no body"],
+    [Method.make({ stream: true, success: Int }).pipe(Route.head("/a")), "a HEAD response has no body"],
+    [text.pipe(Route.get("/a", { produces: ["text/plain; charset=latin1"] })), "text is sent as UTF-8"],
+    [Method.make({ success: Text.pipe(HttpApiSchema.asText({ contentType: "text/csv;charset=utf-16" })) }), "as UTF-8"],
+    [taking({ a: Int }).pipe(Route.get("/a", { params: { a: { example: "x" } } })), "an example that does not fit"],
+    [taking({ a: Int }).pipe(Route.get("/a", { params: { a: { examples: { b: { value: 1.5 } } } } })), "does not fit"]
+  ])("that could not be true is refused (%#)", (m, message) => {
+    expect(() => apiOf({ m })).toThrow(message)
+  })
+})
+
+describe("the client", () => {
+  it.effect("leaves out a spread struct that is null or undefined", () =>
+    Effect.gen(function* () {
+      const { api, call } = yield* record({
+        m: taking({
+          a: Schema.UndefinedOr(Schema.Struct({ x: Int })),
+          b: Schema.NullOr(Schema.Struct({ y: Schema.optional(Int) }))
+        }).pipe(Route.get("/m", { params: { a: { spread: true }, b: { spread: true } } }))
+      })
+      for (const payload of [
+        { a: undefined, b: null },
+        { a: { x: 1 }, b: { y: 2 } }
+      ]) {
+        expect(yield* call("m", payload)).toStrictEqual(payload)
+      }
+      expect(yield* call("m", { a: undefined, b: {} })).toMatchObject({ _tag: "InvalidPayload" })
+      expect(documentOf(api).paths["/m"].get.parameters).toMatchObject([{ required: false }, { required: false }])
+    })
+  )
+
+  it.effect.each(["traceparent", "B3"])("does not write its trace over a parameter named %s", (name) =>
+    Effect.gen(function* () {
+      const { call } = yield* record({
+        m: taking({ v: Text }).pipe(Route.get("/m", { params: { v: { in: "header", name } } }))
+      })
+      expect(yield* call("m", { v: "mine" })).toEqual({ v: "mine" })
+    })
+  )
+
+  it.effect("reads plain text as it was sent", () =>
+    Effect.gen(function* () {
+      const plain = { produces: ["text/plain"] }
+      class Texts extends Agent.Service<Texts>()("Texts", {
+        text: Method.make({ success: Text }).pipe(Route.get("/text", plain)),
+        count: Method.make({ success: Int }).pipe(Route.get("/count", plain))
+      }) {}
+      const local = yield* Texts.make({ text: () => Effect.succeed("\ufeffa"), count: () => Effect.succeed(3) })
+      const { remote, url } = yield* serve(Texts, local)
+      expect([yield* remote.text(), yield* remote.count()]).toEqual(["\ufeffa", 3])
+      expect(yield* request(`${url}/count`)).toMatchObject({ type: "text/plain; charset=utf-8", text: "3" })
+    })
+  )
 })
 
 describe("a route with no call headers", () => {
@@ -140,7 +257,7 @@ describe("a payload that is no struct", () => {
     expect(() => apiOf({ m, n: taking({ id: Int }) }, { params: { id: { in: "header" } } })).toThrow(advice)
   })
 
-  it.effect("is the body beside them, where null is a value only if the schema says so", () =>
+  it.effect("is the body beside them, where null is absence unless the schema takes it", () =>
     Effect.gen(function* () {
       const route = { body: "change" } as const
       const { call, send } = yield* record({
@@ -151,7 +268,7 @@ describe("a payload that is no struct", () => {
       })
       const change = { id: 1, age: 2 }
       expect(yield* send("/s", withBody("PUT", JSON.stringify(change)))).toEqual({ shop: "s", change })
-      expect(yield* send("/s", withBody("PUT", "null"))).toMatchObject([{ in: "body", pointer: "" }])
+      expect(yield* send("/s", withBody("PUT", "null"))).toStrictEqual({ shop: "s" })
       expect(yield* send("/s", withBody("PATCH", "null"))).toStrictEqual({ shop: "s", change: null })
       expect(yield* call("patch", { shop: "s", change: null })).toStrictEqual({ shop: "s", change: null })
       expect(yield* call("patch", { shop: "s", change: undefined })).toStrictEqual({ shop: "s" })

@@ -39,6 +39,13 @@ interface Transport {
 const makeMethod = (route: Route, { baseUrl, http, withServices }: Transport, client: ClientOptions): unknown => {
   const reader = makeReader(route, withServices)
   const authorize = authorizer(route, client)
+  // The client would write its trace context over a parameter of the same name.
+  const hasOwnTrace = route.request.parameters?.all.some(
+    (each) => each.in === "header" && /^(traceparent|b3)$/i.test(each.name)
+  )
+  const execute: typeof http.execute = hasOwnTrace
+    ? (request) => Effect.provideService(http.execute(request), HttpClient.TracerPropagationEnabled, false)
+    : http.execute
 
   /** Closing the scope drops the request, which cancels its call. */
   const exchange = Effect.fnUntraced(function* (payload: unknown, options: Options | undefined, prefer?: string) {
@@ -54,7 +61,7 @@ const makeMethod = (route: Route, { baseUrl, http, withServices }: Transport, cl
       HttpClientRequest.setHeaders(headers),
       HttpClientRequest.setHeaders({ prefer })
     )
-    return yield* Effect.catch(http.execute(yield* withServices(authorize(request))), (cause) =>
+    return yield* Effect.catch(execute(yield* withServices(authorize(request))), (cause) =>
       // The given client may have been told to fail on some statuses.
       cause.reason._tag === "StatusCodeError"
         ? Effect.succeed(cause.reason.response)
@@ -82,6 +89,9 @@ const baseUrlOf = (given: unknown): string => {
   // It is not quoted, because a password or a key is the likely reason.
   if (/[?#]|\/\/[^/]*@/.test(url)) {
     throw new RangeError(`${owner}: baseUrl must have no user, query or fragment; secrets go in credentials`)
+  }
+  if (!/^(https?:\/\/|[/.]|$)/i.test(url)) {
+    throw new RangeError(`${owner}: baseUrl must start with http:// or https://, or be a path`)
   }
   return url.replace(/\/$/, "")
 }

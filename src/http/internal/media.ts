@@ -5,6 +5,9 @@ export const sse = "text/event-stream"
 export const ndjson = "application/x-ndjson"
 export const bytes = "application/octet-stream"
 
+/** What can name a header or a cookie (RFC 9110, 5.6.2). */
+export const isToken = (name: string): boolean => /^[\w!#$%&'*+.^`|~-]+$/.test(name)
+
 /** A media type without its parameters, in lower case. Empty if there is none. */
 export const essence = (header: string | undefined = ""): string => {
   const end = header.indexOf(";")

@@ -5,6 +5,7 @@ import type * as Multipart from "effect/http/Multipart"
 import * as MultipartParser from "effect/http/MultipartParser"
 import { extensionsOf } from "../document/describer.ts"
 import * as media from "../media.ts"
+import { toExtended } from "../response/download.ts"
 import * as problem from "../response/problem.ts"
 import { carried, decodeText } from "./charset.ts"
 import * as contentType from "./contentType.ts"
@@ -68,7 +69,7 @@ const dispositionOf = (name: string, file: File | undefined): string => {
   if (file === undefined) return field
   return isPlain(file.name)
     ? `${field}; filename="${escapeName(file.name)}"`
-    : `${field}; filename="file"; filename*=${send.extended(file.name)}`
+    : `${field}; filename="file"; filename*=${toExtended(file.name)}`
 }
 
 interface Part {

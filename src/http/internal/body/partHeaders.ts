@@ -4,6 +4,7 @@ import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import * as checks from "../../../internal/checks.ts"
 import type { Describer } from "../document/describer.ts"
+import { isToken } from "../media.ts"
 import type { Codec } from "../schema/codec.ts"
 import * as shape from "../shape.ts"
 import { fromText } from "../texts.ts"
@@ -20,7 +21,7 @@ interface Header {
 
 type Texts = Readonly<Record<string, string>>
 
-export interface PartHeaders {
+interface PartHeaders {
   /** Those of a part's headers that its field declares. */
   readonly pick: (field: string, headers: Readonly<Record<string, string | Array<string>>>) => Texts
   readonly faultOf: (field: string, headers: Texts) => Effect.Effect<string | undefined>
@@ -29,7 +30,7 @@ export interface PartHeaders {
 
 const compileHeader = ({ label, wire }: Source, owner: string, field: Field, name: string, schema: Schema.Top) => {
   const option = `encoding.${owner}.headers`
-  if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name) || /^content-(type|disposition)$/i.test(name)) {
+  if (!isToken(name) || /^content-(type|disposition)$/i.test(name)) {
     checks.refuse(label, `a key of ${option}`, "a header's name, other than Content-Type and Content-Disposition", name)
   }
   const codec = Schema.isSchema(schema) ? wire.codec(schema, "request") : undefined

@@ -30,7 +30,3 @@ export const typeOf = (file: File, declared: ReadonlyArray<string>): string => {
   if (type !== undefined) return type
   throw new TypeError(`The file "${file.name}" is ${file.contentType}, but must be ${declared.join(" or ")}`)
 }
-
-/** A parameter's value in the form of RFC 8187, which carries any text. */
-export const extended = (text: string): string =>
-  `UTF-8''${encodeURIComponent(text).replace(/['()*]/g, (char) => `%${char.charCodeAt(0).toString(16)}`)}`

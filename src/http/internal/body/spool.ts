@@ -53,7 +53,7 @@ const onDisk = Effect.fnUntraced(function* (fs: FileSystem.FileSystem) {
   } satisfies Store
 }, Effect.uninterruptible)
 
-export interface Spool {
+interface Spool {
   /** The most that it takes. */
   readonly limit: number
   readonly append: (chunk: Uint8Array) => Effect.Effect<void>

@@ -27,7 +27,10 @@ export const structured = ({ codec, isOptional, mediaType }: Source, mediaCodec:
       receive.whole(request, limits.bodySize, (bytes) => {
         if (bytes.length === 0) return empty
         const text = decodeText(bytes, request.headers["content-type"])
-        return decode(codec, json.parse(mediaCodec, text, codec.schema, limits))
+        const value = json.parse(mediaCodec, text, codec.schema, limits)
+        const decoded = decode(codec, value)
+        // As in an optional field, null is absence unless the schema takes it.
+        return isOptional && value === null ? Effect.orElseSucceed(decoded, () => undefined) : decoded
       }),
     write: (request, value) =>
       Effect.flatMap(encode(codec, value), (encoded) =>

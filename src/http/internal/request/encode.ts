@@ -98,7 +98,7 @@ const verify = Effect.fnUntraced(function* (route: Route, parameters: Parameters
   const differs = (keys: ReadonlyArray<string>) =>
     [read, settled].every((each) => !Equal.equals(valueAt(each, keys), valueAt(json, keys)))
   const isDropped = (keys: ReadonlyArray<string>) =>
-    valueAt(json, keys) !== undefined && valueAt(settled, keys) === undefined
+    Predicate.isNotNullish(valueAt(json, keys)) && Predicate.isNullish(valueAt(settled, keys))
   const changed = all.find(
     ({ keys }) => differs(keys) || keys.some((_, end) => end > 0 && isDropped(keys.slice(0, end)))
   )

@@ -11,12 +11,12 @@ import { isLeftOut } from "../schema/fields.ts"
 import * as shape from "../shape.ts"
 import { asked } from "./asked.ts"
 import * as callOptions from "./callOptions.ts"
+import { settleNames } from "./names.ts"
 import {
   compileMember,
   type Parameter,
   parametersOf,
   presentOf,
-  settleNames,
   type Spread,
   structOf,
   wireFieldsOf
@@ -189,6 +189,10 @@ export const compileRequest = (declaration: Declaration): RequestModel => {
     throw new TypeError(`${label}: "" cannot be a segment of a URL's path`)
   const path = template.join(label, [...prefixes, own])
   const { body, parameters } = compileParts(declaration, template.namesIn(path))
+  const unused = (["consumes", "encoding", "requestBody"] as const).find((option) => options[option] !== undefined)
+  if (body === undefined && unused !== undefined) {
+    throw new TypeError(`${label}: ${unused} is given, but the request has no body`)
+  }
   const find = (location: string, isNamed: (name: string) => boolean) =>
     parameters?.all.find((parameter) => parameter.in === location && isNamed(parameter.name))
   const segments = template.parse(label, path, (name) => {
@@ -203,11 +207,11 @@ export const compileRequest = (declaration: Declaration): RequestModel => {
   const taken = callHeaders ? find("header", callOptions.isCallHeader) : undefined
   if (taken !== undefined) throw new TypeError(`${label}: the header "${taken.name}" needs callHeaders: false`)
   const baseLength = prefixes.join("").split("/").filter(Boolean).length + 1
+  const fields = structOf(declaration.method.payload.ast)?.propertySignatures ?? []
   const shared = levels.flatMap(({ params = {} }) =>
     Object.entries(params).map(([field, given]) => {
       const isSame =
         given?.in !== undefined && find(given.in, (name) => name.toLowerCase() === (given.name ?? field).toLowerCase())
-      const fields = structOf(declaration.method.payload.ast)?.propertySignatures ?? []
       return [field, Boolean(isSame) || fields.some(({ name }) => name === field)] as const
     })
   )

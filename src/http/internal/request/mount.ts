@@ -5,10 +5,12 @@ import * as HttpRouter from "effect/http/HttpRouter"
 import * as HttpServerError from "effect/http/HttpServerError"
 import type { HttpServerRequest } from "effect/http/HttpServerRequest"
 import * as HttpServerResponse from "effect/http/HttpServerResponse"
+import * as Result from "effect/Result"
 import type * as Scope from "effect/Scope"
 import * as problem from "../response/problem.ts"
 import type { Route } from "../route.ts"
 import { type Captures, Matcher, pathOf } from "./paths.ts"
+import { badEscape } from "./styles.ts"
 
 type Answer = Effect.Effect<HttpServerResponse.HttpServerResponse, never, Scope.Scope>
 
@@ -50,6 +52,12 @@ const patternOf = ({ request: { baseLength, segments } }: Route): HttpRouter.Pat
 
 const notFound = Effect.sync(() => problem.toResponse(problem.make(404, "There is no operation at this path")))
 
+const malformed = Effect.sync(() =>
+  problem.toResponse(problem.invalid([{ in: "path", pointer: "", detail: badEscape.detail }]))
+)
+
+const isDecodable = (path: string) => Result.isSuccess(Result.try(() => decodeURIComponent(path)))
+
 const refuse = ({ matcher }: Site, url: string): Answer => {
   const verbs = matcher.allAt(url).flatMap(({ route: { verb } }) => (verb === "GET" ? [verb, "HEAD"] : verb))
   if (verbs.length === 0) return notFound
@@ -86,12 +94,16 @@ const makeSite = Effect.fnUntraced(function* (router: HttpRouter.HttpRouter) {
   const site: Site = { matcher: new Matcher(), patterns: new Set(), roots: new Set(), gates: 0 }
   sites.set(router, site)
   // A wildcard for the whole of a prefix would take paths from other routes, so this waits until none has matched.
-  const isUnderRoot = (error: unknown) =>
-    HttpServerError.isHttpServerError(error) &&
-    error.reason._tag === "RouteNotFound" &&
-    (site.patterns.has("/*") || site.roots.has(pathOf(error.request.url).split("/")[1]))
+  const answerTo = (error: unknown) => {
+    if (!HttpServerError.isHttpServerError(error) || error.reason._tag !== "RouteNotFound") return undefined
+    const { method, url } = error.request
+    const path = pathOf(url)
+    // The router gives up on a path that it cannot decode.
+    if (!isDecodable(path) && site.matcher.match(method, url) !== undefined) return malformed
+    return site.patterns.has("/*") || site.roots.has(path.split("/")[1]) ? notFound : undefined
+  }
   yield* router.addGlobalMiddleware((routing) =>
-    Effect.catch(routing, (error) => (isUnderRoot(error) ? notFound : Effect.fail(error)))
+    Effect.catch(routing, (error) => answerTo(error) ?? Effect.fail(error))
   )
   return site
 })

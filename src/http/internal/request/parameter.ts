@@ -1,21 +1,27 @@
 /** The parameters of a route, compiled from their placements and the wire schema of their fields. */
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import * as checks from "../../../internal/checks.ts"
-import { asOptional, isOptionalOnWire, toSchema } from "../schema/ast.ts"
+import { isToken } from "../media.ts"
+import { asOptional, isOptionalOnWire, soleMemberOf, toSchema } from "../schema/ast.ts"
 import type { Codec } from "../schema/codec.ts"
 import { defaultOf, withoutUndefined } from "../schema/fields.ts"
 import type { Wire } from "../schema/wire.ts"
 import * as shape from "../shape.ts"
-import { keysOf, kindOf } from "../texts.ts"
-import { checked, identityOf, type Location, type Placement, stylesIn } from "./placement.ts"
+import { kindOf } from "../texts.ts"
+import { checked, type Location, type Placement, stylesIn } from "./placement.ts"
 import type { Layout } from "./styles.ts"
 
 interface Member {
   /** Its key in the JSON form of the struct that holds it. */
   readonly key: string
   readonly isOptional: boolean
+  /** Its key is required but may hold null, or `undefined`, which JSON writes as null. */
+  readonly isNullIfAbsent: boolean
 }
 
 export interface Parameter extends Member, Layout {
@@ -24,8 +30,6 @@ export interface Parameter extends Member, Layout {
   readonly keys: ReadonlyArray<string>
   readonly options: Placement
   readonly isRequired: boolean
-  /** Its key is required but may hold null, or `undefined`, which JSON writes as null. */
-  readonly isNullIfAbsent: boolean
   /** Its JSON form. */
   readonly ast: AST.AST
   /** Of a struct whose `value` is the parameter, for the document. */
@@ -58,7 +62,7 @@ export const presentOf = (field: AST.AST): AST.AST => {
 
 /** The fields of a struct's JSON form that a request can hold. Those that it drops are void. */
 export const wireFieldsOf = (ast: AST.AST): ReadonlyArray<AST.PropertySignature> | undefined => {
-  const [struct, ...others] = takesUndefined(ast) ? shape.valuesOf(ast) : shape.membersOf(ast)
+  const [struct, ...others] = shape.valuesOf(ast)
   if (struct?._tag !== "Objects" || others.length > 0 || struct.indexSignatures.length > 0) return undefined
   return struct.propertySignatures.filter(({ type }) => !AST.isVoid(type) && shape.membersOf(type).length > 0)
 }
@@ -66,13 +70,21 @@ export const wireFieldsOf = (ast: AST.AST): ReadonlyArray<AST.PropertySignature>
 const takesUndefined = (ast: AST.AST): boolean =>
   AST.isUndefined(ast) || (AST.isUnion(ast) && ast.encoding === undefined && ast.types.some(takesUndefined))
 
-const token = /^[\w!#$%&'*+.^`|~-]+$/
-
 // OpenAPI ignores parameters of the first three names, and the transport sets the others.
 const reservedHeader =
   /^(accept|content-type|authorization|cookie|host|connection|keep-alive|upgrade|expect|content-length|transfer-encoding)$/i
 
-const faultOf = ({ ast, explode, isRequired, kind, name, options, style }: Parameter): string | undefined => {
+/** What a schema needs a service or time to judge is taken on trust. */
+const misfitOf = ({ example, examples = {} }: Placement, codec: Codec): string | undefined => {
+  for (const value of [example, ...Object.values(examples).map((each) => each?.value)]) {
+    if (value === undefined) continue
+    const error = Exit.findErrorOption(Effect.runSyncExit(codec.decode({ value })))
+    if (Option.isSome(error)) return `has an example that does not fit: ${error.value.message.split("\n")[0]}`
+  }
+  return undefined
+}
+
+const faultOf = ({ ast, codec, explode, isRequired, kind, name, options, style }: Parameter): string | undefined => {
   const { content, in: location } = options
   if (content === undefined && kindOf(ast) === undefined) {
     return 'nests or mixes lists and objects, which no style can carry; use spread, or content: "application/json"'
@@ -86,8 +98,9 @@ const faultOf = ({ ast, explode, isRequired, kind, name, options, style }: Param
   if (options.example !== undefined && options.examples !== undefined) return "has both example and examples"
   if (options.hidden && isRequired) return "must be optional to be hidden"
   if (!/^[\w.-]*$/.test(options.component ?? "")) return 'must have a component name of letters, digits and "._-"'
-  if ((location === "header" || location === "cookie") && !token.test(name)) return `is no valid ${location} name`
-  return location === "header" && reservedHeader.test(name) ? "is a header that HTTP itself uses" : undefined
+  if ((location === "header" || location === "cookie") && !isToken(name)) return `is no valid ${location} name`
+  if (location === "header" && reservedHeader.test(name)) return "is a header that HTTP itself uses"
+  return misfitOf(options, codec)
 }
 
 interface Parent {
@@ -126,8 +139,11 @@ export const compileMember = (parent: Parent, field: AST.PropertySignature, opti
   const isRequired = parent.isRequired && !isOptional
   const source = parent.declared.find(({ name }) => name === key)?.type ?? field.type
   if (options.spread) {
-    const declared = structOf(presentOf(source))?.propertySignatures ?? []
-    return { key, isOptional, members: compileSpread({ ...parent, declared, keys, isRequired }, field.type, options) }
+    const isNullIfAbsent = !isOptional && shape.isNullable(field.type)
+    const present = presentOf(source)
+    const declared = structOf(soleMemberOf(present) ?? present)?.propertySignatures ?? []
+    const inner = { ...parent, declared, keys, isRequired: isRequired && !isNullIfAbsent }
+    return { key, isOptional, isNullIfAbsent, members: compileSpread(inner, field.type, options) }
   }
   const { in: location, name, style = stylesIn[location][0] } = options
   checks.oneOf(stylesIn[location])(label, `the style of the ${location} parameter "${name}"`, style)
@@ -156,37 +172,4 @@ export const compileMember = (parent: Parent, field: AST.PropertySignature, opti
   const fault = location === "path" && !inTemplate.includes(name) ? "is not in the path" : faultOf(parameter)
   if (fault !== undefined) throw new TypeError(`${label}: the ${location} parameter "${name}" ${fault}`)
   return parameter
-}
-
-/** An exploded object is on the wire under the names of its keys alone. */
-export const isBare = ({ explode, in: location, kind, style }: Parameter): boolean =>
-  kind === "object" && explode && location !== "header" && !["simple", "label", "deepObject"].includes(style)
-
-/** Refuses two parameters that would read one name, and tells each exploded object which names are left to it. */
-export const settleNames = (label: string, parameters: ReadonlyArray<Parameter>): ReadonlyArray<Parameter> => {
-  const readers = new Map<string, Parameter>()
-  const anyName = "any name"
-  for (const parameter of parameters) {
-    const bare = isBare(parameter) ? (keysOf(parameter.ast) ?? [anyName]) : []
-    for (const name of new Set([parameter.name, ...bare])) {
-      const earlier = readers.get(identityOf(parameter.in, name))
-      if (earlier !== undefined) {
-        const [a, b] = [earlier, parameter].map(({ keys }) => keys.join("."))
-        const what = name === anyName ? name : `"${name}"`
-        throw new TypeError(`${label}: the fields ${a} and ${b} would both read ${what} in the ${parameter.in}`)
-      }
-      readers.set(identityOf(parameter.in, name), parameter)
-    }
-  }
-  return parameters.map((parameter) => {
-    if (!isBare(parameter)) return parameter
-    const keys = keysOf(parameter.ast)
-    const readerOf = (key: string) => readers.get(identityOf(parameter.in, key))
-    const isLeft = (key: string) => {
-      const outer = readerOf(key.split("[")[0]!)
-      if (outer?.style === "deepObject" || outer?.kind === "array") return false
-      return (readerOf(key) ?? parameter) === parameter
-    }
-    return { ...parameter, owns: keys === undefined ? isLeft : (key) => keys.includes(key) }
-  })
 }

@@ -14,7 +14,7 @@ export const pathOf = (url: string): string => {
 /** The raw texts of a path's parameters, in the order of its template. */
 export type Captures = ReadonlyArray<string>
 
-export interface Match<E> {
+interface Match<E> {
   readonly endpoint: E
   readonly captures: Captures
 }

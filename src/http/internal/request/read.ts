@@ -4,7 +4,8 @@ import { isDeeperThan } from "../body/json.ts"
 import type { Fault } from "../response/problem.ts"
 import { fromTexts } from "../texts.ts"
 import type { Parameters } from "./model.ts"
-import { isBare, type Parameter, type Spread } from "./parameter.ts"
+import { isBare } from "./names.ts"
+import type { Parameter, Spread } from "./parameter.ts"
 import { type Captures, pathOf } from "./paths.ts"
 import * as styles from "./styles.ts"
 import { type Escaping, Malformed, type Pairs } from "./styles.ts"
@@ -112,7 +113,9 @@ export const assemble = (members: Spread["members"], values: Values): object => 
   for (const member of members) {
     let value: unknown
     if (!("members" in member)) value = values.has(member.keys) ? values.get(member.keys) : whenAbsent(member)
-    else if (!member.isOptional || isPresent(member, values)) value = assemble(member.members, values)
+    else if (!(member.isOptional || member.isNullIfAbsent) || isPresent(member, values))
+      value = assemble(member.members, values)
+    else if (member.isNullIfAbsent) value = null
     if (value !== undefined && !(value instanceof Malformed)) entries.push([member.key, value])
   }
   return Object.fromEntries(entries)

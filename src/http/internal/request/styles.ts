@@ -109,6 +109,8 @@ export const serialize = ({ explode, name, style }: Layout, value: Texts, escapi
 
 type Parsed = Texts | Malformed | undefined
 
+export const badEscape = new Malformed("Expected percent-encoded UTF-8")
+
 const repeated = new Malformed("Expected one value, but got several")
 
 const toObject = (entries: ReadonlyArray<readonly [string, string]>): Parsed => {
@@ -130,7 +132,7 @@ const catchingEscapes =
     try {
       return parse(layout, source, escaping)
     } catch (error) {
-      if (error instanceof URIError) return new Malformed("Expected percent-encoded UTF-8")
+      if (error instanceof URIError) return badEscape
       throw error
     }
   }

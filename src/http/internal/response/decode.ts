@@ -19,7 +19,7 @@ import { mediaTypesOf, type Reply, type ResponseModel } from "./model.ts"
 import * as problem from "./problem.ts"
 import { includes, isBodiless } from "./statuses.ts"
 
-export interface Reader {
+interface Reader {
   /** The request's `Accept`. */
   readonly accept: string
   readonly reply: (response: HttpClientResponse) => Effect.Effect<unknown, unknown>

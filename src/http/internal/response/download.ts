@@ -28,10 +28,12 @@ export const nameStream = <E, R>(
 /** A name is never a path, and holds no control character. */
 const harmless = (name: string): string => name.replace(/[\p{Cc}/\\]/gu, "_").replace(/^\.\.?$/, "_")
 
-const percentEncoded = (name: string): string =>
+/** A parameter's value in the form of RFC 8187, which carries any text. */
+export const toExtended = (name: string): string =>
+  "UTF-8''" +
   Array.from(new TextEncoder().encode(name), (byte) => {
     const character = String.fromCharCode(byte)
-    return /[\w.~-]/.test(character) ? character : `%${byte.toString(16).toUpperCase()}`
+    return /[\w.~-]/.test(character) ? character : `%${byte.toString(16).toUpperCase().padStart(2, "0")}`
   }).join("")
 
 export const toDisposition = (filename: string | undefined): string => {
@@ -39,7 +41,7 @@ export const toDisposition = (filename: string | undefined): string => {
   const name = harmless(filename)
   // Clients disagree about escapes and percent signs in the plain parameter.
   const plain = name.replace(/[^\x20-\x7e]|["%]/gu, "_")
-  return `attachment; filename="${plain}"${plain === name ? "" : `; filename*=UTF-8''${percentEncoded(name)}`}`
+  return `attachment; filename="${plain}"${plain === name ? "" : `; filename*=${toExtended(name)}`}`
 }
 
 const parameter = /;\s*([\w*-]+)\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^;\s]*))/g

@@ -4,9 +4,12 @@ import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import * as UrlParams from "effect/http/UrlParams"
 import * as checks from "../../../internal/checks.ts"
+import { isWellFormed, parameterOf } from "../body/contentType.ts"
 import type { Declaration } from "../declaration.ts"
 import * as media from "../media.ts"
 import type { Codec } from "../schema/codec.ts"
+import * as shape from "../shape.ts"
+import { fromText, toText } from "../texts.ts"
 import * as annotations from "./annotations.ts"
 
 export interface Format {
@@ -35,7 +38,16 @@ const textual = (mediaType: string, write: (encoded: unknown) => string, read: (
   read: (bytes) => read(utf8.decode(bytes))
 })
 
-const asIs = (mediaType: string): Format => textual(mediaType, String, (text) => text)
+// A reply may start with a byte-order mark on purpose, as CSV for a spreadsheet does.
+const verbatim = new TextDecoder("utf-8", { ignoreBOM: true })
+
+const asIs = (mediaType: string): Format => ({
+  ...textual(mediaType, String, String),
+  read: (bytes) => verbatim.decode(bytes)
+})
+
+const asScalar = (mediaType: string, { schema }: Codec): Format =>
+  textual(mediaType, toText, (text) => fromText(text, schema.ast))
 
 const asJson = (mediaType: string): Format => textual(mediaType, (json) => JSON.stringify(json ?? null), JSON.parse)
 
@@ -54,11 +66,17 @@ const isText = (ast: AST.AST): boolean =>
     ? ast.types.every(isText)
     : AST.isString(ast) || AST.isTemplateLiteral(ast) || (AST.isLiteral(ast) && typeof ast.literal === "string")
 
+/** A number or a boolean, which no string of its union could be taken for. */
+const isSpelled = (ast: AST.AST): boolean =>
+  shape.membersOf(ast).every((member) => AST.isNumber(member) || AST.isBoolean(member) || AST.isLiteral(member))
+
 const formatOf = ({ wire }: Declaration, codec: Codec, mediaType: string, isError: boolean): Format | undefined => {
   const type = media.essence(mediaType)
   const isString = isText(AST.toEncoded(codec.schema.ast))
   if (type === media.sse || type === media.ndjson) return undefined
-  if (type === "text/plain") return isString ? asIs(mediaType) : undefined
+  if (type === "text/plain") {
+    return isString ? asIs(mediaType) : isSpelled(codec.schema.ast) ? asScalar(mediaType, codec) : undefined
+  }
   const added = wire.media(type)
   // That a success is HTML or CSV does not make an error's message so.
   if (added === undefined) return isString && !isError && type.startsWith("text/") ? asIs(mediaType) : undefined
@@ -69,11 +87,9 @@ const formatOf = ({ wire }: Declaration, codec: Codec, mediaType: string, isErro
   )
 }
 
-const mediaTypePattern = /^[\w!#$&^.+*-]+\/[\w!#$&^.+*-]+(\s*;[\x20-\x7e]*)?$/
-
 export const checkProduces = (label: string, produces: ReadonlyArray<string> | undefined): void => {
   if (produces === undefined) return
-  if (!Array.isArray(produces) || produces.length === 0 || !produces.every((type) => mediaTypePattern.test(type))) {
+  if (!Array.isArray(produces) || produces.length === 0 || !produces.every(isWellFormed)) {
     checks.refuse(label, "produces", "a list of one or more media types", produces)
   }
 }
@@ -81,7 +97,7 @@ export const checkProduces = (label: string, produces: ReadonlyArray<string> | u
 export const isBytes = (body: Schema.Top, encoding: annotations.Encoding | undefined): boolean =>
   encoding === undefined ? annotations.isBytes(AST.toEncoded(body.ast)) : encoding._tag === "Uint8Array"
 
-export const bytesContent = (body: Schema.Top, mediaTypes: ReadonlyArray<string>): Content => {
+const bytesContent = (body: Schema.Top, mediaTypes: ReadonlyArray<string>): Content => {
   const schema = body as Schema.Codec<unknown>
   const same = (bytes: unknown) => bytes as Uint8Array
   return {
@@ -119,13 +135,18 @@ export const contentOf = (
     return bytesContent(body, namesItsType ? open : open.slice(0, 1))
   }
   const codec = wire.codec(body, "response")
+  const text = (formats: ReadonlyArray<Format>): Content => {
+    const other = formats.find(({ mediaType }) => !/^utf-?8$/i.test(parameterOf(mediaType, "charset") ?? "utf-8"))
+    if (other === undefined) return { isBytes: false, codec, formats }
+    throw new TypeError(`${label}: text is sent as UTF-8. To send ${other.mediaType}, reply with bytes`)
+  }
   if (namesItsType) {
     if (encoding?._tag !== "Text") throw new TypeError(`${label}: only bytes and text can have a Content-Type header`)
-    return { isBytes: false, codec, formats: (options.produces ?? [encoding.contentType]).map(asIs) }
+    return text((options.produces ?? [encoding.contentType]).map(asIs))
   }
-  if (encoding !== undefined) return { isBytes: false, codec, formats: [annotatedFormat(label, encoding, codec)] }
+  if (encoding !== undefined) return text([annotatedFormat(label, encoding, codec)])
   const formats = [...levels, options]
     .map(({ produces = [] }) => produces.flatMap((type) => formatOf(declaration, codec, type, isError) ?? []))
     .findLast((formats) => formats.length > 0)
-  return { isBytes: false, codec, formats: formats ?? [asJson(media.json)] }
+  return text(formats ?? [asJson(media.json)])
 }

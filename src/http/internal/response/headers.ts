@@ -4,6 +4,7 @@ import * as Cookies from "effect/http/Cookies"
 import type { HttpClientResponse } from "effect/http/HttpClientResponse"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
+import { isToken } from "../media.ts"
 import type { Codec } from "../schema/codec.ts"
 import type { Wire } from "../schema/wire.ts"
 import { fromTexts } from "../texts.ts"
@@ -27,7 +28,6 @@ export interface HeadersModel {
   readonly codec: Codec
 }
 
-const token = /^[\w!#$%&'*+.^`|~-]+$/
 const fieldValue = /^[\t\x20-\x7e\x80-\xff]*$/
 const framing = ["connection", "content-length", "transfer-encoding"]
 
@@ -58,7 +58,7 @@ export const compileHeaders = (label: string, wire: Wire, schema: Schema.Top): H
     const name = String(key)
     const lowerName = name.toLowerCase()
     const refuse = (why: string) => new TypeError(`${label}: the response header ${JSON.stringify(name)} ${why}`)
-    if (!token.test(name)) throw refuse("has no valid name")
+    if (!isToken(name)) throw refuse("has no valid name")
     if (framing.includes(lowerName)) throw refuse("is the server's to set")
     if (seen.has(lowerName)) throw refuse("is declared twice")
     seen.add(lowerName)

@@ -213,6 +213,9 @@ export const compileResponse = (declaration: Declaration): ResponseModel => {
   for (const level of [...levels, options]) formats.checkProduces(label, level.produces)
   const stream = method.stream ? streamOf(declaration) : undefined
   const successes = stream ? [] : successesOf(declaration)
+  if (declaration.verb === "HEAD" && (stream !== undefined || successes.some(({ content }) => content))) {
+    throw new TypeError(`${label}: a HEAD response has no body, so the success must be void, or headers alone`)
+  }
   const errors = errorsOf(declaration)
   const produces = stream ? [...stream.framings, ...mediaTypesOf([stream.reply])] : mediaTypesOf(successes)
   const isOpen = successes.some(({ namesItsType }) => namesItsType)
