@@ -22,7 +22,7 @@ export const xml: Body.MediaCodec = {
   format: (tree) => builder.build(tree)
 }
 
-export interface Settings extends AgentApi.ServerOptions {
+export interface Settings extends Pick<AgentApi.ServerOptions, "limits"> {
   readonly codecs?: ReadonlyArray<Body.MediaCodec>
   readonly consumes?: ReadonlyArray<string>
 }
@@ -60,7 +60,7 @@ export const inbox = Effect.fnUntraced(function* (
   const { api, Inbox } = define(payload, options, settings)
   let got: unknown
   const local = yield* Inbox.make({ take: (value) => Effect.map(handle(value), (it) => void (got = it)) })
-  const routes = AgentApi.layer(api, settings).pipe(Layer.provide(Layer.succeed(Inbox, local)))
+  const routes = AgentApi.layer(api, { limits: settings.limits }).pipe(Layer.provide(Layer.succeed(Inbox, local)))
   const baseUrl = yield* listen(routes as Layer.Layer<never, never, HttpRouter.HttpRouter>)
   const remote = Context.get(
     yield* Layer.build(AgentApi.layerClient(api, Inbox, { baseUrl }).pipe(Layer.provide(FetchHttpClient.layer))),

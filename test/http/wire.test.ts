@@ -5,7 +5,7 @@ import { Agent, Method } from "effect-agents"
 import { AgentApi, Field, Route } from "effect-agents/http"
 import { FetchHttpClient } from "effect/http"
 import { HttpApiSchema } from "effect/http-api"
-import { form } from "./bodies.ts"
+import { form, xml } from "./bodies.ts"
 import { request, serve } from "./harness.ts"
 import { documentOf } from "./official.ts"
 import { apiOf, record, taking } from "./routes.ts"
@@ -225,6 +225,21 @@ describe("text", () => {
       for (const method of ["query", "form", "styled"]) {
         expect(yield* call(method, { v: "5" })).toMatchObject({ _tag: "InvalidPayload" })
       }
+    })
+  )
+})
+
+describe("the rest of a payload", () => {
+  it.effect("keeps the payload's XML element as the body", () =>
+    Effect.gen(function* () {
+      const payload = Schema.Struct({ id: Int, name: Text }).annotate({ xml: { name: "pet" } })
+      const put = Method.make({ payload }).pipe(Route.put("/p/{id}", { consumes: xml.mediaType }))
+      const { api, call, last } = yield* record({ put }, { codecs: [xml] } as Route.SharedOptions)
+      expect(yield* call("put", { id: 1, name: "a" })).toEqual({ id: 1, name: "a" })
+      expect(new TextDecoder().decode(yield* last.request!.arrayBuffer)).toBe("<pet><name>a</name></pet>")
+      expect(documentOf(api).paths["/p/{id}"].put.requestBody.content[xml.mediaType].schema.xml).toEqual({
+        name: "pet"
+      })
     })
   )
 })

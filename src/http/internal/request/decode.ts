@@ -10,7 +10,7 @@ import * as problem from "../response/problem.ts"
 import type { Fault } from "../response/problem.ts"
 import type { Route } from "../route.ts"
 import * as callOptions from "./callOptions.ts"
-import type { Parameters } from "./model.ts"
+import type { Parameters } from "./parts.ts"
 import type { Captures } from "./paths.ts"
 import { assemble, malformedOf, pointerOf, readEach } from "./read.ts"
 

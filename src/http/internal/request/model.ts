@@ -1,27 +1,11 @@
-/** Where each part of a payload goes in a request. */
-import * as Effect from "effect/Effect"
-import * as Schema from "effect/Schema"
-import * as AST from "effect/SchemaAST"
+/** The request of a route: its path, its parts, and the options that shape them. */
 import * as checks from "../../../internal/checks.ts"
-import { type BodyModel, type BodyOptions, compileBody, type SharedBodyOptions } from "../body/model.ts"
+import type { BodyOptions, SharedBodyOptions } from "../body/model.ts"
 import type { Declaration } from "../declaration.ts"
-import { isOptionalOnWire, toSchema } from "../schema/ast.ts"
-import type { Codec } from "../schema/codec.ts"
-import { isLeftOut } from "../schema/fields.ts"
-import * as shape from "../shape.ts"
-import { asked } from "./asked.ts"
 import * as callOptions from "./callOptions.ts"
-import { settleNames } from "./names.ts"
-import {
-  compileMember,
-  type Parameter,
-  parametersOf,
-  presentOf,
-  type Spread,
-  structOf,
-  wireFieldsOf
-} from "./parameter.ts"
-import { type ParameterOptions, type Placement, placer } from "./placement.ts"
+import { structOf } from "./parameter.ts"
+import { compileParts, type Parts } from "./parts.ts"
+import type { ParameterOptions } from "./placement.ts"
 import * as template from "./template.ts"
 
 interface CallHeaderOptions {
@@ -45,139 +29,16 @@ export interface RequestOptions<Field extends string = string, Encoded = unknown
   readonly body?: Field | undefined
 }
 
-/** How a payload is taken apart, where it is not simply the body. */
-export interface Parameters {
-  readonly all: ReadonlyArray<Parameter>
-  readonly members: Spread["members"]
-  readonly inTemplate: ReadonlyArray<string>
-  /** Of the struct of the fields that are parameters. */
-  readonly codec: Codec
-  /** The fields that make up the body, unless `bodyField` is. */
-  readonly bodyFields: ReadonlyArray<string>
-  readonly bodyField: BodyField | undefined
-  /** Runs the checks of the whole payload and builds its class, if it has either. */
-  readonly finish: ((fields: object) => Effect.Effect<unknown, Schema.SchemaError>) | undefined
-}
-
-interface BodyField {
-  readonly name: string
-  /** For an optional body: gives a struct with the field's default, or an empty one. */
-  readonly whenAbsent: Effect.Effect<unknown, Schema.SchemaError> | undefined
-}
-
-export interface RequestModel {
+export interface RequestModel extends Parts {
   /** The whole path, as the document shows it. */
   readonly path: string
   readonly segments: ReadonlyArray<template.Segment>
   /** How many segments the prefixes have, and one more. */
   readonly baseLength: number
-  /** Absent when the payload is void, or is the body. */
-  readonly parameters: Parameters | undefined
-  /** Absent when the request needs no body. */
-  readonly body: BodyModel | undefined
   /** Whether a request can set its call's options, or ask for a 202. */
   readonly callHeaders: boolean
   /** The fields that shared parameters name, each with whether this payload has it. */
   readonly shared: ReadonlyArray<readonly [field: string, isUsed: boolean]>
-}
-
-const schemaOf = (fields: ReadonlyArray<AST.PropertySignature>) =>
-  Schema.Struct(Object.fromEntries(fields.map(({ name, type }) => [name, toSchema(type)])))
-
-/** What `HttpApiSchema` says of a payload's encoding holds for the part of it that is the body. */
-const encodingOf = (ast: AST.AST) =>
-  Object.fromEntries(
-    Object.entries({ ...ast.annotations, ...AST.resolve(ast), ...ast.context?.annotations }).filter(([key]) =>
-      key.includes("httpApi")
-    )
-  )
-
-const finisherOf = (payload: Schema.Top): Parameters["finish"] =>
-  payload.ast._tag === "Objects" && payload.ast.checks === undefined
-    ? undefined
-    : (fields) =>
-        Effect.mapError(
-          payload.makeEffect(fields, { parseOptions: { errors: "all" } }),
-          (issue) => new Schema.SchemaError(issue)
-        )
-
-/** Of a payload that is no plain struct, such as a union of structs. */
-const keysIn = (ast: AST.AST): ReadonlyArray<string> =>
-  [ast, AST.toType(ast)]
-    .flatMap(shape.membersOf)
-    .flatMap((member) => (AST.isObjects(member) ? member.propertySignatures.map(({ name }) => String(name)) : []))
-
-const compileBodyField = (declaration: Declaration, field: AST.PropertySignature) => {
-  const isOptional = isOptionalOnWire(field.type)
-  const decodeAbsent = Schema.decodeUnknownEffect(schemaOf([field]))
-  return {
-    bodyField: {
-      name: String(field.name),
-      whenAbsent: isOptional ? Effect.suspend(() => decodeAbsent({})) : undefined
-    },
-    body: compileBody(declaration, toSchema(presentOf(field.type)), isOptional)
-  }
-}
-
-const compileParts = (
-  declaration: Declaration,
-  inTemplate: ReadonlyArray<string>
-): Pick<RequestModel, "parameters" | "body"> => {
-  const { label, method, options, verb, wire } = declaration
-  const { payload } = method
-  const isVoid = AST.isVoid(payload.ast)
-  const fields = isVoid ? [] : structOf(payload.ast)?.propertySignatures
-  const isBodiless = verb === "GET" || verb === "HEAD" || verb === "DELETE"
-  const named = [...Object.keys(options.params ?? {}), ...(options.body === undefined ? [] : [options.body])]
-  const place = placer(declaration, inTemplate, isBodiless || options.body !== undefined)
-  if (fields === undefined) {
-    const isPlaced = (key: string) => place(key) !== undefined
-    if (isBodiless || named.length + inTemplate.length > 0 || keysIn(payload.ast).some(isPlaced)) {
-      throw new TypeError(
-        `${label}: the payload must be a struct or a class with fixed fields to have parameters. ` +
-          'Make any other schema one field beside them, as in { id, change } with body: "change"'
-      )
-    }
-  }
-  const stray = named.find((key) => !fields?.some(({ name }) => name === key))
-  if (stray !== undefined) throw new TypeError(`${label}: the payload has no field "${stray}"`)
-  if (options.body !== undefined && (verb === "GET" || verb === "HEAD")) {
-    throw new TypeError(`${label}: a ${verb} request can have no body`)
-  }
-  if (options.body !== undefined && Object.hasOwn(options.params ?? {}, options.body)) {
-    throw new TypeError(`${label}: "${options.body}" cannot be both the body and a parameter`)
-  }
-
-  const placements = new Map<PropertyKey, Placement | undefined>(
-    fields?.map(({ name }) => [name, name === options.body ? undefined : place(String(name))])
-  )
-  const placed = (fields ?? []).flatMap((field) => {
-    const placement = placements.get(field.name)
-    return placement === undefined ? [] : asked(field, placement, named.includes(String(field.name)), inTemplate)
-  })
-  const left = fields?.filter(({ name }) => placements.get(name) === undefined) ?? []
-  if (isVoid) return { parameters: undefined, body: undefined }
-  if (placed.length === 0 && options.body === undefined && !isBodiless) {
-    return { parameters: undefined, body: compileBody(declaration, payload, false) }
-  }
-
-  const codec = wire.codec(schemaOf(placed), "request")
-  const parent = { label, wire, inTemplate, declared: placed, keys: [], isRequired: true }
-  const members = wireFieldsOf(codec.schema.ast)!.map((field) =>
-    compileMember(parent, field, placements.get(field.name)!)
-  )
-  const { body, bodyField } =
-    options.body === undefined
-      ? {
-          bodyField: undefined,
-          body: left.every(({ type }) => isLeftOut(type, "request"))
-            ? undefined
-            : compileBody(declaration, schemaOf(left).annotate(encodingOf(payload.ast)), false)
-        }
-      : compileBodyField(declaration, left[0]!)
-  const all = settleNames(label, parametersOf(members))
-  const bodyFields = left.map(({ name }) => String(name))
-  return { body, parameters: { all, members, inTemplate, codec, bodyFields, bodyField, finish: finisherOf(payload) } }
 }
 
 export const compileRequest = (declaration: Declaration): RequestModel => {

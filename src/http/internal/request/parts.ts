@@ -1,0 +1,145 @@
+/** Taking a payload apart into parameters and a body. */
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
+import * as AST from "effect/SchemaAST"
+import { type BodyModel, compileBody } from "../body/model.ts"
+import type { Declaration } from "../declaration.ts"
+import { annotationsOf, isOptionalOnWire, toSchema } from "../schema/ast.ts"
+import type { Codec } from "../schema/codec.ts"
+import { isLeftOut } from "../schema/fields.ts"
+import * as shape from "../shape.ts"
+import { asked } from "./asked.ts"
+import { settleNames } from "./names.ts"
+import {
+  compileMember,
+  type Parameter,
+  parametersOf,
+  presentOf,
+  type Spread,
+  structOf,
+  wireFieldsOf
+} from "./parameter.ts"
+import { type Placement, placer } from "./placement.ts"
+
+/** How a payload is taken apart, where it is not simply the body. */
+export interface Parameters {
+  readonly all: ReadonlyArray<Parameter>
+  readonly members: Spread["members"]
+  readonly inTemplate: ReadonlyArray<string>
+  /** Of the struct of the fields that are parameters. */
+  readonly codec: Codec
+  /** The fields that make up the body, unless `bodyField` is. */
+  readonly bodyFields: ReadonlyArray<string>
+  readonly bodyField: BodyField | undefined
+  /** Runs the checks of the whole payload and builds its class, if it has either. */
+  readonly finish: ((fields: object) => Effect.Effect<unknown, Schema.SchemaError>) | undefined
+}
+
+export interface Parts {
+  /** Absent when the payload is void, or is the body. */
+  readonly parameters: Parameters | undefined
+  /** Absent when the request needs no body. */
+  readonly body: BodyModel | undefined
+}
+
+interface BodyField {
+  readonly name: string
+  /** For an optional body: gives a struct with the field's default, or an empty one. */
+  readonly whenAbsent: Effect.Effect<unknown, Schema.SchemaError> | undefined
+}
+
+const schemaOf = (fields: ReadonlyArray<AST.PropertySignature>) =>
+  Schema.Struct(Object.fromEntries(fields.map(({ name, type }) => [name, toSchema(type)])))
+
+/** What is said of a payload's media type and its XML element holds for the part of it that is the body. */
+const encodingOf = (ast: AST.AST) =>
+  Object.fromEntries(
+    Object.entries({ ...annotationsOf(ast), ...ast.context?.annotations }).filter(
+      ([key]) => key.includes("httpApi") || key === "xml"
+    )
+  )
+
+const finisherOf = (payload: Schema.Top): Parameters["finish"] =>
+  payload.ast._tag === "Objects" && payload.ast.checks === undefined
+    ? undefined
+    : (fields) =>
+        Effect.mapError(
+          payload.makeEffect(fields, { parseOptions: { errors: "all" } }),
+          (issue) => new Schema.SchemaError(issue)
+        )
+
+/** Of a payload that is no plain struct, such as a union of structs. */
+const keysIn = (ast: AST.AST): ReadonlyArray<string> =>
+  [ast, AST.toType(ast)]
+    .flatMap(shape.membersOf)
+    .flatMap((member) => (AST.isObjects(member) ? member.propertySignatures.map(({ name }) => String(name)) : []))
+
+const compileBodyField = (declaration: Declaration, field: AST.PropertySignature) => {
+  const isOptional = isOptionalOnWire(field.type)
+  const decodeAbsent = Schema.decodeUnknownEffect(schemaOf([field]))
+  return {
+    bodyField: {
+      name: String(field.name),
+      whenAbsent: isOptional ? Effect.suspend(() => decodeAbsent({})) : undefined
+    },
+    body: compileBody(declaration, toSchema(presentOf(field.type)), isOptional)
+  }
+}
+
+export const compileParts = (declaration: Declaration, inTemplate: ReadonlyArray<string>): Parts => {
+  const { label, method, options, verb, wire } = declaration
+  const { payload } = method
+  const isVoid = AST.isVoid(payload.ast)
+  const fields = isVoid ? [] : structOf(payload.ast)?.propertySignatures
+  const isBodiless = verb === "GET" || verb === "HEAD" || verb === "DELETE"
+  const named = [...Object.keys(options.params ?? {}), ...(options.body === undefined ? [] : [options.body])]
+  const place = placer(declaration, inTemplate, isBodiless || options.body !== undefined)
+  if (fields === undefined) {
+    const isPlaced = (key: string) => place(key) !== undefined
+    if (isBodiless || named.length + inTemplate.length > 0 || keysIn(payload.ast).some(isPlaced)) {
+      throw new TypeError(
+        `${label}: the payload must be a struct or a class with fixed fields to have parameters. ` +
+          'Make any other schema one field beside them, as in { id, change } with body: "change"'
+      )
+    }
+  }
+  const stray = named.find((key) => !fields?.some(({ name }) => name === key))
+  if (stray !== undefined) throw new TypeError(`${label}: the payload has no field "${stray}"`)
+  if (options.body !== undefined && (verb === "GET" || verb === "HEAD")) {
+    throw new TypeError(`${label}: a ${verb} request can have no body`)
+  }
+  if (options.body !== undefined && Object.hasOwn(options.params ?? {}, options.body)) {
+    throw new TypeError(`${label}: "${options.body}" cannot be both the body and a parameter`)
+  }
+
+  const placements = new Map<PropertyKey, Placement | undefined>(
+    fields?.map(({ name }) => [name, name === options.body ? undefined : place(String(name))])
+  )
+  const placed = (fields ?? []).flatMap((field) => {
+    const placement = placements.get(field.name)
+    return placement === undefined ? [] : asked(field, placement, named.includes(String(field.name)), inTemplate)
+  })
+  const left = fields?.filter(({ name }) => placements.get(name) === undefined) ?? []
+  if (isVoid) return { parameters: undefined, body: undefined }
+  if (placed.length === 0 && options.body === undefined && !isBodiless) {
+    return { parameters: undefined, body: compileBody(declaration, payload, false) }
+  }
+
+  const codec = wire.codec(schemaOf(placed), "request")
+  const parent = { label, wire, inTemplate, declared: placed, keys: [], isRequired: true }
+  const members = wireFieldsOf(codec.schema.ast)!.map((field) =>
+    compileMember(parent, field, placements.get(field.name)!)
+  )
+  const { body, bodyField } =
+    options.body === undefined
+      ? {
+          bodyField: undefined,
+          body: left.every(({ type }) => isLeftOut(type, "request"))
+            ? undefined
+            : compileBody(declaration, schemaOf(left).annotate(encodingOf(payload.ast)), false)
+        }
+      : compileBodyField(declaration, left[0]!)
+  const all = settleNames(label, parametersOf(members))
+  const bodyFields = left.map(({ name }) => String(name))
+  return { body, parameters: { all, members, inTemplate, codec, bodyFields, bodyField, finish: finisherOf(payload) } }
+}
