@@ -153,8 +153,9 @@ describe("a token", () => {
       expect(yield* shared.status(tokenOf())).toBe(401)
       const single = yield* serveWith({
         publicKey: `\ufeff${pem.replaceAll("\n", "\r\n")}`,
-        algorithms: ["RS256", "PS256"]
+        algorithms: ["PS256"]
       })
+      expect(yield* single.status(tokenOf({}, { alg: "RS256" }, rs256))).toBe(401)
       expect(yield* single.status(tokenOf({}, { alg: "PS256" }, ps256))).toBe(200)
       expect(yield* single.status(tokenOf({}, { alg: "HS256" }, hs256(pem)))).toBe(401)
     })
@@ -253,7 +254,10 @@ describe("a wrong option", () => {
     [{ algorithms: ["RS256", "HS256"], publicKey: pem }, "without a secret"],
     [{ secret: Redacted.make(secret) }, "HS256, HS384, HS512 with a secret"],
     [{ secret, algorithms: ["HS256"] }, /secret must be Redacted$/],
-    [{ keys, publicKey: pem }, "give only one of"],
+    [{ algorithms: ["RS256", "PS256"], publicKey: pem }, "algorithms must be a list of one"],
+    [{ algorithms: ["HS256", "HS512"], secret: Redacted.make(secret) }, "algorithms must be a list of one"],
+    [{ type: true }, "type must be a media type"],
+    [{ keys, algorithms: ["RS256"], publicKey: pem }, "give only one of"],
     [{ keys: { keys: [jwk(ec.privateKey, "ec")] } }, /public JSON Web Keys only$/],
     [{ jwksUrl: "http://id.example.com/keys" }, "jwksUrl must be an https URL"],
     [{ issuer: "me" }, "issuer, with no keys, must be an https URL"],
@@ -265,7 +269,10 @@ describe("a wrong option", () => {
 
   it.effect("that shows only when the key is read stops the server from starting", () =>
     Effect.gen(function* () {
-      for (const options of [{ publicKey: pem }, { secret: Redacted.make("short"), algorithms: ["HS256"] as const }]) {
+      for (const options of [
+        { publicKey: pem, algorithms: ["ES256"] as const },
+        { secret: Redacted.make("short"), algorithms: ["HS256"] as const }
+      ]) {
         const cause = yield* Effect.flip(Effect.sandbox(serveWith(options)))
         expect(Cause.pretty(cause)).toContain("Security.jwt: the key does not serve the algorithms")
       }

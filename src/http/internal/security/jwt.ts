@@ -91,6 +91,11 @@ const policyOf = (options: JwtOptions): Jwt.VerifyOptions => {
     const accepts = `a list from ${known.join(", ")} ${secret === undefined ? "without" : "with"} a secret`
     checks.refuse(owner, "algorithms", accepts, algorithms)
   }
+  // A key is used with exactly one algorithm (RFC 8725, 3.1).
+  if ((secret ?? options.publicKey) !== undefined && algorithms.length > 1) {
+    checks.refuse(owner, "algorithms", "a list of one, with a secret or a publicKey", algorithms)
+  }
+  if (type !== undefined && !isText(type)) checks.refuse(owner, "type", 'a media type, such as "at+jwt"', type)
   checks.callback(owner, "scopes", options.scopes)
   const clockTolerance = checks.patience(owner, "clockTolerance", options.clockTolerance)
   if (clockTolerance === Infinity) checks.refuse(owner, "clockTolerance", "finite", options.clockTolerance)
@@ -105,28 +110,26 @@ const fromSet =
   ({ alg, kid }) =>
     resolve({ algorithm: alg as Jwk.AsymmetricAlgorithm, kid })
 
-const fromOne = (
-  { algorithms }: JwtOptions,
-  load: (algorithm: never) => Effect.Effect<Jwk.VerificationKey, JoseError.JoseError>
-) =>
+const fromOne = (key: Effect.Effect<Jwk.VerificationKey, JoseError.JoseError>) =>
   Effect.map(
-    Effect.forEach(algorithms, (algorithm) => load(algorithm as never)),
-    (keys): KeyFor =>
-      ({ alg }) =>
-        Effect.succeed(keys[algorithms.indexOf(alg)]!)
+    key,
+    (key): KeyFor =>
+      () =>
+        Effect.succeed(key)
   )
 
 const keysOf = (options: JwtOptions): Effect.Effect<KeyFor, Error, HttpClient.HttpClient | Scope.Scope> => {
-  const { issuer, jwksUrl, keys, publicKey, secret } = options
+  const { algorithms, issuer, jwksUrl, keys, publicKey, secret } = options
   if ([jwksUrl, keys, publicKey, secret].filter(Predicate.isNotUndefined).length > 1) {
     throw new TypeError(`${owner}: give only one of jwksUrl, keys, publicKey and secret`)
   }
   if (secret !== undefined) {
     if (!Redacted.isRedacted(secret)) throw new TypeError(`${owner}: secret must be Redacted`)
     const jwk = Redacted.make({ kty: "oct" as const, k: Base64Url.encode(Redacted.value(secret)) })
-    return fromOne(options, (algorithm) => Jwk.importSecret<Jwk.HmacAlgorithm>(jwk, algorithm))
+    return fromOne(Jwk.importSecret(jwk, algorithms[0] as Jwk.HmacAlgorithm))
   }
-  if (publicKey !== undefined) return fromOne(options, (algorithm) => Jwk.importSpki(publicKey.trim(), algorithm))
+  if (publicKey !== undefined)
+    return fromOne(Effect.suspend(() => Jwk.importSpki(publicKey.trim(), algorithms[0] as Jwk.AsymmetricAlgorithm)))
   if (keys !== undefined) {
     // The schema's own error would quote a private key that was given by mistake.
     if (!Schema.is(Jwks.KeySet)(keys) || keys.keys.length === 0) {
