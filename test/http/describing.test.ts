@@ -105,7 +105,8 @@ describe("what is declared", () => {
   })
 
   it("can be read with no cast", () => {
-    const operation = AgentApi.document(AgentApi.make({ info, agents: [agent("A", { m: {} })] })).paths["/A/m"]?.post
+    const document: AgentApi.Document = documentOf(AgentApi.make({ info, agents: [agent("A", { m: {} })] }))
+    const operation = document.paths["/A/m"]?.post
     const schema = operation?.responses[200]?.content?.["application/json"]?.schema
     expectTypeOf(operation?.parameters?.[0]?.name).toEqualTypeOf<string | undefined>()
     expect(schema).toEqual({ $ref: "#/components/schemas/Am" })

@@ -3,18 +3,18 @@ import { Effect, Layer, Schema } from "effect"
 import { Agent, Method } from "effect-agents"
 import { AgentApi } from "effect-agents/http"
 import { info, listen, post, request, serve } from "./harness.ts"
-import { faultsOf, makeAjv, withoutShared } from "./official.ts"
+import { documentOf as checkedDocumentOf, faultsOf, makeAjv, withoutShared } from "./official.ts"
 import { makeShop, Shop } from "./shop.ts"
 
 const api = AgentApi.make({ info, agents: [Shop] })
 
 // As a reader gets it: untyped.
-const document = JSON.parse(JSON.stringify(AgentApi.document(api)))
+const document = checkedDocumentOf(api)
 const operation = (name: string) => document.paths[`/Shop/${name}`].post
 const ref = (name: string) => ({ $ref: `#/components/schemas/${name}` })
 
-const documentOf = (methods: Record<string, Method.Method>, name = "A") =>
-  AgentApi.document(AgentApi.make({ info, agents: [class extends Agent.Service<unknown>()(name, methods) {}] }))
+const documentOf = (methods: Record<string, Method.Method>, name = "A"): AgentApi.Document =>
+  checkedDocumentOf(AgentApi.make({ info, agents: [class extends Agent.Service<unknown>()(name, methods) {}] }))
 
 describe("the document", () => {
   it("passes the official schema", ({ skip }) => {

@@ -175,6 +175,24 @@ describe("an optional field", () => {
     expect(wireOf(Schema.Array(Schema.NullOr(Holder))).read([{ inner: { the_a: null } }])).toEqual([{ inner: value }])
   })
 
+  it.effect("is absent when a body has null, beside parameters too, and only real faults are listed", () =>
+    Effect.gen(function* () {
+      const fields = { name: Schema.String, nick: Schema.optional(Schema.String) }
+      const keys = Method.make({ payload: fields, success: Schema.Array(Schema.String) })
+      class A extends Agent.Service<A>()("A", {
+        whole: keys,
+        split: keys.pipe(Route.configure({ params: { name: { in: "query" } } }))
+      }) {}
+      const keysOf = (payload: object) => Effect.succeed(Object.keys(payload))
+      const { url } = yield* serve(A, yield* A.make({ whole: keysOf, split: keysOf }))
+      expect((yield* post(`${url}/A/whole`, { name: "Ann", nick: null })).json).toEqual(["name"])
+      expect((yield* post(`${url}/A/split?name=Ann`, { nick: null })).json).toEqual(["name"])
+      expect((yield* post(`${url}/A/whole`, { name: null, nick: null })).json.errors).toMatchObject([
+        { pointer: "/name" }
+      ])
+    })
+  )
+
   it("keeps a null that means something, and refuses one that stands for no optional field of a request", () => {
     const Maybe = Schema.Struct({ a: Schema.optionalKey(Schema.String) })
     expect(read({ a: null, b: null })).toStrictEqual({ b: null })

@@ -38,7 +38,7 @@ const cases: Record<string, Schema.Top> = {
     text: Schema.FiniteFromString
   }),
   strings: Schema.Struct({
-    sized: Schema.String.check(Schema.isMinLength(3), Schema.isMaxLength(5)),
+    sized: Schema.String.check(Schema.isMinCodePoints(3), Schema.isMaxLength(5)),
     pattern: Schema.String.check(Schema.isPattern(/^[a-c]+\d$/)),
     id: Schema.String.check(Schema.isUUID()),
     template: Schema.TemplateLiteral(["v", Schema.Int]),

@@ -147,12 +147,10 @@ export const cut = (
 export const inVersion = (document: Document, version: DocumentOptions["version"]): Document =>
   version === "3.0" ? toVersion30(plain(document)) : document
 
-export const groupsOf = (api: AgentApi): ReadonlyArray<string> => Object.keys(compiledOf(api).options.groups ?? {})
-
 export const make = (api: AgentApi, options?: DocumentOptions): Document => {
   only<DocumentOptions>({ version: true, group: true })(owner, options)
   const version = checks.oneOf(versions)(owner, "version", options?.version)
-  const groups = groupsOf(api)
+  const groups = Object.keys(compiledOf(api).options.groups ?? {})
   const group = options?.group
   if (group !== undefined && !groups.includes(group)) {
     checks.refuse(owner, "group", `one of the API's groups (${groups.join(", ") || "it has none"})`, group)

@@ -85,13 +85,6 @@ export const withSchemas = <A>(
   own: Record<string, JsonSchema>,
   describe: (schemaOf: SchemaOf) => A
 ): { readonly described: A; readonly definitions: Record<string, JsonSchema> } => {
-  const { root, uses } = drafter(wire.replace)
-  const drafts = new Map<Codec, JsonSchema>()
-  describe((codec) => {
-    drafts.set(codec, root(originOf(codec).ast))
-    return {}
-  })
-
   const locate = ({ path, root }: Place): string => {
     const keys = pathTo(
       describe((codec) => (originOf(codec).ast === root ? { [marker]: true } : {})),
@@ -99,6 +92,13 @@ export const withSchemas = <A>(
     )
     return `${keys?.join(" ") ?? "a schema"}${path === "" ? "" : `, field ${path.replace(/^\./, "")}`}`
   }
+  const { root, uses } = drafter(wire.replace, locate)
+  const drafts = new Map<Codec, JsonSchema>()
+  describe((codec) => {
+    drafts.set(codec, root(originOf(codec).ast))
+    return {}
+  })
+
   const { components, settle } = settleNames(uses, { schemaName: wire.schemaName, reserved: Object.keys(own), locate })
   const roots = new Map(Array.from(drafts, ([codec, draft]) => [codec, settle(draft)]))
   const differs = differing(components)

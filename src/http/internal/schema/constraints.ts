@@ -5,7 +5,7 @@ import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import type * as SchemaRepresentation from "effect/SchemaRepresentation"
-import { toSchema, withChanges, withLinks } from "./ast.ts"
+import { annotationsOf, toSchema, withChanges, withLinks } from "./ast.ts"
 
 /** What Effect derives, with nothing named. */
 export const derivedByEffect = (ast: AST.AST): JsonSchema =>
@@ -69,11 +69,15 @@ export const withChecks = (schema: JsonSchema, ast: AST.AST, describe: (ast: AST
   const add = (schema: JsonSchema, check: AST.Check<unknown>): JsonSchema => {
     const toJsonSchema = check.annotations?.toJsonSchema as SchemaRepresentation.ToJsonSchema.Check | undefined
     if (toJsonSchema === undefined) return "checks" in check ? check.checks.reduce(add, schema) : schema
-    const output = toJsonSchema({
-      type: Predicate.isString(schema.type) ? (schema.type as Type) : undefined,
-      schemas: check.annotations?.representation?.schemas?.map((inner) => describe(AST.toType(inner))) ?? []
-    })
-    const conditions: JsonSchema = Array.isArray(output) ? output[0] : output
+    const schemas = check.annotations?.representation?.schemas?.map((inner) => describe(AST.toType(inner))) ?? []
+    const conditionsFor = (type: unknown): JsonSchema => {
+      const output = toJsonSchema({ type: Predicate.isString(type) ? (type as Type) : undefined, schemas })
+      return { ...(Array.isArray(output) ? output[0] : output) }
+    }
+    const conditions = conditionsFor(schema.type)
+    // Effect halves a string's least length, in case all of it is emoji. The document would then invite requests that
+    // are refused, so it has the length that was declared, which is what the check gives an array.
+    if ("minLength" in conditions) conditions.minLength = conditionsFor("array").minItems ?? conditions.minLength
     return constrain(schema, Object.keys(conditions).length > 0 ? conditions : portablePattern(check))
   }
   return ast.checks === undefined ? schema : tidyBounds(ast.checks.reduce(add, schema))
@@ -91,12 +95,14 @@ export const enumOf = (values: ReadonlyArray<unknown>): JsonSchema => {
   return { type: types.size === 1 ? [...types][0] : [...types], enum: [...new Set(values)] }
 }
 
-/** The patterns of a record's keys: none if it takes every key, and `null` if no pattern says which. */
-export const keyPatternsOf = memoize((key: AST.AST): ReadonlyArray<string> | null => {
-  const record = derivedByEffect(new AST.Objects([], [new AST.IndexSignature(key, AST.boolean)]))
-  if (Predicate.isObject(record.patternProperties)) return Object.keys(record.patternProperties)
-  return Predicate.isObject(record.additionalProperties) ? [] : null
-})
+const instants = [Schema.DateFromString, Schema.DateTimeUtcFromString].map(({ ast }) => ast.encoding![0].transformation)
+
+/** These read more than RFC 3339, but it is what they write, and what a client should. */
+export const formatOf = (ast: AST.AST): JsonSchema => {
+  const last = ast.encoding?.at(-1)
+  const isInstant = last !== undefined && instants.includes(last.transformation) && last.to.encoding === undefined
+  return isInstant && annotationsOf(last.to).format === undefined ? { format: "date-time" } : {}
+}
 
 const contentMadeBy = memoize((transformation: AST.Link["transformation"]) =>
   derivedByEffect(withLinks(AST.boolean, [new AST.Link(AST.string, transformation)]))

@@ -7,13 +7,13 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { JsonSchema } from "effect/JsonSchema"
-import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
-import { type Annotations, annotationsOf, isOptionalOnWire, nextOf, soleMemberOf, withLinks } from "./ast.ts"
+import { annotationsOf, isOptionalOnWire, jsonLinkOf, nextOf, soleMemberOf, withLinks } from "./ast.ts"
 import * as codec from "./codec.ts"
 import * as constraints from "./constraints.ts"
 import { defaultOf, marksOf, withoutUndefined } from "./fields.ts"
-import { isNote } from "./keywords.ts"
+import { noter } from "./notes.ts"
+import { recordOf } from "./records.ts"
 import type { Replace } from "./replacements.ts"
 import { anyOf, taggedBy } from "./unions.ts"
 
@@ -43,41 +43,23 @@ export const defaultedKey = "~defaulted"
 /** The hint for the members of a type such as `Option`, which would each need a component for every use. */
 const declared = "~declared"
 
-const copied = ["format", "contentEncoding", "contentMediaType", "contentSchema"]
-const isJson = Schema.is(Schema.Json)
-
 const capitalize = (text: string): string =>
   text.replace(/(?:^|[^a-z\d]+)([a-z\d]?)/gi, (_, next) => next.toUpperCase())
 
-export const drafter = (replace: Replace) => {
+export const drafter = (replace: Replace, locate: (place: Place) => string) => {
+  const refuseFormless = (place: Place): never => {
+    throw new TypeError(
+      `AgentApi.document: the declared type at ${locate(place)} has no JSON form. ` +
+        "Give it one with Schema.decodeTo, a toCodecJson annotation or Field.replace"
+    )
+  }
   const uses: Array<Use> = []
   const unwritten: Array<Use> = []
   const drafts = new Map<AST.AST, JsonSchema>()
   const hoisted = new Map<AST.AST, JsonSchema>()
   const open = new Set<AST.AST>()
   const codecOf = codec.maker(replace, undefined)
-
-  /** An example is written as a value of the type, or else as it is on the wire. */
-  const toJson = (ast: AST.AST, value: unknown): unknown => {
-    const encoded = Effect.runSyncExit(codecOf(ast).encode(value))
-    return Exit.isSuccess(encoded) ? encoded.value : isJson(value) ? value : undefined
-  }
-
-  const notesOf = (ast: AST.AST, annotations: Annotations | undefined): JsonSchema => {
-    const notes: JsonSchema = {}
-    for (const [key, given] of Object.entries(annotations ?? {})) {
-      const isWanted = (isNote(key) && key !== "readOnly" && key !== "writeOnly") || copied.includes(key)
-      if (!isWanted || given === undefined) continue
-      const value =
-        key === "examples" && Array.isArray(given)
-          ? given.map((example) => toJson(ast, example)).filter(isJson)
-          : key === "example" || key === "default"
-            ? toJson(ast, given)
-            : given
-      if (isJson(value)) notes[key] = value
-    }
-    return notes
-  }
+  const notesOf = noter(codecOf)
 
   /** The name nearest to the wire wins. A schema does not name the string that holds it. */
   const nameOf = (source: AST.AST): string | undefined => {
@@ -151,26 +133,17 @@ export const drafter = (replace: Replace) => {
     if (properties.length > 0) schema.properties = Object.fromEntries(properties)
     if (required.length > 0) schema.required = required
     if (defaulted.length > 0) schema[defaultedKey] = defaulted
-    const both = (earlier: unknown, value: JsonSchema) => (earlier === undefined ? value : { allOf: [earlier, value] })
-    for (const { parameter, type } of ast.indexSignatures) {
-      const patterns = constraints.keyPatternsOf(parameter)
-      if (patterns === null) continue
-      const value = alone(draft(type, within(place, "[]")))
-      if (patterns.length === 0) schema.additionalProperties = both(schema.additionalProperties, value)
-      for (const pattern of patterns) {
-        const earlier = (schema.patternProperties ?? {}) as JsonSchema
-        schema.patternProperties = { ...earlier, [pattern]: both(earlier[pattern], value) }
-      }
-    }
-    return schema
+    return { ...schema, ...recordOf(ast, (inner) => alone(draft(inner, within(place, "[]")))) }
   }
 
   const array = ({ elements, rest }: AST.Arrays, place: Place): JsonSchema => {
     const item = (ast: AST.AST) => alone(draft(ast, within(place, "[]")))
     const minItems = elements.filter((element) => !isOptionalOnWire(element)).length + Math.max(rest.length - 1, 0)
+    // As in `NonEmptyArray`, where `minItems` says it all.
+    const isUniform = rest.length === 1 && elements.every((element) => element === rest[0])
     return {
       type: "array",
-      ...(elements.length > 0 && { prefixItems: elements.map(item) }),
+      ...(elements.length > 0 && !isUniform && { prefixItems: elements.map(item) }),
       ...(rest.length > 0 && { items: anyOf(rest.map(item)) }),
       ...(minItems > 0 && { minItems }),
       ...(rest.length === 0 && { maxItems: elements.length })
@@ -218,7 +191,7 @@ export const drafter = (replace: Replace) => {
       case "Enum":
         return constraints.enumOf(ast.enums.map(([, value]) => value))
       case "Declaration":
-        return {}
+        return jsonLinkOf(ast) === undefined ? refuseFormless(place) : {}
       default:
         return checked(constraints.constrain({}, constraints.derivedByEffect(constraints.bare(ast))))
     }
@@ -238,7 +211,7 @@ export const drafter = (replace: Replace) => {
     const isDeclared = AST.isDeclaration(ast) && ast.encoding === undefined
     const hint = nameOf(source) ?? (isDeclared ? declared : outerHint)
     const schema = next === undefined ? shape(ast, place, hint) : draft(next, place, hint)
-    return { ...schema, ...notesOf(source, annotationsOf(ast)) }
+    return { ...schema, ...constraints.formatOf(ast), ...notesOf(source, annotationsOf(ast)) }
   }
 
   /** A component is written after what refers to it, so a chain of them does not deepen the stack. */
