@@ -5,8 +5,9 @@ import { parseArgs } from "node:util"
 import { calls } from "./calls/suite.ts"
 import { http } from "./http/suite.ts"
 import { type Suite, toMarkdown } from "./suite.ts"
+import { testing } from "./testing.ts"
 
-const suites = new Map<string, Suite>(Object.entries({ calls, http }))
+const suites = new Map<string, Suite>(Object.entries({ calls, http, testing }))
 
 const { positionals, values } = parseArgs({
   allowPositionals: true,

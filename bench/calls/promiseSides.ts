@@ -93,7 +93,7 @@ interface Envelope {
 
 export const promiseSides: Readonly<Record<string, Side>> = {
   fastq: sideOf((handler, concurrency) => {
-    const queue = fastq.promise(async (payload: Payload): Promise<number> => handler(payload), concurrency)
+    const queue = fastq.promise((payload: Payload): Promise<number> => Promise.resolve(handler(payload)), concurrency)
     return { ask: (payload) => queue.push(payload), tell: (payload) => void queue.push(payload) }
   }),
 

@@ -103,7 +103,9 @@ export class Deadlines {
 
   private sleepUntil(at: number): Effect.Effect<void> {
     const millis = at - this.now()
-    return Effect.map(millis > 0 ? this.clock.sleep(Duration.millis(millis)) : Effect.yieldNow, () => {
+    // Less than a nanosecond would be no sleep at all, and virtual time would never get there.
+    const sleep = millis > 0 ? this.clock.sleep(Duration.millis(Math.max(millis, 1e-6))) : Effect.yieldNow
+    return Effect.map(sleep, () => {
       this.sleeper = undefined
       this.wakeAt = Infinity
       this.fireDue()

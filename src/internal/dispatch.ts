@@ -19,7 +19,8 @@ export const dispatch = (kernel: Kernel, justNow: number | undefined): boolean =
     kernel.needsDeadlockCheck = true
     return true
   }
-  if (mailbox.pending > 0 && mailbox.occupied < kernel.settings.accepted) {
+  const mayAdmit = mailbox.pending > 0 && mailbox.occupied < kernel.settings.accepted
+  if (mayAdmit && !kernel.audience?.holds(mailbox.firstPending)) {
     if (!isOverdue(kernel, mailbox.firstPending!)) admit(kernel, mailbox.firstPending!)
     else if (kernel.spend(clock.currentTimeMillisUnsafe())) kernel.deadlines.fireDue()
     else return false
@@ -29,7 +30,7 @@ export const dispatch = (kernel: Kernel, justNow: number | undefined): boolean =
   const mark = mailbox.barriers === 0 ? undefined : mailbox.readyMark(kernel.isQuiet)
   const call =
     mark ?? (mailbox.queued > 0 && pool.hasFree && kernel.mayStart ? mailbox.best(kernel.isQuiet) : undefined)
-  if (call !== undefined) {
+  if (call !== undefined && !kernel.audience?.holds(call)) {
     const now = justNow ?? clock.currentTimeMillisUnsafe()
     if (!kernel.spend(now)) return false
     if (call === mark) pass(kernel, mark, now)

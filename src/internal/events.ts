@@ -4,6 +4,7 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as MutableList from "effect/MutableList"
+import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { Kernel } from "./kernel.ts"
 import { Audience, type Observer } from "./listeners.ts"
@@ -11,6 +12,15 @@ import { type Event, State } from "./model.ts"
 import { operation } from "./nesting.ts"
 import { Wait } from "./wait.ts"
 import { suspendOn } from "./waiting.ts"
+
+/** Adds an observer until the scope closes. */
+export const observe = (kernel: Kernel, observer: Observer): Effect.Effect<unknown, never, Scope.Scope> => {
+  const audience = (kernel.audience ??= new Audience())
+  return Effect.acquireRelease(
+    Effect.sync(() => (audience.observers = [...audience.observers, observer])),
+    () => Effect.sync(() => (audience.observers = audience.observers.filter((each) => each !== observer)))
+  )
+}
 
 const subscribe = Effect.fnUntraced(function* (kernel: Kernel, bufferSize: number) {
   const buffer = MutableList.make<Event>()
@@ -27,11 +37,7 @@ const subscribe = Effect.fnUntraced(function* (kernel: Kernel, bufferSize: numbe
     for (const wait of waits) wait.end(Exit.void)
     waits.clear()
   }
-  const audience = (kernel.audience ??= new Audience())
-  yield* Effect.acquireRelease(
-    Effect.sync(() => (audience.observers = [...audience.observers, observer])),
-    () => Effect.sync(() => (audience.observers = audience.observers.filter((each) => each !== observer)))
-  )
+  yield* observe(kernel, observer)
 
   const changeOrEnd = operation<void>((resume) => {
     const wait = new Wait(kernel, "end", undefined)

@@ -29,7 +29,8 @@ export const route = (kernel: Kernel, call: CallRecord, from: Run | undefined): 
     return kernel.execute(call, new Run(kernel, parent.task, call, parent.host), now)
   }
   if (kernel.idleWaits !== undefined && isAwaitedByActor(kernel)) kernel.needsDeadlockCheck = true
-  if (site.isMark || (mailbox.pending === 0 && mailbox.occupied < settings.accepted)) {
+  const hasRoom = mailbox.pending === 0 && mailbox.occupied < settings.accepted
+  if (site.isMark || (hasRoom && !kernel.audience?.wouldHold(call, Pending))) {
     mailbox.append(call, Accepted)
     call.accepted = now
     kernel.move(call, Accepted)
@@ -94,5 +95,6 @@ const canStartAtOnce = (kernel: Kernel, call: CallRecord, from: Run | undefined)
   kernel.mayStart &&
   call.site.room > 0 &&
   kernel.held === 0 &&
+  !kernel.audience?.holds(call) &&
   nesting.depth < dispatchDepth &&
   (from === undefined || call.caller?.kind === "reply" || kernel.spend(call.created))

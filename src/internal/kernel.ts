@@ -33,6 +33,7 @@ import type { Completion } from "./model.ts"
 import { dispatchDepth, nesting } from "./nesting.ts"
 import type { RunOptions } from "./options.ts"
 import { Pool } from "./pool.ts"
+import { Probe } from "./probes.ts"
 import { Run, runHandler } from "./run.ts"
 import { Site } from "./site.ts"
 import type { Plan } from "./sources.ts"
@@ -104,6 +105,7 @@ export class Kernel {
     this.scheduler = Context.get(context, Scheduler.Scheduler)
     this.builderContext = this.handlerContext = context
     if (options.metrics) (this.audience = new Audience()).observers = [recordMetrics]
+    Context.get(context, Probe)?.(this)
   }
 
   get deadlines(): Deadlines {
@@ -134,7 +136,7 @@ export class Kernel {
   /** Takes a new call. `from` is the run that made it, if any. */
   submit(call: CallRecord, from: Run | undefined): void {
     if (this.audience !== undefined || call.listeners !== undefined) notify(this, call, undefined)
-    if (!call.isFinished) route(this, call, from)
+    if (!call.isFinished && !this.audience?.holds(call)) route(this, call, from)
     this.settle()
   }
 
@@ -244,7 +246,8 @@ export class Kernel {
 
   /** How many calls would start now, given tasks. */
   demand(): number {
-    return this.mayStart ? this.mailbox.demand(this.isQuiet) : 0
+    const demand = this.mayStart ? this.mailbox.demand(this.isQuiet) : 0
+    return this.audience?.holds(this.mailbox.best(this.isQuiet)) ? 0 : demand
   }
 
   /** Fails the call that is next to start, for want of a task. False if there is none. */

@@ -6,8 +6,10 @@ import type { CallRecord } from "./call.ts"
 import { CurrentRun } from "./context.ts"
 import type { Kernel } from "./kernel.ts"
 import { type Call, type Listener, State } from "./model.ts"
+import type { Hold } from "./probes.ts"
 import type { Site } from "./site.ts"
 import type { Stage } from "./stage.ts"
+import type { Wait } from "./wait.ts"
 
 export interface Registration {
   readonly listener: Listener<Call, never>
@@ -63,11 +65,22 @@ export const register = (
   isActive: true
 })
 
-/** Both lists are replaced and never mutated, so a listener may add or remove one while they are being told. */
+/** The lists are replaced and never mutated, so a listener may add or remove one while they are being told. */
 export class Audience {
   observers: ReadonlyArray<Observer> = []
   /** The most specific first, and in order of registration within a level. */
   listeners: ReadonlyArray<Registration> = []
+  gates: ReadonlyArray<Hold> = []
+  /** Told just before a fiber blocks on this agent. */
+  onSuspend: ((wait: Wait) => void) | undefined = undefined
+
+  wouldHold(call: CallRecord, stage: Stage): boolean {
+    return this.gates.length > 0 && this.gates.some((gate) => gate.awaits(call, stage))
+  }
+
+  holds(call: CallRecord | undefined): boolean {
+    return this.gates.length > 0 && call !== undefined && this.gates.some((gate) => gate.release(call) !== undefined)
+  }
 
   addListener(added: Registration): void {
     this.listeners = [...this.listeners, added].sort((a, b) => a.level - b.level)

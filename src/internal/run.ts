@@ -1,5 +1,6 @@
 /** Code of the user's that holds a task: a handler from its start to the end of its finalizers, or a task's builder. */
 import * as Context from "effect/Context"
+import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
@@ -96,9 +97,7 @@ const open = (run: Run, effect: Effect.Effect<unknown, unknown>, fiber: Fiber.Fi
   return effect
 }
 
-/** Runs a call's handler, and tells the kernel when it and its finalizers have ended. */
-export const runHandler = (run: Run, call: CallRecord): void => {
-  const kernel = run.kernel
+const begin = (run: Run, call: CallRecord): Effect.Effect<unknown, unknown> => {
   let effect: Effect.Effect<unknown, unknown> | undefined
   try {
     const result = run.task.handlers![call.site.member.name]!(call.payload)
@@ -107,9 +106,19 @@ export const runHandler = (run: Run, call: CallRecord): void => {
     effect = Exit.die(defect)
   }
   // Plain reads come before Effect's own guards here, whose `in` is slow on values of many shapes.
-  if (effect?.[Effect.TypeId] === undefined) {
-    effect = Exit.die(new TypeError(`The handler of ${call} must return an Effect`))
-  }
+  if (effect?.[Effect.TypeId] !== undefined) return effect
+  return Exit.die(new TypeError(`The handler of ${call} must return an Effect`))
+}
+
+const beginAfterGates = (run: Run, call: CallRecord): Effect.Effect<unknown, unknown> => {
+  const releases = run.kernel.audience!.gates.flatMap((gate) => gate.release(call) ?? [])
+  return Effect.flatMap(Effect.forEach(releases, Deferred.await), () => begin(run, call))
+}
+
+/** Runs a call's handler, and tells the kernel when it and its finalizers have ended. */
+export const runHandler = (run: Run, call: CallRecord): void => {
+  const kernel = run.kernel
+  const effect = kernel.audience?.holds(call) ? beginAfterGates(run, call) : begin(run, call)
   // An answer that is already there needs neither a fiber nor a context.
   if ((effect as Partial<Outcome>)._tag !== undefined && Exit.isExit(effect)) return kernel.endRun(run, call, effect)
   if (call.isFinished) return kernel.endRun(run, call, Exit.void)

@@ -18,9 +18,13 @@ export const currentFiber = (): Fiber.Fiber<unknown, unknown> => Fiber.getCurren
 /** Resumes the fiber if its wait is over, or is broken as a deadlock. Otherwise says that it must suspend. */
 export const mustSuspend = (wait: Wait, resume: Resume): boolean => {
   if (wait.actor !== undefined && wait.outcome === undefined) checkForDeadlock(wait)
-  if (wait.outcome === undefined) wait.resume = resume
-  else resume(wait.outcome as never)
-  return wait.outcome === undefined
+  if (wait.outcome !== undefined) {
+    resume(wait.outcome as never)
+    return false
+  }
+  wait.resume = resume
+  wait.kernel.audience?.onSuspend?.(wait)
+  return true
 }
 
 /** Suspends on a wait whose interruption changes nothing else. */

@@ -2,8 +2,10 @@
 import { Effect, Exit } from "effect"
 import { Agent, Call, Tasks } from "effect-agents"
 import { Route } from "effect-agents/http"
+import { AgentTest } from "effect-agents/testing"
 import { Account, account, handlers, type Overdrawn } from "./account.ts"
 import { find } from "./routes.types.ts"
+import { Till, till } from "./testing.types.ts"
 
 const { withdraw: _, ...partial } = handlers
 const fails = () => Effect.fail("oops")
@@ -36,3 +38,8 @@ find.pipe(Route.post("/pets", { body: "pet" })) // ! Type '"pet"' is not assigna
 find.pipe(Route.configure({ body: "pet" })) // ! Type '"pet"' is not assignable
 find.pipe(Route.get("/pets", { params: { tag: { in: "header", style: "form" } } })) // ! Type '"form"' is not assignable
 find.pipe(Route.get("/pets", { params: { tag: { style: "deepObject" } } })) // ! '"deepObject"' is not assignable
+
+AgentTest.checkModel(Till, till, { initial: 0, methods: { ad: () => ({}) } }) // ! 'ad' does not exist
+AgentTest.checkModel(Till, till, { initial: 0, methods: { add: () => ({ reply: "1" }) } }) // ! 'string' is not assignable
+AgentTest.checkContract(Till, till, { methods: ["fill"] }) // ! '"fill"' is not assignable
+AgentTest.mock(Till, { add: answersText }) // ! Type 'string' is not assignable to type 'number'

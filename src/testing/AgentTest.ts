@@ -1,0 +1,163 @@
+/**
+ * Tests that look for races and broken contracts, and the helpers of everyday tests. All are plain Effects, which any
+ * test runner can run.
+ *
+ * @module
+ */
+import * as Arr from "effect/Array"
+import * as Effect from "effect/Effect"
+import type * as Layer from "effect/Layer"
+import * as Record from "effect/Record"
+import type * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
+import type { AnyClient } from "../Agent.ts"
+import * as checks from "../internal/checks.ts"
+import { withKernel } from "../internal/clients.ts"
+import { findSite } from "../internal/configuration.ts"
+import type { Methods } from "../internal/definition.ts"
+import type { AgentError, ConfigurationError } from "../internal/errors.ts"
+import type { State } from "../internal/model.ts"
+import type { Any, Definition, HandlersOf, Options as AgentOptions, Requirements } from "../internal/service.ts"
+import { stageOf } from "../internal/stage.ts"
+import * as contract from "./internal/contract.ts"
+import type { ContractOptions } from "./internal/contract.ts"
+import type { Counterexample } from "./internal/counterexample.ts"
+import { type Gate, gate as makeGate } from "./internal/gate.ts"
+import type { Model } from "./internal/history.ts"
+import * as model from "./internal/model.ts"
+import type { LinearizableOptions } from "./internal/model.ts"
+import { type Options, settingsOf } from "./internal/options.ts"
+import { record as makeRecorder, type Recorder } from "./internal/recorder.ts"
+import { searchSchedules } from "./internal/search.ts"
+import { checkedNames, type CheckOptions } from "./internal/steps.ts"
+
+export type { ContractOptions } from "./internal/contract.ts"
+export { Counterexample } from "./internal/counterexample.ts"
+export type { Fault } from "./internal/faults.ts"
+export type { Gate } from "./internal/gate.ts"
+export type { Model, Transition } from "./internal/history.ts"
+export type { LinearizableOptions } from "./internal/model.ts"
+export type { Options } from "./internal/options.ts"
+export type { Change, Recorder } from "./internal/recorder.ts"
+export type { CheckOptions } from "./internal/steps.ts"
+
+/**
+ * Runs a program many times, each in a scope of its own, under another schedule and on virtual time, and fails if any
+ * run fails or hangs. The program must make its own agents and state.
+ *
+ * ```ts
+ * import { Effect, Ref } from "effect"
+ * import { AgentTest } from "effect-agents/testing"
+ *
+ * const program = Effect.gen(function* () {
+ *   const count = yield* Ref.make(0)
+ *   const increment = Effect.flatMap(Ref.get(count), (n) => Ref.set(count, n + 1))
+ *   yield* Effect.all([increment, increment], { concurrency: 2 })
+ *   if ((yield* Ref.get(count)) !== 2) return yield* Effect.fail("an update was lost")
+ * })
+ *
+ * const found = await Effect.runPromise(Effect.flip(AgentTest.explore(program, { seed: 1 })))
+ * console.log(found.cause) // => an update was lost
+ * ```
+ */
+export const explore = <A, E, R>(
+  program: Effect.Effect<A, E, R>,
+  options?: Options
+): Effect.Effect<void, Counterexample, Exclude<R, Scope.Scope>> =>
+  Effect.flatMap(settingsOf("AgentTest.explore", options), (settings) =>
+    Effect.isEffect(program)
+      ? searchSchedules(program, settings)
+      : checks.refuse("AgentTest.explore", "the program", "an Effect", program)
+  )
+
+/** Makes random sequences of calls, each on a new instance from `layer`, and compares their outcomes with a model's. */
+export const checkModel: <A extends Any, S, const M extends Model<A, S>["methods"], E, R>(
+  agent: A,
+  layer: Layer.Layer<NoInfer<A>["Identifier"], E, R>,
+  model: { readonly initial: S; readonly methods: M },
+  options?: CheckOptions<NoInfer<A>>
+) => Effect.Effect<void, Counterexample, R> = model.checkModel as never
+
+/** Makes random calls at once, and checks that the model gives their outcomes in some order that they could have had. */
+export const checkLinearizable: <A extends Any, S, const M extends Model<A, S>["methods"], E, R>(
+  agent: A,
+  layer: Layer.Layer<NoInfer<A>["Identifier"], E, R>,
+  model: { readonly initial: S; readonly methods: M },
+  options?: LinearizableOptions<NoInfer<A>>
+) => Effect.Effect<void, Counterexample, R> = model.checkLinearizable as never
+
+/** Checks that random calls are answered within their methods' schemas, and with no defect. */
+export const checkContract: <A extends Any, E, R>(
+  agent: A,
+  layer: Layer.Layer<NoInfer<A>["Identifier"], E, R>,
+  options?: ContractOptions<NoInfer<A>>
+) => Effect.Effect<void, Counterexample, R> = contract.checkContract
+
+/** Checks that two layers of one agent, such as one in process and one over HTTP, answer random calls alike. */
+export const checkAgreement: <A extends Any, E1, R1, E2, R2>(
+  agent: A,
+  first: Layer.Layer<NoInfer<A>["Identifier"], E1, R1>,
+  second: Layer.Layer<NoInfer<A>["Identifier"], E2, R2>,
+  options?: ContractOptions<NoInfer<A>>
+) => Effect.Effect<void, Counterexample, R1 | R2> = contract.checkAgreement
+
+/**
+ * A real agent from some of its handlers. A call of any other method is a defect that names it.
+ *
+ * ```ts
+ * import { Effect, Schema } from "effect"
+ * import { Agent, Method } from "effect-agents"
+ * import { AgentTest } from "effect-agents/testing"
+ *
+ * class Rates extends Agent.Service<Rates>()("Rates", {
+ *   get: Method.make({ payload: { currency: Schema.String }, success: Schema.Finite }),
+ *   refresh: Method.make()
+ * }) {}
+ *
+ * const RatesMock = AgentTest.mock(Rates, { get: () => Effect.succeed(2) })
+ *
+ * const program = Rates.use((rates) => rates.get({ currency: "EUR" }))
+ * console.log(await Effect.runPromise(Effect.provide(program, RatesMock))) // => 2
+ * ```
+ */
+export const mock = <Self, Name extends string, M extends Methods, H extends Partial<HandlersOf<Self>>, R = never>(
+  agent: Definition<Self, Name, M>,
+  handlers: H,
+  options?: AgentOptions<R>
+): Layer.Layer<Self, never, Requirements<Self, H, R>> => {
+  checkedNames("AgentTest.mock", agent, "the mock", Object.keys(handlers))
+  const missing = Record.map(agent.methods as Methods, ({ stream }, name) => () => {
+    const defect = new Error(`The mock of ${agent.key} has no handler for "${name}"`)
+    return stream ? Stream.die(defect) : Effect.die(defect)
+  })
+  const given = Object.entries(handlers).filter(([, handler]) => handler !== undefined)
+  return agent.toLayer({ ...missing, ...Object.fromEntries(given) } as never, options) as never
+}
+
+/** Records the calls of one agent or several, and their changes of state, until the scope closes. */
+export const record = (
+  agents: AnyClient | ReadonlyArray<AnyClient>
+): Effect.Effect<Recorder, AgentError, Scope.Scope> =>
+  Effect.flatMap(
+    Effect.forEach(Arr.ensure(agents), (agent) => withKernel(agent, "AgentTest.record", Effect.succeed)),
+    makeRecorder
+  )
+
+/** Holds each call of an agent, or of one method, when it comes to a state. The default state is Executing. */
+export const gate = <C extends AnyClient>(
+  agent: C,
+  options?: {
+    readonly state?: Exclude<State, "Finished"> | undefined
+    readonly method?: (keyof C & string) | undefined
+  }
+): Effect.Effect<Gate, AgentError | ConfigurationError, Scope.Scope> =>
+  withKernel(
+    agent,
+    "AgentTest.gate",
+    Effect.fnUntraced(function* (kernel) {
+      const holdable = checks.oneOf(["Starting", "Pending", "Accepted", "Executing"])
+      const stage = stageOf("AgentTest.gate", holdable("AgentTest.gate", "state", options?.state) ?? "Executing")
+      const site = options?.method === undefined ? undefined : yield* findSite(kernel, options.method)
+      return yield* makeGate(kernel, stage, site)
+    })
+  )

@@ -1,0 +1,102 @@
+/** Making the generated calls of one run. */
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import { memoize } from "effect/Function"
+import * as Layer from "effect/Layer"
+import * as Predicate from "effect/Predicate"
+import * as Schema from "effect/Schema"
+import * as Stream from "effect/Stream"
+import * as Supervisor from "effect/Supervisor"
+import type { Outcome } from "../../internal/call.ts"
+import type { Method } from "../../internal/method.ts"
+import type { Any } from "../../internal/service.ts"
+import type { Cast } from "./cast.ts"
+import { mix } from "./choices.ts"
+import type { Step } from "./steps.ts"
+import { showArguments } from "./timeline.ts"
+
+export type Subject = Layer.Layer<never, unknown, unknown>
+
+type Client = Readonly<Record<string, (payload: unknown) => unknown>>
+
+/** A stream may be endless. */
+export const mostElements = 100
+
+const guardOf = memoize((method: Method) => Schema.is(method.payload))
+
+const isPlain = (value: unknown): value is Record<string, unknown> =>
+  Predicate.isObject(value) && [Object.prototype, null].includes(Object.getPrototypeOf(value))
+
+interface Sighting {
+  readonly id: number
+  readonly field: string
+  readonly value: unknown
+}
+
+/**
+ * The strings and numbers that earlier payloads and replies held. Random ones would almost never meet again, so a
+ * `get` would not find what a `put` left, nor use the id that a `create` gave.
+ */
+export class Seen {
+  private readonly sightings: Array<Sighting> = []
+
+  add(id: number, whole: unknown): void {
+    const fields = Predicate.isObject(whole) ? Object.entries(whole) : [["", whole] as const]
+    fields.forEach(([field, value], index) => {
+      const isNew = !this.sightings.some((each) => each.value === value && each.field === field)
+      if (isNew && ["string", "number", "bigint"].includes(typeof value)) {
+        this.sightings.push({ id: mix(id, index), field, value })
+      }
+    })
+  }
+
+  /** The best by a hash of both, so that the choice stays when other steps are shrunk away. */
+  private choose(hash: number, field: string, like: unknown): Sighting | undefined {
+    const rank = ({ field: name, id }: Sighting): number =>
+      mix(hash, id) + (name === field && hash % 4 > 0 ? 2 ** 32 : 0)
+    return this.sightings.filter(({ value }) => typeof value === typeof like).toSorted((a, b) => rank(b) - rank(a))[0]
+  }
+
+  payloadOf(step: Step, method: Method): unknown {
+    const { id, mayReuse, payload } = step
+    const fields = !mayReuse ? [] : isPlain(payload) ? Object.entries(payload) : [["", payload] as const]
+    const result = fields.reduce((current: unknown, [field, value], index) => {
+      const hash = mix(~id, index)
+      const earlier = fields.length > 1 && hash % 3 === 0 ? undefined : this.choose(hash, field, value)
+      if (earlier === undefined) return current
+      const changed = isPlain(current) ? { ...current, [field]: earlier.value } : earlier.value
+      return guardOf(method)(changed) ? changed : current
+    }, payload)
+    this.add(id, result)
+    return (step.lastPayload = result)
+  }
+
+  addReply({ id }: Step, outcome: Outcome): void {
+    if (Exit.isSuccess(outcome)) this.add(~id, outcome.value)
+  }
+}
+
+/** A new instance, which closes with the run. */
+export const open = (agent: Any, layer: Subject) =>
+  Effect.map(Layer.build(Layer.fresh(layer)), (context) => Context.getUnsafe(context, agent) as Client)
+
+/** The reply of a stream is its first elements. A void handler may return anything, which a remote caller never gets. */
+export const perform = (client: Client, step: Step, method: Method, payload: unknown): Effect.Effect<Outcome> =>
+  Effect.exit(
+    Effect.withFiber((fiber) => {
+      ;(fiber.getRef(Supervisor.Supervisor) as Cast).current.become(step.id)
+      const call = client[step.name]!(payload)
+      if (method.stream) return Stream.runCollect(Stream.take(call as Stream.Stream<unknown, unknown>, mostElements))
+      const reply = call as Effect.Effect<unknown, unknown>
+      return method.success.ast._tag === "Void" ? Effect.asVoid(reply) : reply
+    })
+  )
+
+export const showCall = (agent: Any, name: string, payload: unknown): string =>
+  `${agent.key}.${name}${showArguments(payload)}`
+
+/** What a check found wrong. */
+export class Mismatch extends Error {
+  override readonly name = "Mismatch"
+}

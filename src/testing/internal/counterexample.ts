@@ -1,0 +1,33 @@
+/** The failure of a search. */
+import * as Cause from "effect/Cause"
+import * as Data from "effect/Data"
+import type { Call } from "../../internal/model.ts"
+import type { Failure } from "./run.ts"
+import { showError } from "./timeline.ts"
+
+/** A run that failed or hung, shrunk. The same search with `{ runs: 1, seed }` gives it again. */
+export class Counterexample extends Data.TaggedError("Counterexample")<{
+  readonly seed: number
+  /** Which run it was, counting from 1. */
+  readonly run: number
+  readonly kind: "Failed" | "Hung"
+  /** What the program failed with. Absent if it hung. */
+  readonly cause: unknown
+  /** The calls that were made to the run's agents, in order. */
+  readonly calls: ReadonlyArray<Call>
+  readonly message: string
+}> {}
+
+const indent = (text: string): string => text.replace(/^(?=.)/gm, "  ")
+
+export const toCounterexample = (failure: Failure, seed: number, run: number, shrunkFrom: number): Counterexample => {
+  const { calls, kind, taken, verdict, waits } = failure
+  const cause = kind === "Failed" ? Cause.squash(failure.cause) : undefined
+  const message = [
+    `The program ${verdict} in run ${run}. To replay it, pass { runs: 1, seed: ${seed} }.`,
+    waits === undefined ? indent(showError(cause)) : `Who waits for whom:\n${indent(waits)}`,
+    `Timeline (forced choices: ${taken.size}, shrunk from ${shrunkFrom}):\n` +
+      indent(failure.timeline.toString() || "(no agent that was made inside the program was called)")
+  ].join("\n\n")
+  return new Counterexample({ seed, run, kind, cause, calls, message })
+}

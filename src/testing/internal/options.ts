@@ -1,0 +1,44 @@
+/** What every search takes. */
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Hash from "effect/Hash"
+import * as Predicate from "effect/Predicate"
+import * as checks from "../../internal/checks.ts"
+import { type Fault, faultsOf } from "./faults.ts"
+
+/** What `AgentTest.explore` takes. */
+export interface Options {
+  /** How many runs to try. Default 100. */
+  readonly runs?: number | undefined
+  /** Gives the seeds of all the runs. By default it is new each time. */
+  readonly seed?: number | string | undefined
+  /** The faults to inject into calls, or `true` for all of them. Default none. */
+  readonly faults?: boolean | ReadonlyArray<Fault> | undefined
+  /** How many operations a run may take before it counts as hung. Default 1,000,000. */
+  readonly maxSteps?: number | undefined
+  /** The real time for which virtual time waits for a promise or a callback. Default 2 seconds. */
+  readonly patience?: Duration.Input | undefined
+}
+
+export interface Settings {
+  readonly runs: number
+  readonly seed: number
+  readonly faults: ReadonlyArray<Fault>
+  readonly maxSteps: number
+  readonly patience: number
+}
+
+const seedOf = (owner: string, seed: Options["seed"]): number => {
+  if (seed === undefined) return Math.floor(Math.random() * 2 ** 32)
+  if (!Predicate.isString(seed) && !Number.isFinite(seed)) checks.refuse(owner, "seed", "a number or a string", seed)
+  return seed === Number(seed) >>> 0 ? seed : Hash.string(String(seed)) >>> 0
+}
+
+export const settingsOf = (owner: string, options: Options | undefined): Effect.Effect<Settings> =>
+  Effect.sync(() => ({
+    runs: checks.positiveCount(owner, "runs", options?.runs) ?? 100,
+    seed: seedOf(owner, options?.seed),
+    faults: faultsOf(owner, options?.faults),
+    maxSteps: checks.positiveCount(owner, "maxSteps", options?.maxSteps) ?? 1_000_000,
+    patience: checks.patience(owner, "patience", options?.patience) ?? 2000
+  }))

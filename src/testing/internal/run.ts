@@ -1,0 +1,124 @@
+/** One run of a program: driving its world until it ends or can't, judging it, and clearing it away. */
+import * as Cause from "effect/Cause"
+import type * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Scheduler from "effect/Scheduler"
+import type { Call } from "../../internal/model.ts"
+import type { Choices, Taken } from "./choices.ts"
+import { whoWaits } from "./hang.ts"
+import type { Settings } from "./options.ts"
+import { World } from "./world.ts"
+
+export interface Failure {
+  readonly kind: "Failed" | "Hung"
+  /** Completes "The program ...". */
+  readonly verdict: string
+  readonly cause: Cause.Cause<unknown>
+  /** For a run that hung. */
+  readonly waits: string | undefined
+  readonly timeline: { toString(): string }
+  readonly calls: ReadonlyArray<Call>
+  readonly taken: Taken
+  /** It gave up on a promise or a callback, so running it again would be slow, and might go otherwise. */
+  readonly waitedInVain: boolean
+}
+
+export interface Result {
+  readonly failure: Failure | undefined
+  readonly steps: number
+}
+
+const realScheduler = new Scheduler.MixedScheduler()
+
+/** The test's own clock and scheduler may be virtual too. */
+const realTurn: Effect.Effect<void> = Effect.callback((resume) =>
+  realScheduler.makeDispatcher().scheduleTask(() => resume(Effect.void), 0)
+)
+
+/** True if the world changed in time. Either way, it resumes on a stack of its own. */
+const changeWithin = (world: World, millis: number): Effect.Effect<boolean> =>
+  Effect.callback<boolean>((resume) => {
+    const stop = (): void => {
+      clearTimeout(timer)
+      world.onChange = undefined
+    }
+    const end = (hasChanged: boolean): void => {
+      stop()
+      resume(Effect.as(realTurn, hasChanged))
+    }
+    const timer = setTimeout(end, Math.min(millis, 2 ** 31 - 1), false)
+    world.onChange = () => end(true)
+    return Effect.sync(stop)
+  })
+
+/** How long a callback that no fiber waits for, such as one that feeds a `Queue`, gets to disprove a hang. */
+const lastChance = 100
+
+const drive = Effect.fnUntraced(function* (world: World, isOver: () => boolean, settings: Settings, grace: number) {
+  const { cast, clock, queue } = world
+  const lastStep = world.steps + settings.maxSteps
+  while (!isOver()) {
+    // A task that runs no fiber counts too.
+    if (++world.steps > lastStep) return "endless"
+    if (cast.hasNewOutsideWait) {
+      // A promise that needs no I/O has settled after this, so its place in the order does not depend on luck.
+      cast.hasNewOutsideWait = false
+      yield* realTurn
+    } else if (!queue.runNext()) {
+      const latest = [...cast.outside.values()].at(-1)
+      const patience = latest === undefined ? 0 : latest + settings.patience - performance.now()
+      if (patience > 0) yield* changeWithin(world, patience)
+      else if (!clock.advance() && !(grace > 0 && (yield* changeWithin(world, grace)))) return "blocked"
+    }
+  }
+  return "over"
+})
+
+const clearAway = Effect.fnUntraced(function* (world: World, settings: Settings) {
+  world.phase = "judged"
+  const { fibers } = world.cast
+  // The oldest first, so that the program closes its own agents.
+  for (const fiber of fibers.keys()) {
+    fiber.interruptUnsafe()
+    if ((yield* drive(world, () => !fibers.has(fiber), settings, 0)) === "endless") break
+  }
+  world.phase = "ended"
+})
+
+/** `isFirst` is false for the runs that shrink a failure, which don't wait to confirm a hang. */
+export const run = (
+  program: Effect.Effect<unknown, unknown, unknown>,
+  seed: number,
+  choices: Choices,
+  settings: Settings,
+  isFirst: boolean
+): Effect.Effect<Result> =>
+  Effect.contextWith((outer: Context.Context<never>) => {
+    const world = new World(outer, seed, choices, settings.faults)
+    const judge = Effect.gen(function* () {
+      const main = Effect.runForkWith(world.context)(Effect.scoped(program) as Effect.Effect<unknown, unknown>)
+      const isOver = (): boolean => main.pollUnsafe() !== undefined || world.unheard !== undefined
+      const ending = yield* drive(world, isOver, settings, isFirst ? lastChance : 0)
+      const exit = main.pollUnsafe()
+      const cause = world.unheard ?? (exit?._tag === "Failure" ? exit.cause : undefined)
+      if (ending === "over" && cause === undefined) return { failure: undefined, steps: world.steps }
+      const verdicts = {
+        over: world.unheard === undefined ? "failed" : "made a `send` that failed with nobody to hear of it",
+        blocked: "hung",
+        endless: `hung (it had not ended after ${settings.maxSteps} steps, which is maxSteps)`
+      }
+      const failure: Failure = {
+        kind: ending === "over" ? "Failed" : "Hung",
+        verdict: verdicts[ending],
+        cause: cause ?? Cause.empty,
+        waits: ending === "over" ? undefined : whoWaits(world.cast),
+        timeline: world.timeline,
+        calls: [...world.cast.calls.keys()],
+        taken: choices.taken,
+        waitedInVain: ending !== "over" && world.cast.outside.size > 0
+      }
+      return { failure, steps: world.steps }
+    })
+    // The turn keeps the test's own timeout alive through a long search.
+    return Effect.andThen(realTurn, Effect.ensuring(judge, clearAway(world, settings)))
+  })

@@ -1,0 +1,165 @@
+/** What a program runs in during one run: a scheduler, a clock, random numbers and a logger, all ruled by its choices. */
+import * as Arr from "effect/Array"
+import * as Cause from "effect/Cause"
+import * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
+import type * as Fiber from "effect/Fiber"
+import * as Logger from "effect/Logger"
+import * as Predicate from "effect/Predicate"
+import * as Random from "effect/Random"
+import * as Scheduler from "effect/Scheduler"
+import * as Supervisor from "effect/Supervisor"
+import type { CallRecord } from "../../internal/call.ts"
+import { isAgentError } from "../../internal/errors.ts"
+import { Audience } from "../../internal/listeners.ts"
+import { Probe } from "../../internal/probes.ts"
+import { Starting } from "../../internal/stage.ts"
+import { Cast, type Player } from "./cast.ts"
+import { type Choices, fraction, mix, pick } from "./choices.ts"
+import { applies, type Fault, inject, InjectedDefect } from "./faults.ts"
+import { RunQueue } from "./runQueue.ts"
+import { show, showError, Timeline } from "./timeline.ts"
+import { VirtualClock } from "./virtualClock.ts"
+
+const randomFrom = (seed: number): Random.Random => {
+  let draws = 0
+  const nextDoubleUnsafe = (): number => ((mix(~seed, draws++) >>> 11) + fraction(mix(~seed, draws++))) / 2 ** 21
+  return { nextDoubleUnsafe, nextIntUnsafe: () => Math.trunc((nextDoubleUnsafe() * 2 - 1) * Number.MAX_SAFE_INTEGER) }
+}
+
+const isBug = (reason: Cause.Reason<unknown>): boolean =>
+  reason._tag === "Die"
+    ? !(reason.defect instanceof InjectedDefect)
+    : reason._tag === "Fail" && isAgentError(reason.error) && reason.error.reason._tag === "Deadlock"
+
+export class World implements Scheduler.Scheduler {
+  readonly executionMode = "async"
+  readonly queue = new RunQueue()
+  readonly timeline = new Timeline()
+  readonly cast: Cast
+  readonly clock: VirtualClock
+  readonly context: Context.Context<never>
+  /** How many operations fibers have begun. */
+  steps = 0
+  /** A defect or deadlock of a `send`, which nobody else would hear of. */
+  unheard: Cause.Cause<unknown> | undefined = undefined
+  /** Told when something outside the run has given it work. */
+  onChange: (() => void) | undefined = undefined
+  /** After the verdict, nothing is chosen or recorded. After the end, fibers that are left get the real scheduler. */
+  phase: "running" | "judged" | "ended" = "running"
+
+  private readonly choices: Choices
+  private readonly faults: ReadonlyArray<Fault>
+  private readonly outer: Scheduler.Scheduler
+  /** The delay of the fiber that has just been told to yield. */
+  private yielding: number | undefined = undefined
+
+  constructor(outer: Context.Context<never>, seed: number, choices: Choices, faults: ReadonlyArray<Fault>) {
+    this.choices = choices
+    this.faults = faults
+    this.outer = Context.get(outer, Scheduler.Scheduler)
+    this.cast = new Cast(() => this.onChange?.())
+    this.clock = new VirtualClock((wake) => {
+      const delay = this.delayFor(this.cast.current)
+      return () => this.queue.add(wake, delay)
+    })
+    const logger = Logger.make<unknown, void>((options) => this.log(options))
+    this.context = outer.pipe(
+      Context.add(Scheduler.Scheduler, this),
+      Context.add(Clock.Clock, this.clock),
+      Context.add(Supervisor.Supervisor, this.cast),
+      Context.add(Random.Random, randomFrom(seed)),
+      Context.add(Logger.CurrentLoggers, new Set([logger])),
+      Context.add(Probe, (kernel) => {
+        const audience = (kernel.audience ??= new Audience())
+        audience.observers = [...audience.observers, (call) => this.observe(call)]
+        audience.onSuspend = (wait) => this.cast.onSuspend(wait)
+      })
+    )
+  }
+
+  shouldYield(fiber: Fiber.Fiber<unknown, unknown>): boolean {
+    this.steps++
+    const player = this.phase === "running" ? this.cast.fibers.get(fiber) : undefined
+    if (player !== undefined) {
+      const key = player.nextKey()
+      if (this.faults.length > 0 && player.call?.run?.fiber === fiber && this.faultAtStep(player.call, mix(key, 0))) {
+        this.yielding = 0
+        return true
+      }
+      const delay = this.choices.at(key, player.isInHandler ? "yieldInHandler" : "yield")
+      if (delay !== 0) {
+        this.note(() => `${player.name} is made to yield`)
+        this.yielding = delay
+        return true
+      }
+    }
+    return fiber.currentOpCount >= fiber.cache.maxOpsBeforeYield
+  }
+
+  makeDispatcher(): Scheduler.SchedulerDispatcher {
+    const dispatcher: Scheduler.SchedulerDispatcher = {
+      scheduleTask: (task, priority) => {
+        if (this.phase === "ended") return this.outer.makeDispatcher().scheduleTask(task, priority)
+        this.queue.add(task, this.yielding ?? this.delayFor(this.cast.current), dispatcher)
+        this.yielding = undefined
+        this.onChange?.()
+      },
+      flush: () => this.queue.flush(dispatcher)
+    }
+    return dispatcher
+  }
+
+  private delayFor(player: Player): number {
+    return this.phase === "running" ? this.choices.at(player.nextKey(), "delay") : 0
+  }
+
+  private note(text: () => string): void {
+    if (this.phase === "running") this.timeline.note(this.clock.currentTimeMillisUnsafe(), text)
+  }
+
+  private log({ cause, logLevel, message }: Logger.Options<unknown>): void {
+    const { name } = this.cast.current
+    this.note(() => {
+      const parts = Arr.ensure(message).map((part) => (Predicate.isString(part) ? part : show(part)))
+      if (cause.reasons.length > 0) parts.push(`(${showError(Cause.squash(cause))})`)
+      return `${name} logs ${logLevel}: ${parts.join(" ")}`
+    })
+  }
+
+  private observe(call: CallRecord): void {
+    if (this.phase !== "running") return
+    if (call.stage === Starting) this.cast.addCall(call)
+    const player = this.cast.calls.get(call)!
+    this.timeline.change(this.clock.currentTimeMillisUnsafe(), call, player.name, player.parent!.name)
+    if (call.exit === undefined) {
+      const choice =
+        this.faults.length > 0 && call.stage !== Starting && this.choices.at(player.nextKey(), "faultAtState")
+      if (choice) this.scheduleFault(call, choice, choice)
+    } else if (call.isOneWay && call.accepted !== undefined && call.site.kernel.options.onUnhandled === undefined) {
+      if (call.exit._tag === "Failure" && call.exit.cause.reasons.some(isBug)) this.unheard ??= call.exit.cause
+    }
+  }
+
+  /** True if the handler must yield, so that a fault meets it here. What a scheduler throws is its fiber's defect. */
+  private faultAtStep(call: CallRecord, key: number): boolean {
+    const choice = call.isFinished ? 0 : this.choices.at(key, "faultAtStep")
+    if (choice === 0) return false
+    if (pick(this.faults, choice) !== "defect") this.scheduleFault(call, choice, 0)
+    else if (call.run!.isInterruptible && call.run!.stopping === undefined) {
+      this.note(() => `fault: defect in ${this.cast.nameOf(call)}`)
+      throw new InjectedDefect(call)
+    }
+    return true
+  }
+
+  private scheduleFault(call: CallRecord, choice: number, delay: number): void {
+    const fault = pick(this.faults, choice)
+    const interrupt = fault !== "abandon" || mix(choice, 0) % 2 === 0
+    this.queue.add(() => {
+      if (this.phase !== "running" || !applies(fault, call)) return
+      this.note(() => `fault: ${fault} ${this.cast.nameOf(call)}${interrupt ? "" : ", whose handler runs on"}`)
+      inject(fault, call, interrupt)
+    }, delay)
+  }
+}
