@@ -187,7 +187,7 @@ describe.each([
       const half = yield* plainServer((request, response) =>
         response.writeHead(200, { "content-type": "application/x-ndjson" }).write("{", () => request.socket.destroy())
       )
-      for (const url of [cut, half, "no url"]) {
+      for (const url of [cut, half, "http://no url"]) {
         const vault = yield* connect(url, all, http)
         for (const call of [vault.query(), vault.both(), Stream.runDrain(vault.watch())]) {
           const error = yield* Effect.flip(call)

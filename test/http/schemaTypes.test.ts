@@ -1,6 +1,6 @@
 /** What the document says of everyday schemas. */
 import { describe, expect, it } from "@effect/vitest"
-import { Schema, SchemaTransformation } from "effect"
+import { Effect, Schema, SchemaTransformation } from "effect"
 import { Method } from "effect-agents"
 import { Field, Route } from "effect-agents/http"
 import { documentOf } from "./official.ts"
@@ -20,6 +20,19 @@ it.each<[string, Schema.Top, object]>([
   ["a format of one's own", Schema.DateFromString.annotate({ format: "date" }), { type: "string", format: "date" }]
 ])("%s is shown as it was declared", (_, a, shown) => {
   expect(schemasOf(echoOf(Schema.Struct({ a }))).request.properties.a).toEqual(shown)
+})
+
+it("an example or a default does not give a hidden field away", () => {
+  const value = { name: "Rex", chip: "985" }
+  const Chipped = Schema.Struct({ name: Schema.String, chip: Field.hidden(Schema.String) })
+  const a = Chipped.annotate({ examples: [value] })
+  const b = Chipped.pipe(Schema.withDecodingDefault(Effect.succeed(value)))
+  const { properties } = schemasOf(echoOf(Schema.Struct({ a, b }))).request
+  expect([properties.a.examples, properties.b.default]).toEqual([[pet], pet])
+})
+
+it.each(["deprecated", "externalDocs", "xml"])("a %s annotation of the wrong kind is refused", (key) => {
+  expect(() => documentOf(echoOf(Pet.annotate({ [key]: "see Animal" })))).toThrow(`"${key}" annotation must be`)
 })
 
 describe("a record whose keys have checks", () => {

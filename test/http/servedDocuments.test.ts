@@ -40,7 +40,7 @@ describe("the served documents", () => {
   it.effect.each(["1.2", "1.1"] as const)("read back equal as YAML %s, whatever their text", (version) =>
     Effect.gen(function* () {
       const words =
-        "yes No on null ~ true 1.0 1e3 0x1F 0o7 017 1_000 12:30 2001-01-01 .inf .NaN << = - ? --- ... *a &a !a"
+        "yes No on null ~ true 1.0 1e3 0x1F 0b1 0o7 017 1_000 12:30 2001-01-01 .inf .NaN << = - ? --- ... *a &a !a"
       const marks = [
         "",
         " ",

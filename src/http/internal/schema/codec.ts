@@ -4,7 +4,7 @@ import { identity, memoize } from "effect/Function"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import { nextOf, soleMemberOf, toSchema } from "./ast.ts"
-import type { Direction } from "./fields.ts"
+import { type Direction, isLeftOut } from "./fields.ts"
 import { withNullAsAbsent } from "./nulls.ts"
 import { encodedBy, type Replace, replacer } from "./replacements.ts"
 import { viewer } from "./view.ts"
@@ -64,8 +64,12 @@ const lazily = (make: () => Parser, makeSecond = make): Parser => {
 }
 
 /** Nothing is derived until a codec is used, and then once. */
-export const maker = (replace: Replace, direction: Direction | undefined): ((ast: AST.AST) => Codec) => {
-  const view = viewer(replace, direction)
+export const maker = (
+  replace: Replace,
+  direction: Direction | undefined,
+  omits = (field: AST.AST): boolean => direction !== undefined && isLeftOut(field, direction)
+): ((ast: AST.AST) => Codec) => {
+  const view = viewer(replace, omits)
   return memoize((ast: AST.AST): Codec => {
     const origin: Origin = { ast, direction: direction ?? "request" }
     let derived: Schema.Codec<unknown, unknown> | undefined

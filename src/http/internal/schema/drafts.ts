@@ -43,6 +43,8 @@ export const defaultedKey = "~defaulted"
 /** The hint for the members of a type such as `Option`, which would each need a component for every use. */
 const declared = "~declared"
 
+const isHidden = (field: AST.AST): boolean => marksOf(field).includes("hidden")
+
 const capitalize = (text: string): string =>
   text.replace(/(?:^|[^a-z\d]+)([a-z\d]?)/gi, (_, next) => next.toUpperCase())
 
@@ -58,7 +60,8 @@ export const drafter = (replace: Replace, locate: (place: Place) => string) => {
   const drafts = new Map<AST.AST, JsonSchema>()
   const hoisted = new Map<AST.AST, JsonSchema>()
   const open = new Set<AST.AST>()
-  const codecOf = codec.maker(replace, undefined)
+  // For examples and defaults, which would otherwise give a hidden field away.
+  const codecOf = codec.maker(replace, undefined, isHidden)
   const notesOf = noter(codecOf)
 
   /** The name nearest to the wire wins. A schema does not name the string that holds it. */
@@ -118,7 +121,7 @@ export const drafter = (replace: Replace, locate: (place: Place) => string) => {
     const schema: JsonSchema = { type: "object" }
     const fields = ast.propertySignatures
       .map(({ name, type }) => ({ name, type: codec.sourceOf(type) }))
-      .filter(({ type }) => !marksOf(type).includes("hidden"))
+      .filter(({ type }) => !isHidden(type))
     const names = (test: (type: AST.AST) => boolean) =>
       fields.filter(({ type }) => test(type)).map(({ name }) => String(name))
     const properties = fields.map(({ name, type }) => [

@@ -7,7 +7,7 @@ import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import * as SchemaGetter from "effect/SchemaGetter"
 import { anything, asOptional, jsonLinkOf, mapChildren, mapTarget, through, withChanges, withLinks } from "./ast.ts"
-import { defaultOf, type Direction, isLeftOut, withoutUndefined } from "./fields.ts"
+import { defaultOf, withoutUndefined } from "./fields.ts"
 import type { Replace } from "./replacements.ts"
 
 type Rewrite = (ast: AST.AST) => AST.AST
@@ -27,11 +27,10 @@ const omitUndefined: Rewrite = (field) => {
 /** To Effect, a struct with no fields is anything but null. */
 const isObject = Schema.makeFilter(Predicate.isObject, { expected: "object" })
 
-/** With no direction, every field stays. */
-export const viewer = (replace: Replace, direction: Direction | undefined): Rewrite => {
+export const viewer = (replace: Replace, isLeftOut: (field: AST.AST) => boolean): Rewrite => {
   const fieldsOf = (ast: AST.Objects, rewrite: Rewrite): ReadonlyArray<AST.PropertySignature> => {
     const all = AST.mapOrSame(ast.propertySignatures, (field) =>
-      withChanges(field, { type: direction && isLeftOut(field.type, direction) ? dropped : rewrite(field.type) })
+      withChanges(field, { type: isLeftOut(field.type) ? dropped : rewrite(field.type) })
     )
     const kept = all.filter(({ type }) => type !== dropped)
     // An unknown key is dropped, except by a record and by a struct with no fields.
