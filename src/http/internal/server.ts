@@ -69,13 +69,11 @@ const makeHandler = (route: Route, client: AnyClient, limits: Limits): Handler =
   return (incoming, captures) => {
     const respond = negotiate(route, incoming)
     if ("status" in respond) return refuse(respond)
-    return decode(incoming, captures).pipe(
-      Effect.matchEffect({
-        onFailure: (refusal) => refuse(refusal),
-        onSuccess: (args) => call(incoming, respond, args)
-      }),
-      Effect.catchCause(respond.failure)
-    )
+    const answer = Effect.matchEffect(decode(incoming, captures), {
+      onFailure: refuse,
+      onSuccess: (args) => call(incoming, respond, args)
+    })
+    return Effect.catchCause(answer, respond.failure)
   }
 }
 
@@ -83,14 +81,16 @@ const makeHandler = (route: Route, client: AnyClient, limits: Limits): Handler =
 const makeLimiter = (limits: Limits) => {
   const full = refuse(problem.make(503, `The server has ${limits.inFlight} calls in flight`), { "retry-after": "1" })
   let inFlight = 0
-  // The request's scope lasts until the response, a stream too, has been sent.
-  const enter = Effect.acquireRelease(
-    Effect.sync(() => ++inFlight),
-    () => Effect.sync(() => inFlight--)
-  )
-  return (handle: Handler): Handler =>
-    (incoming, captures) =>
-      Effect.flatMap(enter, (count) => (count > limits.inFlight ? full : handle(incoming, captures)))
+  const enter = Effect.sync(() => ++inFlight)
+  const leave = Effect.sync(() => inFlight--)
+  const release = () => leave
+  // A stream goes on after its handler, and the request's scope lasts until it has been sent.
+  const enterForScope = Effect.acquireRelease(enter, release)
+  return ({ method }: Route, handle: Handler): Handler =>
+    (incoming, captures) => {
+      const use = (count: number) => (count > limits.inFlight ? full : handle(incoming, captures))
+      return method.stream ? Effect.flatMap(enterForScope, use) : Effect.acquireUseRelease(enter, use, release)
+    }
 }
 
 export const layer = (api: AgentApi, options: ServerOptions = {}): Layer.Layer<never, never, unknown> =>
@@ -104,7 +104,10 @@ export const layer = (api: AgentApi, options: ServerOptions = {}): Layer.Layer<n
       const endpoints = yield* Effect.forEach(routes, (route) =>
         Effect.map(Effect.service(route.agent), (client) => ({
           route,
-          handle: limited(guard.protect(route.label, route.security, makeHandler(route, client as AnyClient, limits)))
+          handle: limited(
+            route,
+            guard.protect(route.label, route.security, makeHandler(route, client as AnyClient, limits))
+          )
         }))
       )
       yield* mount(owner, endpoints)
