@@ -86,10 +86,10 @@ export class Pets extends Agent.Service<Pets>()(
       Route.get("/pet/{petId}/photos/{index}", { hidden: true, security: [], produces: ["application/octet-stream"] })
     ),
 
-    // For the store alone.
-    reserve: Method.make({ payload: { petId }, error: Refused }).pipe(Route.configure({ hidden: true })),
-    release: Method.make({ payload: { petId } }).pipe(Route.configure({ hidden: true })),
-    count: Method.make({ success: Schema.Record(PetStatus, Schema.Int) }).pipe(Route.configure({ hidden: true }))
+    // For the store alone: no request reaches these.
+    reserve: Method.make({ payload: { petId }, error: Refused }).pipe(Route.local),
+    release: Method.make({ payload: { petId } }).pipe(Route.local),
+    count: Method.make({ success: Schema.Record(PetStatus, Schema.Int) }).pipe(Route.local)
   },
   { annotations: [Route.shared({ tags: ["pet"], security: [withToken], produces: jsonOrXml })] }
 ) {}

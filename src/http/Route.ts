@@ -97,6 +97,9 @@ export const options: Declare = declare("OPTIONS")
 export const configure = <M extends Method = never>(options: OptionsOf<NoInfer<M>>): Step<M> =>
   post(undefined as never, options as never) as never
 
+/** Keeps a method off HTTP, for callers in its own process: it has no route, and is in no document. */
+export const local = <M extends Method>(method: M): M => extend(method, Declared, "local")
+
 /** An annotation for an agent, which gives a prefix, parameters and other options to all its routes. */
 export const shared = (options: SharedOptions): Annotation<SharedOptions> => ({
   [TypeId]: TypeId,

@@ -23,6 +23,13 @@ describe("orders", () => {
     })
   )
 
+  it.live("are the only way to reserve a pet", () =>
+    Effect.gen(function* () {
+      const { send } = yield* open
+      expect((yield* send("POST", "/Pets/reserve", { petId: 1 })).status).toBe(404)
+    })
+  )
+
   it.live("do not make a sold pet available when they are withdrawn", () =>
     Effect.gen(function* () {
       const { send } = yield* open

@@ -11,20 +11,17 @@ export const isAgent = (value: unknown): value is Any => Predicate.hasProperty(v
 
 const undeclared: Declared = { verb: "POST", template: undefined, options: {} }
 
-const declaredOn = (method: Method): Declared => extension(method, Declared) ?? undeclared
+const declaredOn = (method: Method): Declared | "local" => extension(method, Declared) ?? undeclared
+
+export const isLocal = (method: Method): boolean => declaredOn(method) === "local"
 
 /** `outer` goes from the API's options through those of the nests. */
 export const declarationsOf = (agent: Any, outer: ReadonlyArray<SharedOptions>, wire: Wire): Array<Declaration> => {
   const own = agent.annotations.filter(({ name }) => name === sharedAnnotation)
   const levels = [...outer, ...own.map(({ value }) => value as SharedOptions)]
   for (const { value } of own) optionKeys.shared(`${agent.key}, Route.shared`, value as SharedOptions)
-  return Object.entries(agent.methods).map(([name, method]) => ({
-    ...declaredOn(method),
-    label: `${agent.key}.${name}`,
-    agent,
-    name,
-    method,
-    levels,
-    wire
-  }))
+  return Object.entries(agent.methods).flatMap(([name, method]) => {
+    const declared = declaredOn(method)
+    return declared === "local" ? [] : { ...declared, label: `${agent.key}.${name}`, agent, name, method, levels, wire }
+  })
 }

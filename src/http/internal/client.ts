@@ -10,8 +10,10 @@ import * as Stream from "effect/Stream"
 import * as checks from "../../internal/checks.ts"
 import { registerRemote, unsupported } from "../../internal/clients.ts"
 import { Unreachable } from "../../internal/errors.ts"
+import type { Method } from "../../internal/method.ts"
 import type { Options } from "../../internal/model.ts"
 import type { Any } from "../../internal/service.ts"
+import { isLocal } from "./agents.ts"
 import { type AgentApi, compiledOf } from "./api.ts"
 import * as callOptions from "./request/callOptions.ts"
 import { encodeRequest } from "./request/encode.ts"
@@ -81,6 +83,12 @@ const makeMethod = (route: Route, { baseUrl, http, withServices }: Transport, cl
   return Object.assign(call, { send, fork: () => Effect.fail(unsupported(route.agent.key, route.name, "fork")) })
 }
 
+/** The service's type has its local methods too. */
+const refusingMethod = (agent: string, name: string, { stream }: Method): unknown => {
+  const fail = () => Effect.fail(unsupported(agent, name, "a local method"))
+  return stream ? () => Stream.fromEffect(fail()) : Object.assign(() => fail(), { send: fail, fork: fail })
+}
+
 const owner = "AgentApi.layerClient"
 
 const baseUrlOf = (given: unknown): string => {
@@ -120,6 +128,9 @@ export const layer = (api: AgentApi, agent: Any, options: ClientOptions): Layer.
           .routes.filter((route) => route.agent.key === agent.key)
           .map((route) => [route.name, makeMethod(route, transport, options)])
       )
+      for (const [name, method] of Object.entries(agent.methods)) {
+        if (isLocal(method)) client[name] = refusingMethod(agent.key, name, method)
+      }
       registerRemote(client, agent.key)
       return client
     })

@@ -26,7 +26,7 @@ export interface Declared {
   readonly options: RouteOptions
 }
 
-export const Declared = Context.Service<Declared>("effect-agents/http/Route")
+export const Declared = Context.Service<Declared | "local">("effect-agents/http/Route")
 
 /** The name of the annotation whose value is an agent's `SharedOptions`. */
 export const sharedAnnotation = "effect-agents/http/Shared"

@@ -6,7 +6,7 @@ import type { Any } from "../../../internal/service.ts"
 import { compile, type Route } from "../route.ts"
 import type { Wire } from "../schema/wire.ts"
 import type { Schemes } from "../security/model.ts"
-import { declarationsOf, isAgent } from "../agents.ts"
+import { declarationsOf, isAgent, isLocal } from "../agents.ts"
 
 export interface Callback {
   readonly name: string
@@ -29,6 +29,7 @@ interface Context {
 const outsideApi = [{}]
 
 const routesOf = (label: string, receiver: Method | Any, { schemes, wire }: Context): ReadonlyArray<Route> => {
+  if (!isAgent(receiver) && isLocal(receiver)) throw new TypeError(`${label}: a local method receives no requests`)
   const declarations = isAgent(receiver)
     ? declarationsOf(receiver, outsideApi, wire)
     : declarationsOf(Agent.Service<unknown>()("Receiver", { receive: receiver }), outsideApi, wire).map(
