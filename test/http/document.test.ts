@@ -59,7 +59,10 @@ describe("the document", () => {
     expect(responses[422].content["application/json"].schema.oneOf).toEqual([ref("Asleep"), ref("Full")])
     expect(responses[409].content).toEqual({
       "application/json": { schema: ref("Sold") },
-      "application/problem+json": { schema: ref("AgentProblem") }
+      "application/problem+json": {
+        schema: ref("AgentProblem"),
+        example: { type: "about:blank", title: "Conflict", status: 409 }
+      }
     })
   })
 

@@ -139,6 +139,14 @@ describe.each(versions)("the Petstore's document in %s", { timeout: 120_000 }, (
     expect(await lint(documentOf(api, { version }))).toEqual([])
   })
 
+  it("shows each problem with an example of its own status", () => {
+    const document = documentOf(api, { version })
+    const { 200: _, 422: __, default: other, ...problems } = document.paths["/pet"].post.responses
+    const statusOf = (each: Json) => resolve(document, each).content["application/problem+json"].example.status
+    expect(Object.values(problems).map(statusOf)).toEqual(Object.keys(problems).map(Number))
+    expect(statusOf(other)).toBe(500)
+  })
+
   it("fails those rules once it is broken", async () => {
     const document = documentOf(api, { version })
     document.paths["/pet/{petId}"].get.parameters = []

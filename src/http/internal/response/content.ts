@@ -13,6 +13,8 @@ export interface BodyShape {
   readonly schema: object
   /** An example as this body would have it. Nothing if the value is of another body. */
   readonly show?: (value: unknown) => unknown
+  /** Shown if no other body has its media type. */
+  readonly example?: unknown
 }
 
 export interface HeaderShape {
@@ -67,7 +69,8 @@ export const describeContent = (shapes: ReadonlyArray<Shape>, examples: Examples
     // A component has one value, so the same example in another media type is written out.
     const isShared = hasJson ? media.isJson(mediaType) : bodies === groups[0]
     const shown = bodies.some((body) => body.show) ? examplesOf(examples, show, isShared ? share : inline) : undefined
-    return [mediaType, { schema: anyOf(bodies.map(({ schema }) => schema)), ...shown }]
+    const example = bodies.length === 1 ? bodies[0]!.example : undefined
+    return [mediaType, { schema: anyOf(bodies.map(({ schema }) => schema)), example, ...shown }]
   })
   return Object.fromEntries(entries) as object
 }

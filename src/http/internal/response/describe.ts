@@ -36,10 +36,20 @@ const problemHeaders: { readonly [Status in problem.Status]?: HeaderShape } = {
   503: header("Retry-After", "Seconds to wait.", "integer", false)
 }
 
-const problemShape = (status?: problem.Status): Shape => ({
+/** Without one, a docs page makes up the same long example, with every member and a status of 0, for each problem. */
+const problemExample = (key: string, status: problem.Status = key === "4XX" ? 404 : 500): problem.Problem =>
+  status === 400 ? problem.invalid([{ in: "query", pointer: "/name", detail: "Missing key" }]) : problem.make(status)
+
+const problemShape = (key: string, status?: problem.Status): Shape => ({
   description: status === undefined ? "Another problem." : problem.catalogue[status][1],
   headers: status !== undefined && status in problemHeaders ? [problemHeaders[status]!] : [],
-  bodies: [{ mediaType: ProblemDetails.contentType, schema: components.reference(problemName) }]
+  bodies: [
+    {
+      mediaType: ProblemDetails.contentType,
+      schema: components.reference(problemName),
+      example: problemExample(key, status)
+    }
+  ]
 })
 
 const acceptedShape: Shape = {
@@ -181,7 +191,7 @@ export const describeResponses = (
     const shapes = [
       ...under.map(shapeOf),
       ...(accepts && key === "202" ? [acceptedShape] : []),
-      ...(status !== undefined || (under.length === 0 && isRange(key)) ? [problemShape(status)] : [])
+      ...(status !== undefined || (under.length === 0 && isRange(key)) ? [problemShape(key, status)] : [])
     ]
     const all = [...shapes, ...replies.filter((reply) => !under.includes(reply) && leadsTo(key, reply)).map(shapeOf)]
     const said = descriptionOf(route, key, under)
