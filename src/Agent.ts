@@ -31,10 +31,11 @@ import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import { identity } from "effect/Function"
 import * as Layer from "effect/Layer"
+import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import * as checks from "./internal/checks.ts"
-import { withKernel } from "./internal/clients.ts"
+import { withKernel, withKernels } from "./internal/clients.ts"
 import * as configuration from "./internal/configuration.ts"
 import type { Changes, Config, MethodSite, Stats } from "./internal/configuration.ts"
 import * as definition from "./internal/definition.ts"
@@ -42,6 +43,7 @@ import type { About, Methods } from "./internal/definition.ts"
 import type { AgentError, ConfigurationError } from "./internal/errors.ts"
 import { events as eventsOf } from "./internal/events.ts"
 import type { Kernel } from "./internal/kernel.ts"
+import { type KeyedDefinition, makeKeyed } from "./internal/keyed.ts"
 import { makeGroup } from "./internal/lifecycle.ts"
 import type { Limits } from "./internal/limits.ts"
 import { Audience, register } from "./internal/listeners.ts"
@@ -62,6 +64,7 @@ export type {
 } from "./internal/configuration.ts"
 export type { Methods } from "./internal/definition.ts"
 export type { Capacity, Limits, MethodLimits } from "./internal/limits.ts"
+export type { AnyKeyed, Keyed, KeyedClient, KeyedDefinition, KeyedId, KeyedOptions } from "./internal/keyed.ts"
 export type { Event } from "./internal/model.ts"
 export type {
   Any,
@@ -170,6 +173,30 @@ export const layerAll = <const Definitions extends ReadonlyArray<Any>, const Ent
   ) as never
 }
 
+/**
+ * Defines a service with one instance of an agent for each key, built on its first call.
+ *
+ * ```ts
+ * import { Effect, Schema } from "effect"
+ * import { Agent, Method } from "effect-agents"
+ *
+ * class Counter extends Agent.Service<Counter>()("Counter", { next: Method.make({ success: Schema.String }) }) {}
+ * class Counters extends Agent.keyed(Counter, Schema.String) {}
+ *
+ * const CountersLive = Counters.toLayer(
+ *   (name) => {
+ *     let count = 0
+ *     return Counter.handlers({ next: () => Effect.sync(() => `${name}-${++count}`) })
+ *   },
+ *   { idleTimeout: "10 minutes" }
+ * )
+ *
+ * const program = Counters.use((counters) => Effect.forEach(["a", "b", "a"], (name) => counters.get(name).next()))
+ * console.log((await Effect.runPromise(Effect.provide(program, CountersLive))).join()) // => a-1,b-1,a-2
+ * ```
+ */
+export const keyed: <A extends Any, Key extends Schema.Top>(agent: A, key: Key) => KeyedDefinition<A, Key> = makeKeyed
+
 /** The client of any agent. */
 export interface AnyClient {
   readonly [method: string]: (payload: never, options?: never) => unknown
@@ -199,9 +226,8 @@ interface Timeout {
 const awaitGroups =
   (name: string, group: (kernels: Array<Kernel>) => Array<Array<Kernel>>) =>
   (agents: AnyClient | ReadonlyArray<AnyClient>, options?: Timeout): Effect.Effect<boolean, AgentError> =>
-    Effect.flatMap(
-      Effect.forEach(Arr.ensure(agents), (agent) => control(agent, name, identity)),
-      (kernels) => awaitMarks(group(kernels), checks.patience(name, "timeout", options?.timeout) ?? Infinity)
+    withKernels(Arr.ensure(agents), name, (kernels) =>
+      awaitMarks(group(kernels), checks.patience(name, "timeout", options?.timeout) ?? Infinity)
     )
 
 const await_ = awaitGroups("Agent.await", (kernels) => kernels.map(Arr.of))

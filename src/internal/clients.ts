@@ -11,21 +11,31 @@ const Existing = function (client: object) {
   return client
 } as unknown as new (client: object) => object
 
-class Link extends Existing {
-  /** The kernel of a local agent, or the name of a remote one. */
-  readonly #behind: Kernel | string
+/** Runs `use` on the kernel that a client stands for just now, or says why it can't. */
+export type Control = <A, E, R>(
+  operation: string,
+  use: (kernel: Kernel) => Effect.Effect<A, E, R>
+) => Effect.Effect<A, E | AgentError, R>
 
-  constructor(client: object, behind: Kernel | string) {
+type Behind = Kernel | Control | string
+
+class Link extends Existing {
+  /** The kernel of a local agent, the way to that of a key, or the name of a remote agent. */
+  readonly #behind: Behind
+
+  constructor(client: object, behind: Behind) {
     super(client)
     this.#behind = behind
   }
 
-  static behind(client: object): Kernel | string | undefined {
+  static behind(client: object): Behind | undefined {
     return #behind in client ? client.#behind : undefined
   }
 }
 
 export const registerLocal = (client: object, kernel: Kernel): void => void new Link(client, kernel)
+
+export const registerIndirect = (client: object, control: Control): void => void new Link(client, control)
 
 /** Marks a client whose mailbox is elsewhere, so that control through it is `Unsupported` under its name. */
 export const registerRemote = (client: object, agent: string): void => void new Link(client, agent)
@@ -40,6 +50,22 @@ export const withKernel = <A, E, R>(
 ): Effect.Effect<A, E | AgentError, R> =>
   Effect.suspend((): Effect.Effect<A, E | AgentError, R> => {
     if (!Predicate.isObject(client)) checks.refuse(operation, "the agent", "a client", client)
-    const kernel = Link.behind(client) ?? "(unknown agent)"
-    return typeof kernel === "string" ? Effect.fail(unsupported(kernel, "", operation)) : use(kernel)
+    const behind = Link.behind(client) ?? "(unknown agent)"
+    if (typeof behind === "string") return Effect.fail(unsupported(behind, "", operation))
+    return typeof behind === "function" ? behind(operation, use) : use(behind)
+  })
+
+/** Nested, so that the instance of a key is kept until `use` ends. */
+export const withKernels = <A, E, R>(
+  clients: ReadonlyArray<object>,
+  operation: string,
+  use: (kernels: Array<Kernel>) => Effect.Effect<A, E, R>
+): Effect.Effect<A, E | AgentError, R> =>
+  Effect.suspend(() => {
+    const kernels: Array<Kernel> = []
+    const next = (): Effect.Effect<A, E | AgentError, R> =>
+      kernels.length === clients.length
+        ? use(kernels)
+        : withKernel(clients[kernels.length]!, operation, (kernel) => (kernels.push(kernel), next()))
+    return next()
   })

@@ -48,6 +48,13 @@ const watchedStepsPerTurn = 256
 const millisPerTurn = 8
 const wakesPerTurn = 1024
 
+/** What holds an agent as the instance of a key. */
+export interface Keeper {
+  /** No call may start yet. */
+  readonly isWaiting: boolean
+  onSettled(): void
+}
+
 export class Kernel {
   readonly name: string
   readonly sites: ReadonlyArray<Site>
@@ -73,6 +80,7 @@ export class Kernel {
   private others: Partial<Record<Completion, number>> | undefined = undefined
   lock: { readonly key: unknown } | undefined = undefined
   audience: Audience | undefined = undefined
+  keeper: Keeper | undefined = undefined
   idleWaits: Set<Wait> | undefined = undefined
   /** Set by a change that can make a deadlock out of waits that were sound. */
   needsDeadlockCheck = false
@@ -130,7 +138,7 @@ export class Kernel {
   }
 
   get mayStart(): boolean {
-    return !this.isPaused && this.isolated === undefined && this.phase !== "closed"
+    return !this.isPaused && this.isolated === undefined && this.phase !== "closed" && !this.keeper?.isWaiting
   }
 
   /** Takes a new call. `from` is the run that made it, if any. */
@@ -301,6 +309,7 @@ export class Kernel {
       while (this.step());
       if (this.idleWaits !== undefined) this.endIdleWaits()
       this.timers?.schedule()
+      this.keeper?.onSettled()
       if (this.frames === 1 && this.firstToWake !== undefined) this.wakeAll()
     } finally {
       nesting.depth--

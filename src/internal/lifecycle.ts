@@ -42,7 +42,7 @@ const shut = (kernel: Kernel): void => {
   kernel.settle()
 }
 
-const drain = Effect.fnUntraced(function* (kernels: ReadonlyArray<Kernel>) {
+export const drain = Effect.fnUntraced(function* (kernels: ReadonlyArray<Kernel>) {
   const draining = kernels.filter((kernel) => kernel.phase === "open" && kernel.options.drain !== undefined)
   const timers = draining.map((kernel) => {
     kernel.phase = "draining"
@@ -54,12 +54,14 @@ const drain = Effect.fnUntraced(function* (kernels: ReadonlyArray<Kernel>) {
   for (const kernel of kernels) if (kernel.phase === "open") shut(kernel)
   for (const kernel of draining) kernel.settle()
   // An idle agent stays open while a sibling may still call it.
-  const findBusy = (): Kernel | undefined => draining.find((kernel) => !kernel.mailbox.isIdle)
-  for (let busy = findBusy(); busy !== undefined; busy = findBusy()) yield* waitForAgent(busy, "idle", false)
+  const findBusy = (): Array<Kernel> => draining.filter((kernel) => !kernel.mailbox.isIdle)
+  for (let busy = findBusy(); busy.length > 0; busy = findBusy()) {
+    for (const kernel of busy) yield* waitForAgent(kernel, "idle", false)
+  }
   draining.forEach((kernel, index) => timers[index] && kernel.deadlines.clear(timers[index]))
 })
 
-const closeNow = Effect.fnUntraced(function* (kernels: ReadonlyArray<Kernel>, exit: Outcome) {
+export const closeNow = Effect.fnUntraced(function* (kernels: ReadonlyArray<Kernel>, exit: Outcome) {
   kernels.forEach(shut)
   for (const kernel of kernels) yield* waitForAgent(kernel, "end", false)
   for (const kernel of kernels.toReversed()) {
@@ -72,7 +74,7 @@ const closeNow = Effect.fnUntraced(function* (kernels: ReadonlyArray<Kernel>, ex
 })
 
 /** Whether `run` is one of these agents' own, or is awaited by one through a chain of waiting calls. */
-const holdsUp = (run: Run | undefined, kernels: ReadonlyArray<Kernel>): boolean => {
+export const holdsUp = (run: Run | undefined, kernels: ReadonlyArray<Kernel>): boolean => {
   for (let actor: Actor | undefined = run; actor instanceof Run; actor = actor.call?.caller?.actor) {
     if (kernels.includes(actor.kernel)) return true
   }
@@ -112,7 +114,7 @@ const build = (kernels: ReadonlyArray<Kernel>, members: ReadonlyArray<Member>): 
   })
 
 /** The scheduler of `runSync` yields to microtasks only, so a backlog on it would never let the event loop in. */
-const outlivingRunSync = <R>(context: Context.Context<R>): Context.Context<R> =>
+export const outlivingRunSync = <R>(context: Context.Context<R>): Context.Context<R> =>
   Context.get(context, Scheduler.Scheduler).executionMode === "sync"
     ? Context.add(context, Scheduler.Scheduler, Scheduler.Scheduler.defaultValue())
     : context

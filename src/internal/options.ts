@@ -27,9 +27,14 @@ const defaults: RunOptions = {
 
 const names = [...limitNames, ...Object.keys(defaults)]
 
-export const runOptions = (agent: string, options: Options | undefined): RunOptions => {
+/** `others` are the options that the caller reads itself, for the message about a misspelt one. */
+export const runOptions = (
+  agent: string,
+  options: Options | undefined,
+  others: ReadonlyArray<string> = []
+): RunOptions => {
   if (options === undefined) return defaults
-  checks.known(agent, options, names)
+  checks.known(agent, options, [...names, ...others])
   const restart = options.restart
   if (restart !== undefined && !Schedule.isSchedule(restart)) checks.refuse(agent, "restart", "a Schedule", restart)
   return {
