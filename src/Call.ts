@@ -36,16 +36,15 @@ import type * as Schema from "effect/Schema"
 import { isCall } from "./internal/call.ts"
 import * as checks from "./internal/checks.ts"
 import { CurrentRun } from "./internal/context.ts"
-import { type AgentError, Cancelled } from "./internal/errors.ts"
+import type { AgentError } from "./internal/errors.ts"
 import { register } from "./internal/listeners.ts"
 import { within } from "./internal/marks.ts"
 import type { Call, Listener, State, StopOptions } from "./internal/model.ts"
 import { Finished, stageOf } from "./internal/stage.ts"
 import * as steering from "./internal/steering.ts"
-import { withRecord } from "./internal/steering.ts"
+import { waitFor, withCall, withRecord } from "./internal/steering.ts"
 import * as timeLimits from "./internal/timeLimits.ts"
 import * as values from "./internal/values.ts"
-import { waitForCall } from "./internal/waiting.ts"
 
 export { Completion, State } from "./internal/model.ts"
 export type { Call, Listener, Options, StopOptions, Times, WaitsFor } from "./internal/model.ts"
@@ -55,10 +54,10 @@ const startsWithCall = (args: IArguments): boolean => isCall(args[0])
 
 /** Waits for the call's outcome. Interrupting this wait leaves the call alive. */
 export const join = <A, E>(call: Call<A, E>): Effect.Effect<A, E | AgentError> =>
-  withRecord(call, "Call.join", (record) => waitForCall<A, E>(record, "join", Finished, false))
+  withCall(call, "Call.join", (record) => waitFor<A, E>(record, "join", Finished, false))
 
 const await_ = <A, E>(call: Call<A, E>): Effect.Effect<Exit.Exit<A, E | AgentError>, AgentError> =>
-  withRecord(call, "Call.await", (record) => waitForCall<Exit.Exit<A, E>, never>(record, "await", Finished, false))
+  withCall(call, "Call.await", (record) => waitFor<Exit.Exit<A, E>, never>(record, "await", Finished, false))
 
 export {
   /** Waits for the call's `Exit`, and fails only if this wait is itself a deadlock. */
@@ -74,11 +73,11 @@ export const awaitState: {
   (state: State, options?: Timeout): (call: Call) => Effect.Effect<boolean, AgentError>
   (call: Call, state: State, options?: Timeout): Effect.Effect<boolean, AgentError>
 } = dual(startsWithCall, (call: Call, state: State, options?: Timeout) =>
-  withRecord(call, "Call.awaitState", (record) => {
+  withCall(call, "Call.awaitState", (record) => {
     const stage = stageOf("Call.awaitState", state)
     const millis = checks.patience("Call.awaitState", "timeout", options?.timeout) ?? Infinity
     if (millis === 0 || record.stage >= stage) return Effect.succeed(record.stage >= stage)
-    const reached = waitForCall<void, AgentError>(record, "state", stage, millis !== Infinity)
+    const reached = waitFor<void, AgentError>(record, "state", stage, millis !== Infinity)
     return millis === Infinity ? Effect.as(reached, true) : within(reached, millis)
   })
 )
@@ -88,9 +87,7 @@ export const cancel: {
   (options?: StopOptions): (call: Call) => Effect.Effect<boolean, AgentError>
   (call: Call, options?: StopOptions): Effect.Effect<boolean, AgentError>
 } = dual(startsWithCall, (call: Call, options?: StopOptions) =>
-  withRecord(call, "Call.cancel", (record) =>
-    steering.stop("Call.cancel", record, "Cancelled", record.failure(new Cancelled()), options)
-  )
+  withCall(call, "Call.cancel", (record) => steering.cancel(record, options))
 )
 
 /** Finishes the call as `Forced` with `exit`, or fails with `InvalidPayload` if that does not fit the method. */
@@ -150,7 +147,7 @@ export const listen: {
   ): (call: C) => Effect.Effect<State, AgentError, R>
   <C extends Call, R = never>(call: C, listener: Listener<C, R>, options?: Filter): Effect.Effect<State, AgentError, R>
 } = dual(startsWithCall, (call: Call, listener: Listener, options?: Filter) =>
-  withRecord(call, "Call.listen", (record) =>
+  withCall(call, "Call.listen", (record) =>
     Effect.contextWith((context: Context.Context<never>) => {
       const stage = options?.state === undefined ? undefined : stageOf("Call.listen", options.state)
       const added = register(checks.requiredCallback("Call.listen", "listener", listener), context, undefined, stage)

@@ -6,14 +6,16 @@ import * as Schema from "effect/Schema"
 import { CallRecord, isCall, type Outcome } from "./call.ts"
 import * as checks from "./checks.ts"
 import { unsupported } from "./clients.ts"
-import { type AgentError, InvalidPayload, isAgentError } from "./errors.ts"
+import { type AgentError, Cancelled, InvalidPayload, isAgentError } from "./errors.ts"
 import { atomicContext } from "./listeners.ts"
 import type { Call, Completion, StopOptions } from "./model.ts"
 import { operation } from "./nesting.ts"
-import { Executing, Starting } from "./stage.ts"
+import { RemoteCall, type Stop } from "./remoteCall.ts"
+import { Executing, type Stage, Starting } from "./stage.ts"
 import { armExpiry, expire, setLimits } from "./timeLimits.ts"
 import { faultsOf } from "./validation.ts"
-import { currentFiber, stopAndWait } from "./waiting.ts"
+import { outcomeFor } from "./wait.ts"
+import { currentFiber, stopAndWait, waitForCall } from "./waiting.ts"
 
 export const withRecord = <A, E, R>(
   call: Call,
@@ -28,6 +30,38 @@ export const withRecord = <A, E, R>(
         : checks.refuse(name, "the call", "a Call", call)
   )
 
+/** For what works on a call from a distance too. */
+export const withCall = <A, E, R>(
+  call: Call,
+  name: string,
+  use: (call: CallRecord | RemoteCall) => Effect.Effect<A, E, R>
+): Effect.Effect<A, E | AgentError, R> =>
+  call instanceof RemoteCall ? Effect.suspend(() => use(call)) : withRecord(call, name, use)
+
+/** Waits for a call, wherever its record is. */
+export const waitFor = <A, E>(
+  call: CallRecord | RemoteCall,
+  kind: "join" | "await" | "state",
+  until: Stage,
+  isTimed: boolean
+): Effect.Effect<A, E> =>
+  call instanceof CallRecord
+    ? waitForCall(call, kind, until, isTimed)
+    : Effect.flatMap(call.reach(until), () => outcomeFor(kind, call) as Exit.Exit<A, E>)
+
+export const cancel = (
+  call: CallRecord | RemoteCall,
+  options: StopOptions | undefined
+): Effect.Effect<boolean, AgentError> =>
+  call instanceof CallRecord
+    ? stop("Call.cancel", call, "Cancelled", call.failure(new Cancelled()), options)
+    : call.cancel(stopOf("Call.cancel", options))
+
+const stopOf = (owner: string, options: StopOptions | undefined): Stop => ({
+  interrupt: checks.flag(owner, "interrupt", options?.interrupt) ?? true,
+  abandon: checks.flag(owner, "abandon", options?.abandon) ?? false
+})
+
 export const stop = (
   owner: string,
   call: CallRecord,
@@ -35,8 +69,7 @@ export const stop = (
   exit: Outcome,
   options: StopOptions | undefined
 ): Effect.Effect<boolean, AgentError> => {
-  const interrupt = checks.flag(owner, "interrupt", options?.interrupt) ?? true
-  const abandon = checks.flag(owner, "abandon", options?.abandon) ?? false
+  const { abandon, interrupt } = stopOf(owner, options)
   return stopAndWait(call, completion, exit, interrupt, abandon)
 }
 

@@ -144,7 +144,10 @@ export class Wait {
 }
 
 /** What a wait gets from a call that has come far enough. */
-export const outcomeFor = (kind: WaitKind, call: CallRecord): Outcome => {
+export const outcomeFor = (
+  kind: WaitKind,
+  call: Pick<CallRecord, "exit"> & { readonly accepted?: number | undefined }
+): Outcome => {
   switch (kind) {
     case "reply":
     case "join":
