@@ -6,6 +6,10 @@ import { posix, sep } from "node:path"
 const rows = [["cli"], ["inspector"], ["http"], ["worker", "cluster"], ["testing"], ["reflect"], ["."], ["internal"]]
 const core = [".", "internal"]
 
+// The mapping to Effect RPC rests on unstable modules, so it is no part of the core, and only these use it.
+const rpcFolder = "internal/rpc/"
+const rpcUsers = ["worker/", "cluster/", rpcFolder]
+
 const folderOf = (file) => (file.includes("/") ? file.split("/")[0] : ".")
 const rowOf = (folder) => rows.findIndex((row) => row.includes(folder))
 const label = (folder) => (folder === "." ? "src/*.ts" : `src/${folder}`)
@@ -23,12 +27,19 @@ const stabilityOf = (specifier) => {
 const faultOf = (file, specifier) => {
   const from = folderOf(file)
   if (specifier.startsWith(".")) {
-    const to = folderOf(posix.join(posix.dirname(file), specifier))
+    const target = posix.join(posix.dirname(file), specifier)
+    const to = folderOf(target)
     if (to === "..") return "is outside src"
+    if (target.startsWith(rpcFolder) && !rpcUsers.some((user) => file.startsWith(user))) {
+      return "src/internal/rpc is for src/worker and src/cluster only"
+    }
     return to === from || rowOf(to) > rowOf(from) ? undefined : `${label(to)} is not below ${label(from)}`
   }
   if (/^effect-agents(\/|$)/.test(specifier)) return "the package imports itself by relative path only"
   if (/^(effect|@effect\/[^/]+)\/(.+\/)?internal(\/|$)/.test(specifier)) return "is internal to Effect"
+  if (file.startsWith(rpcFolder)) {
+    return specifier.startsWith("effect/") ? undefined : 'src/internal/rpc imports only "effect/<Module>"'
+  }
   if (core.includes(from) && !(specifier.startsWith("effect/") && stabilityOf(specifier) === "stable")) {
     return 'the core imports only "effect/<Module>" marked @stability stable'
   }

@@ -15,6 +15,8 @@ const check = (file, source) => {
 it.each([
   ["Agent.ts", 'import * as Queue from "effect/Queue"\nexport { a } from "./internal/a.ts"'],
   ["http/internal/a.ts", 'import "effect/http/HttpRouter"\nimport "../b.ts"\nimport "../../Agent.ts"'],
+  ["internal/rpc/a.ts", 'import "effect/rpc/Rpc"\nimport "./b.ts"\nimport "../errors.ts"'],
+  ["worker/internal/a.ts", 'import "../../internal/rpc/a.ts"'],
   ["internal/a.ts", '/**\nimport "node:fs"\n */\n// import("../Agent.ts")']
 ])("allows %s with %j", (file, source) => {
   expect(check(file, source)).toMatchObject({ status: 0, stderr: "" })
@@ -31,6 +33,9 @@ it.each([
   ["internal/a.ts", 'import "effect/http/HttpRouter"', "@stability stable"],
   ["internal/a.ts", 'import "node:fs"', "@stability stable"],
   ["http/a.ts", 'import "effect/http/internal/a"', "is internal to Effect"],
+  ["internal/a.ts", 'import "./rpc/a.ts"', "for src/worker and src/cluster only"],
+  ["Agent.ts", 'import "./internal/rpc/a.ts"', "for src/worker and src/cluster only"],
+  ["internal/rpc/a.ts", 'import "node:fs"', "src/internal/rpc imports only"],
   ["misc/a.ts", "", "src/misc has no row"]
 ])("refuses %s with %j", (file, source, fault) => {
   expect(check(file, source)).toMatchObject({ status: 1, stderr: expect.stringContaining(fault) })
