@@ -7,7 +7,9 @@ import type * as Effect from "effect/Effect"
 import type * as HttpClient from "effect/http/HttpClient"
 import type * as HttpRouter from "effect/http/HttpRouter"
 import type * as Layer from "effect/Layer"
+import type { AnyKeyed } from "../internal/keyed.ts"
 import type { Any } from "../internal/service.ts"
+import type { Served } from "./internal/agents.ts"
 import * as api from "./internal/api.ts"
 import type { AgentApi, Options } from "./internal/api.ts"
 import * as client from "./internal/client.ts"
@@ -30,13 +32,23 @@ export type { DocsSettings } from "./internal/document/settings.ts"
 export type { Credentials } from "./internal/security/credentials.ts"
 export type { ServerOptions } from "./internal/server.ts"
 
-type MethodsOf<A extends Any> = A extends unknown ? A["methods"][keyof A["methods"]] : never
+type MethodsOf<A extends Served> = A extends Any
+  ? A["methods"][keyof A["methods"]]
+  : A extends AnyKeyed
+    ? MethodsOf<A["agent"]>
+    : never
 
-type ServerServices<A extends Any> =
-  MethodsOf<A>["payload"]["DecodingServices"] | MethodsOf<A>["success" | "error"]["EncodingServices"]
+type KeyOf<A extends Served> = A extends AnyKeyed ? A["keySchema"] : never
 
-type ClientServices<A extends Any> =
-  MethodsOf<A>["payload"]["EncodingServices"] | MethodsOf<A>["success" | "error"]["DecodingServices"]
+type ServerServices<A extends Served> =
+  | KeyOf<A>["DecodingServices"]
+  | MethodsOf<A>["payload"]["DecodingServices"]
+  | MethodsOf<A>["success" | "error"]["EncodingServices"]
+
+type ClientServices<A extends Served> =
+  | KeyOf<A>["EncodingServices"]
+  | MethodsOf<A>["payload"]["EncodingServices"]
+  | MethodsOf<A>["success" | "error"]["DecodingServices"]
 
 type CredentialServices<C> = C extends Effect.Effect<unknown, unknown, infer R> ? R : never
 
@@ -55,7 +67,8 @@ type CredentialServices<C> = C extends Effect.Effect<unknown, unknown, infer R> 
  * console.log(api.info.title) // => Shop
  * ```
  */
-export const make: <A extends Any = never, S extends Schemes = {}>(options: Options<A, S>) => AgentApi<A, S> = api.make
+export const make: <A extends Served = never, S extends Schemes = {}>(options: Options<A, S>) => AgentApi<A, S> =
+  api.make
 
 /**
  * Adds the API's routes, document and docs page to the `HttpRouter`, and starts its verifiers.
@@ -78,7 +91,7 @@ export const make: <A extends Any = never, S extends Schemes = {}>(options: Opti
  * await dispose()
  * ```
  */
-export const layer = <A extends Any, S extends Schemes = {}>(
+export const layer = <A extends Served, S extends Schemes = {}>(
   api: AgentApi<A, S>,
   options?: ServerOptions
 ): Layer.Layer<
@@ -132,14 +145,14 @@ export const document: (api: AgentApi, options?: DocumentOptions) => Document = 
  * console.log((await Effect.runPromise(refused)).reason._tag) // => InvalidPayload
  * ```
  */
-export const layerClient = <A extends Any, Served extends A, S extends Schemes = {}, C extends Credentials<S> = {}>(
+export const layerClient = <A extends Served, One extends A, S extends Schemes = {}, C extends Credentials<S> = {}>(
   api: AgentApi<A, S>,
-  agent: Served,
+  agent: One,
   options: ClientOptions<C & { readonly [Name in Exclude<keyof C, keyof S>]: never }>
 ): Layer.Layer<
-  Served["Identifier"],
+  One["Identifier"],
   never,
-  HttpClient.HttpClient | ClientServices<Served> | CredentialServices<C[keyof C]>
+  HttpClient.HttpClient | ClientServices<One> | CredentialServices<C[keyof C]>
 > => {
   optionKeys.client("AgentApi.layerClient", options)
   return client.layer(api, agent, options as ClientOptions) as never

@@ -17,6 +17,12 @@ type OptionsOf<M extends Method> = RouteOptions<FieldsOf<M>, [M] extends [never]
 /** Never required of the options: it only infers the names that they give to fields. */
 interface Renames<Name> {
   readonly params?: { readonly [field: string]: { readonly name?: Name; readonly spread?: Renames<Name>["params"] } }
+  readonly key?: Name | { readonly name?: Name; readonly spread?: Renames<Name>["params"] }
+}
+
+/** Likewise, for the fields of a key that is spread. */
+interface KeyFields<Field extends string> {
+  readonly key?: string | { readonly spread?: boolean | { readonly [F in Field]: unknown } }
 }
 
 type NamesIn<Template> = Template extends `${string}{${infer Name}}${infer Rest}` ? Name | NamesIn<Rest> : never
@@ -28,9 +34,12 @@ type InnerFieldsOf<Payload> = {
     : keyof Payload[K]
 }[keyof Payload]
 
+/** A method does not know if its agent is keyed, so `{key}` is always let through. */
 type Checked<Template, M extends Method, Name> =
-  Exclude<NamesIn<Template>, FieldsOf<M> | InnerFieldsOf<M["payload"]["Type"]> | Name> extends infer Stray extends
-    string
+  Exclude<
+    NamesIn<Template>,
+    FieldsOf<M> | InnerFieldsOf<M["payload"]["Type"]> | Name | "key"
+  > extends infer Stray extends string
     ? [Stray] extends [never]
       ? Template
       : `The payload has no field for {${Stray}}`
@@ -40,9 +49,14 @@ type Checked<Template, M extends Method, Name> =
 type Step<M> = [M] extends [never] ? <Any extends Method>(method: Any) => Any : (method: M) => M
 
 /** Gives a method a verb, a path template and options. */
-export type Declare = <const Template extends string, M extends Method = never, const Name extends string = never>(
-  template: Checked<Template, NoInfer<M>, NoInfer<Name>>,
-  options?: [Name] extends [string] ? OptionsOf<NoInfer<M>> : Renames<Name>
+export type Declare = <
+  const Template extends string,
+  M extends Method = never,
+  const Name extends string = never,
+  Field extends string = never
+>(
+  template: Checked<Template, NoInfer<M>, NoInfer<Name | Field>>,
+  options?: [Name] extends [string] ? OptionsOf<NoInfer<M>> : Renames<Name> | KeyFields<Field>
 ) => Step<M>
 
 const declare = (verb: Verb) =>

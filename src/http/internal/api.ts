@@ -2,11 +2,11 @@
 import * as Pipeable from "effect/Pipeable"
 import * as Predicate from "effect/Predicate"
 import * as checks from "../../internal/checks.ts"
-import type { Any } from "../../internal/service.ts"
+import { isKeyed } from "../../internal/keyed.ts"
 import type { SharedOptions } from "./declaration.ts"
 import { checkPublishing, type PublishingOptions } from "./document/options.ts"
 import { type Callback, compileCallbacks, compileWebhooks, type Webhook } from "./document/outgoing.ts"
-import { declarationsOf, isAgent } from "./agents.ts"
+import { agentOf, declarationsOf, isServed, type Served } from "./agents.ts"
 import type { Document } from "./document/types.ts"
 import * as optionKeys from "./optionKeys.ts"
 import { refuseClashes } from "./request/paths.ts"
@@ -21,18 +21,18 @@ const TypeId = "~effect-agents/http/AgentApi"
 export type Info = Document.Info
 
 /** Agents, and further nests, that share a prefix or other options. */
-export interface Nest<out A extends Any> extends SharedOptions {
+export interface Nest<out A extends Served> extends SharedOptions {
   readonly agents: ReadonlyArray<A | Nest<A>>
 }
 
 /** What `AgentApi.make` takes. */
-export interface Options<out A extends Any, out S extends Schemes = Schemes>
+export interface Options<out A extends Served, out S extends Schemes = Schemes>
   extends Nest<A>, WireOptions, PublishingOptions {
   readonly securitySchemes?: S | undefined
 }
 
 /** The definition of an API, whose agents' classes are `A` and whose security schemes are `S`. */
-export interface AgentApi<out A extends Any = Any, out S extends Schemes = Schemes> extends Pipeable.Pipeable {
+export interface AgentApi<out A extends Served = Served, out S extends Schemes = Schemes> extends Pipeable.Pipeable {
   readonly [TypeId]: typeof TypeId
   readonly info: Info
   /** All of them, nested or not. */
@@ -41,7 +41,7 @@ export interface AgentApi<out A extends Any = Any, out S extends Schemes = Schem
 }
 
 export interface Compiled {
-  readonly options: Options<Any>
+  readonly options: Options<Served>
   readonly routes: ReadonlyArray<Route>
   readonly callbacks: ReadonlyMap<Route, ReadonlyArray<Callback>>
   readonly webhooks: ReadonlyArray<Webhook>
@@ -65,28 +65,37 @@ const refuseRepeats = <A>(items: ReadonlyArray<A>, keyOf: (item: A) => string, e
 }
 
 interface Placed {
-  readonly agent: Any
+  readonly agent: Served
   readonly levels: ReadonlyArray<SharedOptions>
 }
 
-const flatten = (nest: Nest<Any>, outer: ReadonlyArray<SharedOptions>): ReadonlyArray<Placed> => {
+const flatten = (nest: Nest<Served>, outer: ReadonlyArray<SharedOptions>): ReadonlyArray<Placed> => {
   const { agents } = nest
-  if (!Array.isArray(agents) || !agents.every((each) => isAgent(each) || Predicate.hasProperty(each, "agents"))) {
-    checks.refuse(owner, "agents", "an array of classes made by Agent.Service, or of nests of them", agents)
+  if (!Array.isArray(agents) || !agents.every((each) => isServed(each) || Predicate.hasProperty(each, "agents"))) {
+    checks.refuse(
+      owner,
+      "agents",
+      "an array of classes made by Agent.Service or Agent.keyed, or of nests of them",
+      agents
+    )
   }
   if (outer.length > 0) optionKeys.nest(`${owner}, a nest`, nest)
   const levels = [...outer, nest]
-  return agents.flatMap((agent) => (isAgent(agent) ? { agent, levels } : flatten(agent, levels)))
+  const placed = agents.flatMap((agent) => (isServed(agent) ? { agent, levels } : flatten(agent, levels)))
+  if (nest.key !== undefined && !placed.some(({ agent }) => isKeyed(agent))) {
+    throw new TypeError(`${owner}: key is given, but none of the agents under it is made by Agent.keyed`)
+  }
+  return placed
 }
 
-export const make = <A extends Any, S extends Schemes>(options: Options<A, S>): AgentApi<A, S> => {
+export const make = <A extends Served, S extends Schemes>(options: Options<A, S>): AgentApi<A, S> => {
   optionKeys.api(owner, options)
   const { info, securitySchemes: schemes = {} } = options
   const definitions = definitionsOf(owner, schemes)
   const placed = flatten(options, [])
   const agents = placed.map(({ agent }) => agent)
   refuseRepeats(
-    agents,
+    agents.map(agentOf),
     (agent) => agent.key,
     (agent) => `two agents are named "${agent.key}"`
   )

@@ -10,10 +10,10 @@ import * as Stream from "effect/Stream"
 import * as checks from "../../internal/checks.ts"
 import { registerRemote, unsupported } from "../../internal/clients.ts"
 import { Unreachable } from "../../internal/errors.ts"
+import { checkKey, isKeyed, makeKeyedClient } from "../../internal/keyed.ts"
 import type { Method } from "../../internal/method.ts"
 import type { Options } from "../../internal/model.ts"
-import type { Any } from "../../internal/service.ts"
-import { isLocal } from "./agents.ts"
+import { agentOf, isLocal, type Served } from "./agents.ts"
 import { type AgentApi, compiledOf } from "./api.ts"
 import * as callOptions from "./request/callOptions.ts"
 import { encodeRequest } from "./request/encode.ts"
@@ -38,7 +38,10 @@ interface Transport {
   readonly withServices: <A, E>(effect: Effect.Effect<A, E>) => Effect.Effect<A, E>
 }
 
-const makeMethod = (route: Route, { baseUrl, http, withServices }: Transport, client: ClientOptions): unknown => {
+/** Gives the client's method for a key, which an agent with no keys ignores. */
+type MethodFor = (key: unknown) => unknown
+
+const makeMethod = (route: Route, { baseUrl, http, withServices }: Transport, client: ClientOptions): MethodFor => {
   const reader = makeReader(route, withServices)
   const authorize = authorizer(route, client)
   // The client would write its trace context over a parameter of the same name.
@@ -50,7 +53,12 @@ const makeMethod = (route: Route, { baseUrl, http, withServices }: Transport, cl
     : http.execute
 
   /** Closing the scope drops the request, which cancels its call. */
-  const exchange = Effect.fnUntraced(function* (payload: unknown, options: Options | undefined, prefer?: string) {
+  const exchange = Effect.fnUntraced(function* (
+    key: unknown,
+    payload: unknown,
+    options: Options | undefined,
+    prefer?: string
+  ) {
     if (options?.listener !== undefined) return yield* unsupported(route.agent.key, route.name, "a call's listener")
     const headers = callOptions.toHeaders(route, options)
     // The server would not read these headers, and the caller would not learn of it.
@@ -58,7 +66,9 @@ const makeMethod = (route: Route, { baseUrl, http, withServices }: Transport, cl
     if (asked !== undefined && !route.request.callHeaders) {
       return yield* unsupported(route.agent.key, route.name, `${asked} with callHeaders: false`)
     }
-    const request = (yield* withServices(encodeRequest(route, baseUrl, payload))).pipe(
+    const misfit = route.keyed && checkKey(route.keyed, key)
+    if (misfit !== undefined) return yield* problem.errorOf(route, misfit)
+    const request = (yield* withServices(encodeRequest(route, baseUrl, payload, key))).pipe(
       HttpClientRequest.accept(reader.accept),
       HttpClientRequest.setHeaders(headers),
       HttpClientRequest.setHeaders({ prefer })
@@ -72,15 +82,18 @@ const makeMethod = (route: Route, { baseUrl, http, withServices }: Transport, cl
   })
 
   if (route.method.stream) {
-    return (payload: unknown, options?: Options) =>
-      Stream.mapError(Stream.unwrap(Effect.flatMap(exchange(payload, options), reader.stream)), withoutCredentials)
+    return (key) => (payload: unknown, options?: Options) =>
+      Stream.mapError(Stream.unwrap(Effect.flatMap(exchange(key, payload, options), reader.stream)), withoutCredentials)
   }
   const finish = <A>(effect: Effect.Effect<A, unknown, Scope.Scope>) =>
     Effect.mapError(Effect.scoped(effect), withoutCredentials)
-  const call = (payload: unknown, options?: Options) => finish(Effect.flatMap(exchange(payload, options), reader.reply))
-  const send = (payload: unknown, options?: Options) =>
-    finish(Effect.flatMap(exchange(payload, options, callOptions.noReply), reader.accepted))
-  return Object.assign(call, { send, fork: () => Effect.fail(unsupported(route.agent.key, route.name, "fork")) })
+  return (key) => {
+    const call = (payload: unknown, options?: Options) =>
+      finish(Effect.flatMap(exchange(key, payload, options), reader.reply))
+    const send = (payload: unknown, options?: Options) =>
+      finish(Effect.flatMap(exchange(key, payload, options, callOptions.noReply), reader.accepted))
+    return Object.assign(call, { send, fork: () => Effect.fail(unsupported(route.agent.key, route.name, "fork")) })
+  }
 }
 
 /** The service's type has its local methods too. */
@@ -104,16 +117,16 @@ const baseUrlOf = (given: unknown): string => {
   return url.replace(/\/$/, "")
 }
 
-export const layer = (api: AgentApi, agent: Any, options: ClientOptions): Layer.Layer<never, never, unknown> =>
+export const layer = (api: AgentApi, served: Served, options: ClientOptions): Layer.Layer<never, never, unknown> =>
   Layer.effect(
-    agent,
+    served,
     Effect.gen(function* () {
-      if (!api.agents.some(({ key }) => key === agent.key)) {
+      if (!api.agents.some(({ key }) => key === served.key)) {
         checks.refuse(
           owner,
           "the agent",
           `one of the API's (${api.agents.map(({ key }) => key).join(", ")})`,
-          agent.key
+          served.key
         )
       }
       const baseUrl = baseUrlOf(options?.baseUrl)
@@ -123,14 +136,21 @@ export const layer = (api: AgentApi, agent: Any, options: ClientOptions): Layer.
         baseUrl,
         withServices: yield* layerServices
       }
-      const client = Object.fromEntries(
+      const agent = agentOf(served)
+      const methods = new Map(
         compiledOf(api)
           .routes.filter((route) => route.agent.key === agent.key)
           .map((route) => [route.name, makeMethod(route, transport, options)])
       )
       for (const [name, method] of Object.entries(agent.methods)) {
-        if (isLocal(method)) client[name] = refusingMethod(agent.key, name, method)
+        if (isLocal(method)) methods.set(name, () => refusingMethod(agent.key, name, method))
       }
+      const methodsFor = (key: unknown) => Array.from(methods, ([name, methodFor]) => [name, methodFor(key)] as const)
+      if (isKeyed(served)) {
+        const control = (operation: string) => Effect.fail(unsupported(agent.key, "", operation))
+        return { get: (key: unknown) => makeKeyedClient(methodsFor(key), control) }
+      }
+      const client = Object.fromEntries(methodsFor(undefined))
       registerRemote(client, agent.key)
       return client
     })

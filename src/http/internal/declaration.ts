@@ -1,5 +1,6 @@
 /** What users declare about HTTP, before it is compiled into routes. Each part of the model adds its own options. */
 import * as Context from "effect/Context"
+import type { AnyKeyed } from "../../internal/keyed.ts"
 import type { Method } from "../../internal/method.ts"
 import type { Any } from "../../internal/service.ts"
 import type { OperationOptions, SharedOperationOptions } from "./document/operation.ts"
@@ -36,6 +37,8 @@ export interface Declaration extends Declared {
   /** `Agent.method`, which errors name. */
   readonly label: string
   readonly agent: Any
+  /** Set if the agent is served by key. */
+  readonly keyed: AnyKeyed | undefined
   readonly name: string
   readonly method: Method
   /** From the API's, through the nests, to the agent's. */

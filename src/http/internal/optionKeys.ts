@@ -1,5 +1,5 @@
 /** The keys that each kind of options may have. A misspelt `security` would leave an operation open. */
-import type { Any } from "../../internal/service.ts"
+import type { Served } from "./agents.ts"
 import type { Nest, Options } from "./api.ts"
 import type { ClientOptions } from "./client.ts"
 import type { RouteOptions, SharedOptions } from "./declaration.ts"
@@ -7,6 +7,7 @@ import { type Keys, only } from "./keys.ts"
 import type { ServerOptions } from "./server.ts"
 
 const anywhere: Keys<RouteOptions | SharedOptions> = {
+  key: true,
   params: true,
   consumes: true,
   callHeaders: true,
@@ -36,9 +37,9 @@ export const route = only<RouteOptions>({
 
 export const shared = only<SharedOptions>({ prefix: true, ...anywhere })
 
-export const nest = only<Nest<Any>>({ agents: true, prefix: true, ...anywhere })
+export const nest = only<Nest<Served>>({ agents: true, prefix: true, ...anywhere })
 
-export const api = only<Options<Any>>({
+export const api = only<Options<Served>>({
   info: true,
   agents: true,
   prefix: true,

@@ -1,4 +1,5 @@
 /** The route model: all that is known of one method on the wire. Server, document and client read nothing else. */
+import type { AnyKeyed } from "../../internal/keyed.ts"
 import type { Method } from "../../internal/method.ts"
 import type { Any } from "../../internal/service.ts"
 import type { Declaration, Verb } from "./declaration.ts"
@@ -12,6 +13,8 @@ export interface Route {
   /** `Agent.method`, which errors name. */
   readonly label: string
   readonly agent: Any
+  /** Set if the agent is served by key. */
+  readonly keyed: AnyKeyed | undefined
   readonly name: string
   readonly method: Method
   readonly verb: Verb
@@ -22,11 +25,12 @@ export interface Route {
 }
 
 export const compile = (declaration: Declaration, schemes: Schemes): Route => {
-  const { label, agent, name, method, verb } = declaration
+  const { label, agent, keyed, name, method, verb } = declaration
   optionKeys.route(label, declaration.options)
   return {
     label,
     agent,
+    keyed,
     name,
     method,
     verb,

@@ -6,8 +6,9 @@ import * as HttpServerResponse from "effect/http/HttpServerResponse"
 import * as Layer from "effect/Layer"
 import type { AnyClient } from "../../Agent.ts"
 import * as checks from "../../internal/checks.ts"
+import type { Options } from "../../internal/model.ts"
 import type { ClientMethod, ClientStream } from "../../internal/service.ts"
-import { allowanceOf } from "./request/allowance.ts"
+import { withAllowance } from "./request/allowance.ts"
 import { type AgentApi, compiledOf } from "./api.ts"
 import { type BodyLimitOptions, bodyLimitsOf } from "./body/limits.ts"
 import { keepUploads } from "./body/spool.ts"
@@ -50,10 +51,20 @@ type Handler = Endpoint["handle"]
 const refuse = (refusal: problem.Problem, headers: Record<string, string> = {}) =>
   Effect.succeed(HttpServerResponse.setHeaders(problem.toResponse(refusal), headers))
 
-const makeHandler = (route: Route, client: AnyClient, limits: Limits): Handler => {
-  const decode = request.decoder(route, limits, allowanceOf(route, client, limits.priority))
+interface ByKey {
+  readonly get: (key: unknown) => AnyClient
+}
 
-  const call = (incoming: HttpServerRequest, respond: Responder, { options, payload }: request.Arguments) => {
+const makeHandler = (route: Route, service: unknown, limits: Limits): Handler => {
+  const decode = request.decoder(route, limits)
+
+  const call = (
+    incoming: HttpServerRequest,
+    respond: Responder,
+    client: AnyClient,
+    payload: unknown,
+    options: Options | undefined
+  ) => {
     if (route.method.stream) {
       return respond.stream((client[route.name] as ClientStream<unknown, unknown, unknown>)(payload, options))
     }
@@ -71,7 +82,15 @@ const makeHandler = (route: Route, client: AnyClient, limits: Limits): Handler =
     if ("status" in respond) return refuse(respond)
     const answer = Effect.matchEffect(decode(incoming, captures), {
       onFailure: refuse,
-      onSuccess: (args) => call(incoming, respond, args)
+      // Nothing touches the agent before this, so a request that is refused builds no instance.
+      onSuccess: ({ asked, key, payload }) => {
+        const client = route.keyed === undefined ? (service as AnyClient) : (service as ByKey).get(key)
+        return asked === undefined
+          ? call(incoming, respond, client, payload, undefined)
+          : withAllowance(route, client, asked, limits.priority, (options) =>
+              call(incoming, respond, client, payload, options)
+            )
+      }
     })
     return Effect.catchCause(answer, respond.failure)
   }
@@ -102,12 +121,9 @@ export const layer = (api: AgentApi, options: ServerOptions = {}): Layer.Layer<n
       const guard = yield* makeGuard
       const limited = makeLimiter(limits)
       const endpoints = yield* Effect.forEach(routes, (route) =>
-        Effect.map(Effect.service(route.agent), (client) => ({
+        Effect.map(Effect.service(route.keyed ?? route.agent), (service) => ({
           route,
-          handle: limited(
-            route,
-            guard.protect(route.label, route.security, makeHandler(route, client as AnyClient, limits))
-          )
+          handle: limited(route, guard.protect(route.label, route.security, makeHandler(route, service, limits)))
         }))
       )
       yield* mount(owner, endpoints)

@@ -4,6 +4,7 @@ import * as Predicate from "effect/Predicate"
 import * as checks from "../../../internal/checks.ts"
 import type { Method } from "../../../internal/method.ts"
 import type { Any } from "../../../internal/service.ts"
+import { agentOf, isServed, type Served } from "../agents.ts"
 import { only } from "../keys.ts"
 import type { Entry } from "./catalogue.ts"
 import { checkShared, list, type SharedOperationOptions, tagsOf, text } from "./operation.ts"
@@ -11,7 +12,7 @@ import type { Document } from "./types.ts"
 
 /** A document of the operations that match each list that is given. */
 export interface Group {
-  readonly agents?: ReadonlyArray<Any> | undefined
+  readonly agents?: ReadonlyArray<Served> | undefined
   readonly tags?: ReadonlyArray<string> | undefined
   /** Prefixes, in whole segments: `/pets` takes `/pets/{id}`, and not `/petshop`. */
   readonly paths?: ReadonlyArray<string> | undefined
@@ -77,7 +78,7 @@ const checkGroup = (
   name: string,
   group: Group,
   info: Document.Info,
-  agents: ReadonlyArray<Any>
+  agents: ReadonlyArray<Served>
 ): void => {
   const option = `groups.${text(owner, "a group's name", name)}`
   checks.record(owner, option, group ?? null)
@@ -88,13 +89,13 @@ const checkGroup = (
     if (!/^\/[^*]*$/.test(path)) checks.refuse(owner, `each of ${option}.paths`, 'a prefix such as "/pets"', path)
   }
   for (const agent of list(owner, `${option}.agents`, group.agents)) {
-    if (!agents.some(({ key }) => key === agent?.key)) {
+    if (!isServed(agent) || !agents.some((each) => agentOf(each).key === agentOf(agent).key)) {
       checks.refuse(owner, `each of ${option}.agents`, "an agent of the API", agent?.key ?? agent)
     }
   }
 }
 
-export const checkPublishing = (owner: string, options: PublishingOptions, agents: ReadonlyArray<Any>): void => {
+export const checkPublishing = (owner: string, options: PublishingOptions, agents: ReadonlyArray<Served>): void => {
   checkInfo(owner, options.info)
   checkShared(owner, options)
   tagsOf(owner, options)
@@ -113,6 +114,6 @@ export const checkPublishing = (owner: string, options: PublishingOptions, agent
 const isUnder = (path: string, prefix: string): boolean => `${path}/`.startsWith(prefix.replace(/\/?$/, "/"))
 
 export const isInGroup = ({ agents, paths, tags }: Group, { isWebhook, operation, path, route }: Entry): boolean =>
-  (agents?.some(({ key }) => !isWebhook && key === route?.agent.key) ?? true) &&
+  (agents?.some((each) => !isWebhook && agentOf(each).key === route?.agent.key) ?? true) &&
   (paths?.some((prefix) => !isWebhook && isUnder(path, prefix)) ?? true) &&
   (tags?.some((tag) => operation.tags?.includes(tag)) ?? true)

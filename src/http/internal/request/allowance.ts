@@ -1,9 +1,17 @@
 /** The most that a request may ask of an agent: what its call would get without asking. */
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as Agent from "../../../Agent.ts"
-import type { Allowance } from "./callOptions.ts"
+import { withKernel } from "../../../internal/clients.ts"
+import { findSite, viewOf } from "../../../internal/configuration.ts"
+import type { Options } from "../../../internal/model.ts"
 import type { Route } from "../route.ts"
+import type { Asked } from "./callOptions.ts"
+
+interface Allowance {
+  readonly expiration: Duration.Duration
+  readonly runTimeout: Duration.Duration
+  readonly priority: number
+}
 
 const declared = ({ agent: { limits }, method }: Route): Allowance => ({
   expiration: Duration.fromInputUnsafe(method.expiration ?? limits.expiration ?? Duration.infinity),
@@ -11,14 +19,31 @@ const declared = ({ agent: { limits }, method }: Route): Allowance => ({
   priority: method.priority
 })
 
-/** Run for each request that asks, because an agent can be configured while it runs. */
-export const allowanceOf = (route: Route, client: Agent.AnyClient, highestPriority: number): Effect.Effect<Allowance> =>
-  Agent.site(client, route.name).pipe(
-    // The served client is itself remote, so only its definition is known.
-    Effect.orElseSucceed(() => declared(route)),
-    Effect.map(({ expiration, priority, runTimeout }) => ({
-      expiration,
-      runTimeout,
-      priority: Math.max(priority, highestPriority)
-    }))
+const cutDown = ({ expiration, priority, runTimeout }: Asked, most: Allowance, highestPriority: number): Options => ({
+  expiration: expiration && Duration.min(expiration, most.expiration),
+  runTimeout: runTimeout && Duration.min(runTimeout, most.runTimeout),
+  priority: priority === undefined ? undefined : Math.min(priority, Math.max(most.priority, highestPriority))
+})
+
+/**
+ * Makes a call with the options that a request asked for, cut down to the limits that the agent has just now. A key's
+ * instance is kept from the look at its limits until the call is made, so that it is built once.
+ */
+export const withAllowance = <A, E, R>(
+  route: Route,
+  client: object,
+  asked: Asked,
+  highestPriority: number,
+  call: (options: Options) => Effect.Effect<A, E, R>
+): Effect.Effect<A, E, R> =>
+  withKernel(client, "Agent.site", (kernel) =>
+    Effect.flatMap(findSite(kernel, route.name), (site) =>
+      Effect.exit(call(cutDown(asked, viewOf(site), highestPriority)))
+    )
+  ).pipe(
+    Effect.matchEffect({
+      onSuccess: (exit) => exit,
+      // The served client is itself remote, so only its definition is known.
+      onFailure: () => call(cutDown(asked, declared(route), highestPriority))
+    })
   )

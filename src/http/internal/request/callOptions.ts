@@ -85,33 +85,25 @@ const decode = Schema.decodeUnknownEffect(
   { errors: "all" }
 )
 
-/** The most that a request may ask for. */
-export interface Allowance {
-  readonly expiration: Duration.Duration
-  readonly runTimeout: Duration.Duration
-  readonly priority: number
+/** The options that a request asks for. */
+export interface Asked {
+  readonly expiration: Duration.Duration | undefined
+  readonly runTimeout: Duration.Duration | undefined
+  readonly priority: number | undefined
 }
 
-/** The options that a request asks for, cut down to its allowance. */
-export const fromHeaders = (
-  headers: Headers.Headers,
-  allowance: Effect.Effect<Allowance>
-): Effect.Effect<Options, ReadonlyArray<problem.Fault>> => {
-  const asked = decode({
+export const fromHeaders = (headers: Headers.Headers): Effect.Effect<Asked, ReadonlyArray<problem.Fault>> =>
+  decode({
     [parameters.expiration.name]: headers[expiration],
     [parameters.runTimeout.name]: headers[runTimeout],
     [parameters.priority.name]: headers[priority]
-  })
-  return Effect.zipWith(
-    Effect.mapError(asked, (error) => problem.faultsOf("header", error)),
-    allowance,
-    (asked, most) => ({
-      expiration: atMost(asked[parameters.expiration.name], most.expiration, Duration.min),
-      runTimeout: atMost(asked[parameters.runTimeout.name], most.runTimeout, Duration.min),
-      priority: atMost(asked[parameters.priority.name], most.priority, Math.min)
+  }).pipe(
+    Effect.mapBoth({
+      onFailure: (error) => problem.faultsOf("header", error),
+      onSuccess: (asked) => ({
+        expiration: asked[parameters.expiration.name],
+        runTimeout: asked[parameters.runTimeout.name],
+        priority: asked[parameters.priority.name]
+      })
     })
   )
-}
-
-const atMost = <A>(asked: A | undefined, most: A, min: (a: A, b: A) => A): A | undefined =>
-  asked === undefined ? undefined : min(asked, most)

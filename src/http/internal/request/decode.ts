@@ -4,19 +4,21 @@ import type { HttpServerRequest } from "effect/http/HttpServerRequest"
 import * as Result from "effect/Result"
 import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
-import type { Options } from "../../../internal/model.ts"
 import type { BodyLimits } from "../body/limits.ts"
 import * as problem from "../response/problem.ts"
 import type { Fault } from "../response/problem.ts"
 import type { Route } from "../route.ts"
 import * as callOptions from "./callOptions.ts"
+import { keyField } from "./parameter.ts"
 import type { Parameters } from "./parts.ts"
 import type { Captures } from "./paths.ts"
 import { assemble, malformedOf, pointerOf, readEach } from "./read.ts"
 
 export interface Arguments {
   readonly payload: unknown
-  readonly options: Options | undefined
+  /** Of a keyed agent. */
+  readonly key?: unknown
+  readonly asked: callOptions.Asked | undefined
 }
 
 const isUnder = (pointer: string, outer: string) => pointer === outer || pointer.startsWith(`${outer}/`)
@@ -68,11 +70,7 @@ const toPayload = (parameters: Parameters, fields: unknown, body: unknown): Effe
 }
 
 /** Gives the decoder of a route's requests. */
-export const decoder = (
-  { request: { body, callHeaders, parameters } }: Route,
-  limits: BodyLimits,
-  allowance: Effect.Effect<callOptions.Allowance>
-) => {
+export const decoder = ({ keyed, request: { body, callHeaders, parameters } }: Route, limits: BodyLimits) => {
   const readBody = (request: HttpServerRequest) => (body === undefined ? Effect.undefined : body.read(request, limits))
 
   /** Every part is decoded, whatever is wrong with the others, so that one answer lists all the faults. */
@@ -82,7 +80,7 @@ export const decoder = (
     const fields = yield* Effect.result(
       parameters === undefined ? Effect.undefined : decodeParameters(parameters, request, captures, limits)
     )
-    const options = yield* Effect.result(asks ? callOptions.fromHeaders(request.headers, allowance) : Effect.undefined)
+    const options = yield* Effect.result(asks ? callOptions.fromHeaders(request.headers) : Effect.undefined)
     if (Result.isFailure(fields) || Result.isFailure(options) || Result.isFailure(content)) {
       return yield* Effect.fail(
         problem.invalid([
@@ -92,14 +90,17 @@ export const decoder = (
         ])
       )
     }
-    const payload =
-      parameters === undefined ? content.success : yield* toPayload(parameters, fields.success, content.success)
-    return { payload, options: options.success }
+    const asked = options.success
+    if (parameters === undefined) return { payload: content.success, asked }
+    if (keyed === undefined) return { payload: yield* toPayload(parameters, fields.success, content.success), asked }
+    const { [keyField]: key, ...others } = fields.success as Readonly<Record<string, unknown>>
+    const payload = parameters.isOnlyKey ? content.success : yield* toPayload(parameters, others, content.success)
+    return { payload, key, asked }
   })
 
   return (request: HttpServerRequest, captures: Captures): Effect.Effect<Arguments, problem.Problem, Scope.Scope> => {
     const asks = callHeaders && callOptions.hasOptions(request.headers)
     if (parameters !== undefined || asks) return decodeAll(request, captures, asks)
-    return Effect.map(readBody(request), (payload) => ({ payload, options: undefined }))
+    return Effect.map(readBody(request), (payload) => ({ payload, asked: undefined }))
   }
 }

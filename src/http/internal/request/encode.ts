@@ -11,7 +11,7 @@ import * as problem from "../response/problem.ts"
 import type { Route } from "../route.ts"
 import { toTexts } from "../texts.ts"
 import type { Parameters } from "./parts.ts"
-import type { Parameter } from "./parameter.ts"
+import { keyField, type Parameter } from "./parameter.ts"
 import { matchBeside, pathOf } from "./paths.ts"
 import { assemble, inHeader, readEach, type Source } from "./read.ts"
 import * as styles from "./styles.ts"
@@ -114,20 +114,24 @@ const encodeParts = Effect.fnUntraced(function* (
   route: Route,
   parameters: Parameters,
   baseUrl: string,
-  payload: unknown
+  given: unknown,
+  key: unknown
 ) {
-  const { bodyField, bodyFields, codec, finish, members } = parameters
+  const { bodyField, bodyFields, codec, finish, isOnlyKey, members } = parameters
+  const payload = isOnlyKey ? {} : given
   if (!Predicate.isObject(payload)) return yield* Effect.fail("Expected an object")
   if (finish !== undefined) yield* Effect.mapError(finish(payload), messageOf)
   const fields = pick(
     payload,
-    members.map(({ key }) => key)
+    members.map((member) => member.key)
   )
+  if (route.keyed !== undefined) fields[keyField] = key
   const json = withoutUndefined(yield* Effect.mapError(codec.encode(fields), messageOf), fields)
   const source = yield* Effect.fromResult(write(route, parameters, json))
   yield* verify(route, parameters, json, source)
   // `urlParams` would escape the delimiters, so the query is a part of the URL.
   const request = HttpClientRequest.make(route.verb)(baseUrl + source.url, { headers: source.headers })
+  if (isOnlyKey) return route.request.body === undefined ? request : yield* route.request.body.write(request, given)
   const content = bodyField === undefined ? pick(payload, bodyFields) : valueAt(payload, [bodyField.name])
   const isAbsent = content === undefined || (Option.isOption(content) && Option.isNone(content))
   if (route.request.body === undefined || (isAbsent && bodyField?.whenAbsent !== undefined)) return request
@@ -138,11 +142,12 @@ const encodeParts = Effect.fnUntraced(function* (
 export const encodeRequest = (
   route: Route,
   baseUrl: string,
-  payload: unknown
+  payload: unknown,
+  key?: unknown
 ): Effect.Effect<HttpClientRequest.HttpClientRequest, AgentError> => {
   const { body, parameters, path } = route.request
   const refuse = (detail: string) => problem.errorOf(route, new InvalidPayload({ detail }))
-  if (parameters !== undefined) return Effect.mapError(encodeParts(route, parameters, baseUrl, payload), refuse)
+  if (parameters !== undefined) return Effect.mapError(encodeParts(route, parameters, baseUrl, payload, key), refuse)
   const request = HttpClientRequest.make(route.verb)(baseUrl + path)
   return body === undefined ? Effect.succeed(request) : Effect.mapError(body.write(request, payload), refuse)
 }

@@ -3,25 +3,27 @@ import * as checks from "../../../internal/checks.ts"
 import type { BodyOptions, SharedBodyOptions } from "../body/model.ts"
 import type { Declaration } from "../declaration.ts"
 import * as callOptions from "./callOptions.ts"
+import { checkKeyIn, keyOf, type KeyOptions } from "./key.ts"
 import { structOf } from "./parameter.ts"
 import { compileParts, type Parts } from "./parts.ts"
 import type { ParameterOptions } from "./placement.ts"
 import * as template from "./template.ts"
 
-interface CallHeaderOptions {
+interface CommonOptions {
+  /** For a keyed agent: the name of the key's path parameter, or its options. Default `"key"`. */
+  readonly key?: KeyOptions | undefined
   /** Whether the `Agent-*` and `Prefer` headers are documented and honoured. Default true. */
   readonly callHeaders?: boolean | undefined
 }
 
-export interface SharedRequestOptions extends SharedBodyOptions, CallHeaderOptions {
-  /** Goes before the paths. Each `{name}` in it must be a payload field of every method under it. */
+export interface SharedRequestOptions extends SharedBodyOptions, CommonOptions {
+  /** Goes before the paths. Each `{name}` in it must be the key, or a payload field of every method under it. */
   readonly prefix?: string | undefined
   /** By payload field. One applies to the methods that have its field. */
   readonly params?: { readonly [field: string]: ParameterOptions | undefined } | undefined
 }
 
-export interface RequestOptions<Field extends string = string, Encoded = unknown>
-  extends BodyOptions, CallHeaderOptions {
+export interface RequestOptions<Field extends string = string, Encoded = unknown> extends BodyOptions, CommonOptions {
   /** By payload field. */
   readonly params?:
     { readonly [K in Field]?: ParameterOptions<K extends keyof Encoded ? Encoded[K] : unknown> | undefined } | undefined
@@ -44,12 +46,17 @@ export interface RequestModel extends Parts {
 export const compileRequest = (declaration: Declaration): RequestModel => {
   const { agent, label, levels, name, options } = declaration
   const prefixes = levels.flatMap(({ prefix }) => (prefix === undefined ? [] : [prefix]))
-  const own = declaration.template ?? `/${encodeURIComponent(agent.key)}/${encodeURIComponent(name)}`
+  const written = template.namesIn([...prefixes, declaration.template ?? ""].join("/"))
+  const key = keyOf(declaration, written)
+  const keySegments = key?.names.flatMap((each) => (written.includes(each) ? [] : `/{${each}}`)).join("") ?? ""
+  const own = declaration.template ?? `/${encodeURIComponent(agent.key)}${keySegments}/${encodeURIComponent(name)}`
   // `join` would take an empty name for a trailing slash.
   if (declaration.template === undefined && name === "")
     throw new TypeError(`${label}: "" cannot be a segment of a URL's path`)
   const path = template.join(label, [...prefixes, own])
-  const { body, parameters } = compileParts(declaration, template.namesIn(path))
+  const inTemplate = template.namesIn(path)
+  if (key !== undefined) checkKeyIn(label, path, key, inTemplate)
+  const { body, parameters } = compileParts(declaration, inTemplate, key)
   const unused = (["consumes", "encoding", "requestBody"] as const).find((option) => options[option] !== undefined)
   if (body === undefined && unused !== undefined) {
     throw new TypeError(`${label}: ${unused} is given, but the request has no body`)

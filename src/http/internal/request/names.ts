@@ -1,6 +1,6 @@
 /** Which names of a request each parameter reads. */
 import { keysOf } from "../texts.ts"
-import type { Parameter } from "./parameter.ts"
+import { nameOf, type Parameter } from "./parameter.ts"
 import { identityOf } from "./placement.ts"
 
 /** An exploded object is on the wire under the names of its keys alone. */
@@ -16,7 +16,7 @@ export const settleNames = (label: string, parameters: ReadonlyArray<Parameter>)
     for (const name of new Set([parameter.name, ...bare])) {
       const earlier = readers.get(identityOf(parameter.in, name))
       if (earlier !== undefined) {
-        const [a, b] = [earlier, parameter].map(({ keys }) => keys.join("."))
+        const [a, b] = [earlier, parameter].map(({ keys }) => nameOf(keys))
         const what = name === anyName ? name : `"${name}"`
         throw new TypeError(`${label}: the fields ${a} and ${b} would both read ${what} in the ${parameter.in}`)
       }

@@ -41,6 +41,12 @@ export interface Spread extends Member {
   readonly members: ReadonlyArray<Parameter | Spread>
 }
 
+/** The field, among a route's parameters, that holds the key of a keyed agent. */
+export const keyField = "~key"
+
+/** A field as a message names it. */
+export const nameOf = (keys: ReadonlyArray<string>): string => keys.join(".").replace(keyField, "key")
+
 export const parametersOf = (members: Spread["members"]): ReadonlyArray<Parameter> =>
   members.flatMap((member) => ("members" in member ? parametersOf(member.members) : member))
 
@@ -115,7 +121,7 @@ interface Parent {
 
 const compileSpread = (parent: Parent, ast: AST.AST, placement: Placement): Spread["members"] => {
   const { label, inTemplate, keys } = parent
-  const at = `params.${keys.join(".spread.")}`
+  const at = `params.${keys.join(".spread.")}`.replace(`params.${keyField}`, "key")
   const fields = wireFieldsOf(ast)
   if (fields === undefined) throw new TypeError(`${label}: ${at} must be a struct to be spread`)
   const given = new Map(Object.entries(Predicate.isObject(placement.spread) ? placement.spread : {}))

@@ -9,9 +9,11 @@ import type { Codec } from "../schema/codec.ts"
 import { isLeftOut } from "../schema/fields.ts"
 import * as shape from "../shape.ts"
 import { asked } from "./asked.ts"
+import type { Key } from "./key.ts"
 import { settleNames } from "./names.ts"
 import {
   compileMember,
+  keyField,
   type Parameter,
   parametersOf,
   presentOf,
@@ -31,12 +33,14 @@ export interface Parameters {
   /** The fields that make up the body, unless `bodyField` is. */
   readonly bodyFields: ReadonlyArray<string>
   readonly bodyField: BodyField | undefined
+  /** The parameters are only the key, and the payload is the body, or void. */
+  readonly isOnlyKey: boolean
   /** Runs the checks of the whole payload and builds its class, if it has either. */
   readonly finish: ((fields: object) => Effect.Effect<unknown, Schema.SchemaError>) | undefined
 }
 
 export interface Parts {
-  /** Absent when the payload is void, or is the body. */
+  /** Absent when there is no key, and the payload is void or is the body. */
   readonly parameters: Parameters | undefined
   /** Absent when the request needs no body. */
   readonly body: BodyModel | undefined
@@ -86,16 +90,40 @@ const compileBodyField = (declaration: Declaration, field: AST.PropertySignature
   }
 }
 
-export const compileParts = (declaration: Declaration, inTemplate: ReadonlyArray<string>): Parts => {
-  const { label, method, options, verb, wire } = declaration
+const compileMembers = (
+  { label, wire }: Declaration,
+  ofPayload: ReadonlyArray<AST.PropertySignature>,
+  placementOf: (field: PropertyKey) => Placement | undefined,
+  inTemplate: ReadonlyArray<string>,
+  key: Key | undefined
+) => {
+  const declared = key === undefined ? ofPayload : [asked(key.field, key.placement, true, inTemplate), ...ofPayload]
+  const codec = wire.codec(schemaOf(declared), "request")
+  const parent = { label, wire, inTemplate, declared, keys: [], isRequired: true }
+  const members = wireFieldsOf(codec.schema.ast)!.map((field) =>
+    compileMember(parent, field, field.name === keyField && key ? key.placement : placementOf(field.name)!)
+  )
+  return { all: settleNames(label, parametersOf(members)), members, inTemplate, codec }
+}
+
+export const compileParts = (declaration: Declaration, names: ReadonlyArray<string>, key: Key | undefined): Parts => {
+  const { label, method, options, verb } = declaration
   const { payload } = method
+  const shared = keysIn(structOf(payload.ast) ?? payload.ast).find((field) => key?.names.includes(field))
+  if (shared !== undefined) {
+    throw new TypeError(
+      `${label}: {${shared}} is both the key and a field of the payload. Give the key's parameter another name, ` +
+        `as in key: ${key?.placement.spread ? `{ spread: { ${shared}: { name: "other" } } }` : '"other"'}`
+    )
+  }
+  const inTemplate = names.filter((name) => !key?.names.includes(name))
   const isVoid = AST.isVoid(payload.ast)
   const fields = isVoid ? [] : structOf(payload.ast)?.propertySignatures
   const isBodiless = verb === "GET" || verb === "HEAD" || verb === "DELETE"
   const named = [...Object.keys(options.params ?? {}), ...(options.body === undefined ? [] : [options.body])]
   const place = placer(declaration, inTemplate, isBodiless || options.body !== undefined)
   if (fields === undefined) {
-    const isPlaced = (key: string) => place(key) !== undefined
+    const isPlaced = (field: string) => place(field) !== undefined
     if (isBodiless || named.length + inTemplate.length > 0 || keysIn(payload.ast).some(isPlaced)) {
       throw new TypeError(
         `${label}: the payload must be a struct or a class with fixed fields to have parameters. ` +
@@ -103,7 +131,7 @@ export const compileParts = (declaration: Declaration, inTemplate: ReadonlyArray
       )
     }
   }
-  const stray = named.find((key) => !fields?.some(({ name }) => name === key))
+  const stray = named.find((field) => !fields?.some(({ name }) => name === field))
   if (stray !== undefined) throw new TypeError(`${label}: the payload has no field "${stray}"`)
   if (options.body !== undefined && (verb === "GET" || verb === "HEAD")) {
     throw new TypeError(`${label}: a ${verb} request can have no body`)
@@ -120,16 +148,15 @@ export const compileParts = (declaration: Declaration, inTemplate: ReadonlyArray
     return placement === undefined ? [] : asked(field, placement, named.includes(String(field.name)), inTemplate)
   })
   const left = fields?.filter(({ name }) => placements.get(name) === undefined) ?? []
-  if (isVoid) return { parameters: undefined, body: undefined }
-  if (placed.length === 0 && options.body === undefined && !isBodiless) {
-    return { parameters: undefined, body: compileBody(declaration, payload, false) }
+  const members = () => compileMembers(declaration, placed, (field) => placements.get(field), names, key)
+  if (isVoid || (placed.length === 0 && options.body === undefined && !isBodiless)) {
+    return {
+      parameters: key && { ...members(), bodyFields: [], bodyField: undefined, isOnlyKey: true, finish: undefined },
+      body: isVoid ? undefined : compileBody(declaration, payload, false)
+    }
   }
 
-  const codec = wire.codec(schemaOf(placed), "request")
-  const parent = { label, wire, inTemplate, declared: placed, keys: [], isRequired: true }
-  const members = wireFieldsOf(codec.schema.ast)!.map((field) =>
-    compileMember(parent, field, placements.get(field.name)!)
-  )
+  const compiled = members()
   const { body, bodyField } =
     options.body === undefined
       ? {
@@ -139,7 +166,6 @@ export const compileParts = (declaration: Declaration, inTemplate: ReadonlyArray
             : compileBody(declaration, schemaOf(left).annotate(encodingOf(payload.ast)), false)
         }
       : compileBodyField(declaration, left[0]!)
-  const all = settleNames(label, parametersOf(members))
   const bodyFields = left.map(({ name }) => String(name))
-  return { body, parameters: { all, members, inTemplate, codec, bodyFields, bodyField, finish: finisherOf(payload) } }
+  return { body, parameters: { ...compiled, bodyFields, bodyField, isOnlyKey: false, finish: finisherOf(payload) } }
 }

@@ -94,7 +94,7 @@ export const identityOf = (location: Location, name: string): string =>
   `${location} ${location === "header" ? name.toLowerCase() : name}`
 
 /** Options that exclude each other: the more specific one replaces the other. */
-const override = (outer: Partial<Placement>, inner: Partial<Placement>): Partial<Placement> => ({
+export const override = (outer: Partial<Placement>, inner: Partial<Placement>): Partial<Placement> => ({
   ...outer,
   ...("example" in inner && { examples: undefined }),
   ...("examples" in inner && { example: undefined }),
