@@ -64,7 +64,7 @@ export const explore = <A, E, R>(
   program: Effect.Effect<A, E, R>,
   options?: Options
 ): Effect.Effect<void, Counterexample, Exclude<R, Scope.Scope>> =>
-  Effect.flatMap(settingsOf("AgentTest.explore", options), (settings) =>
+  Effect.flatMap(settingsOf("AgentTest.explore", options, ["faults"]), (settings) =>
     Effect.isEffect(program)
       ? searchSchedules(program, settings)
       : checks.refuse("AgentTest.explore", "the program", "an Effect", program)

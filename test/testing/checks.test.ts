@@ -110,6 +110,27 @@ describe("checkModel", () => {
     })
   )
 
+  it.effect("gives the test runner both outcomes in full", () =>
+    Effect.gen(function* () {
+      const key = "k".repeat(200)
+      const wrong = storeWith(() => ({ get: () => Effect.fail(new Missing({ key: `${key}!` })) }))
+      const payloads = { get: Arbitrary.schema(Schema.Struct({ key: Schema.Literal(key) })) }
+      const gets = { initial: model.initial, methods: { get: model.methods.get! } }
+      const { cause } = yield* Effect.flip(AgentTest.checkModel(Store, wrong, gets, { payloads }))
+      expect(cause).toMatchObject({ expected: { error: { key } }, actual: { error: { key: `${key}!` } } })
+    })
+  )
+
+  it.effect.each([
+    ["mutates its state", (keys: Array<string>) => ({ reply: keys.push("key") > 0 })],
+    ["must return an object", () => undefined as never]
+  ] as const)("blames a model that is at fault: %s", ([says, remove]) =>
+    Effect.map(
+      Effect.flip(AgentTest.checkModel(Store, storeWith(), { initial: [] as Array<string>, methods: { remove } })),
+      ({ message }) => expect(message).toContain(`The model's "remove" ${says}`)
+    )
+  )
+
   it.effect("refuses a model of a method that the agent lacks", () =>
     AgentTest.checkModel(Store, storeWith(), { initial: 0, methods: { putt: () => ({}) } as never }).pipe(
       Effect.catchDefect((defect) => Effect.succeed(String(defect))),
@@ -153,7 +174,40 @@ describe("checkLinearizable", () => {
   )
 })
 
+class Point extends Schema.Class<Point>("Point")({ x: Schema.Number, at: Schema.Date }) {}
+
+it.effect.each([
+  ["classes in a union", Schema.Union([Point, Missing, Schema.Null])],
+  ["Option", Schema.Option(Schema.Number)],
+  ["Redacted", Schema.Redacted(Schema.String)],
+  [
+    "NaN, behind a filter that few values pass",
+    Schema.Number.check(Schema.makeFilter((n) => !Number.isFinite(n) || n === 0))
+  ]
+] as ReadonlyArray<readonly [string, Schema.Codec<unknown, unknown>]>)(
+  "outcomes are compared by their schemas: %s",
+  ([, schema]) =>
+    Effect.gen(function* () {
+      class Echo extends Agent.Service<Echo>()("Echo", { echo: Method.make({ payload: schema, success: schema }) }) {}
+      const layer = Echo.toLayer({ echo: Effect.succeed })
+      const echoes = (isStale: boolean): AgentTest.Model<typeof Echo, ReadonlyArray<unknown>> => ({
+        initial: [],
+        methods: { echo: (last, value) => ({ state: [value], reply: isStale && last.length > 0 ? last[0] : value }) }
+      })
+      yield* passes(AgentTest.checkModel(Echo, layer, echoes(false), { runs: 5, seed: 1 }))
+      expect((yield* Effect.flip(AgentTest.checkModel(Echo, layer, echoes(true), { seed: 1 }))).calls).toHaveLength(2)
+    })
+)
+
 describe("checkContract", () => {
+  it.effect("names the method whose payloads it can't make", () => {
+    class Odd extends Agent.Service<Odd>()("Odd", { keep: Method.make({ payload: Schema.instanceOf(WeakMap) }) }) {}
+    return AgentTest.checkContract(Odd, AgentTest.mock(Odd, {})).pipe(
+      Effect.catchDefect((defect) => Effect.succeed(String(defect))),
+      Effect.map((message) => expect(message).toContain('no payload of "keep" was found; give it in `payloads`'))
+    )
+  })
+
   it.effect("passes an agent that keeps to its schemas, though its stream is endless", () =>
     passes(
       AgentTest.checkContract(
@@ -177,7 +231,7 @@ describe("checkContract", () => {
         AgentTest.checkContract(
           Store,
           storeWith(() => changes as never),
-          { seed: 1 }
+          { seed: 1, patience: 1 }
         )
       ),
       (found) => {

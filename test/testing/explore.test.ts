@@ -1,5 +1,22 @@
 import { assert, describe, expect, it } from "@effect/vitest"
-import { Clock, Context, Deferred, Effect, Fiber, Latch, Queue, Random, Semaphore, Stream } from "effect"
+import {
+  Clock,
+  Context,
+  Deferred,
+  Effect,
+  Exit,
+  Fiber,
+  Latch,
+  Pool,
+  PubSub,
+  Queue,
+  Random,
+  Request,
+  RequestResolver,
+  Semaphore,
+  Stream,
+  TxQueue
+} from "effect"
 import { Agent, Call } from "effect-agents"
 import { AgentTest } from "effect-agents/testing"
 import { TestClock } from "effect/testing"
@@ -62,7 +79,7 @@ describe("a run", () => {
           yield* Effect.forEach("abc", (name) => Effect.sync(() => (order += name)), { concurrency: 3 })
           orders.push(`${order} ${yield* Random.nextIntBetween(0, 1e9)}`)
         })
-        yield* AgentTest.explore(program, { seed })
+        yield* AgentTest.explore(program, { seed, runs: 300 })
         return orders
       })
       const orders = yield* ordersFor("one")
@@ -152,7 +169,10 @@ describe("a run", () => {
           )
       )
       yield* AgentTest.explore(Effect.andThen(Effect.forkDetach(linger), Effect.sleep(1)), { runs: 10 })
-      yield* find(Effect.flatMap(A.make(handlers), (a) => a.run(linger)))
+      yield* find(
+        Effect.flatMap(A.make(handlers), (a) => a.run(linger)),
+        { patience: 1 }
+      )
       const began = yield* Latch.make()
       const forGood = Effect.andThen(
         began.open,
@@ -164,6 +184,57 @@ describe("a run", () => {
       yield* Fiber.interrupt(search)
       expect(alive).toBe(0)
     })
+  )
+})
+
+describe("what is outside a run", () => {
+  const afterReal = (millis: number) => Effect.promise(() => new Promise((resolve) => setTimeout(resolve, millis)))
+  const stuck = Effect.timeoutOption(
+    Effect.promise(() => new Promise(() => {})),
+    "1 minute"
+  )
+
+  it.effect("lends it no layer that the program provides itself", () => {
+    const layer = A.toLayer(handlers)
+    const clients = new Set<unknown>()
+    const program = Effect.provide(
+      A.useSync((a) => clients.add(a)),
+      layer
+    )
+    return AgentTest.explore(program, { runs: 3 }).pipe(
+      Effect.provide(layer),
+      Effect.map(() => expect(clients.size).toBe(3))
+    )
+  })
+
+  // If each run waited, these would pass the test's timeout many times over.
+  it.effect("is not waited for in every run, if that is in vain", () => {
+    interface Get extends Request.Request<number> {}
+    const resolver = RequestResolver.make<Get>((entries) =>
+      Effect.sync(() => entries.forEach((entry) => entry.completeUnsafe(Exit.succeed(1))))
+    ).pipe(RequestResolver.setDelay("1 second"))
+    const program = Effect.gen(function* () {
+      expect(yield* Effect.request(Request.of<Get>()(), resolver)).toBe(1)
+      expect((yield* stuck)._tag).toBe("None")
+    })
+    return AgentTest.explore(program, { runs: 1000, patience: 100 })
+  })
+
+  it.effect("is waited for again before a timeout counts as a failure", () =>
+    AgentTest.explore(Effect.andThen(stuck, Effect.timeout(afterReal(5), 1)), { runs: 1, patience: 300 })
+  )
+
+  it.effect("may take its time to complete a Deferred", () => {
+    const program = Effect.suspend(() => {
+      const done = Deferred.makeUnsafe<void>()
+      setTimeout(() => Deferred.doneUnsafe(done, Effect.void), 150)
+      return Deferred.await(done)
+    })
+    return AgentTest.explore(program, { runs: 1, patience: "1 minute" })
+  })
+
+  it.effect("has no live clock to lend to TestClock.withLive", () =>
+    AgentTest.explore(TestClock.withLive(Effect.sleep("1 day")), { runs: 2 })
   )
 })
 
@@ -192,6 +263,30 @@ describe("a counterexample", () => {
     })
   )
 
+  it.effect("is given for a defect of a listener or of an abandoned handler", () =>
+    Effect.gen(function* () {
+      const listening = Effect.flatMap(A.make(handlers), (a) =>
+        a.run(Effect.void, { listener: () => Effect.die("heard") })
+      )
+      expect((yield* find(listening)).cause).toBe("heard")
+      const abandoning = Effect.gen(function* () {
+        const call = yield* (yield* A.make(handlers)).run.fork(Effect.delay(Effect.die("late"), 2))
+        yield* Effect.delay(Call.cancel(call, { interrupt: false, abandon: true }), 1)
+        yield* Effect.sleep(5)
+      })
+      expect((yield* find(abandoning)).message).toContain("unhandled failure in #1 A.run")
+    })
+  )
+
+  it.effect("warns when the same schedule does not fail again", () =>
+    Effect.gen(function* () {
+      let runs = 0
+      const warning = "the seed may not replay it"
+      expect((yield* find(Effect.sync(() => assert.notEqual(++runs, 3)))).message).toContain(warning)
+      expect((yield* find(Effect.fail("always"))).message).not.toContain(warning)
+    })
+  )
+
   it.effect("of a hang says who waits for whom", () =>
     Effect.gen(function* () {
       const program = Effect.gen(function* () {
@@ -200,7 +295,7 @@ describe("a counterexample", () => {
         yield* b.run.send(Deferred.await(signal))
         yield* a.run(b.run(Deferred.succeed(signal, undefined)))
       })
-      const found = yield* find(program)
+      const found = yield* find(program, { patience: 1 })
       expect(found.kind).toBe("Hung")
       expect(found.message).toContain(
         [
@@ -221,6 +316,9 @@ describe("a counterexample", () => {
     ["a Latch", Effect.flatMap(Latch.make(), (latch) => latch.await)],
     ["a Semaphore", Effect.flatMap(Semaphore.make(0), (semaphore) => semaphore.take(1))],
     ["a Queue", Effect.flatMap(Queue.unbounded(), Queue.take)],
+    ["a Pool", Effect.flatMap(Pool.make({ acquire: Effect.void, size: 1 }), (pool) => Effect.forever(Pool.get(pool)))],
+    ["a PubSub", PubSub.unbounded().pipe(Effect.flatMap(PubSub.subscribe), Effect.flatMap(PubSub.take))],
+    ["a transaction to retry", Effect.flatMap(TxQueue.unbounded(), TxQueue.take)],
     ["fiber 1", Effect.flatMap(Effect.forkChild(Effect.never), Fiber.join)],
     ["a promise or a callback", Effect.promise(() => new Promise(() => {}))],
     ["Effect.never", Effect.andThen(ticking, Effect.never)],
@@ -273,6 +371,7 @@ describe("faults", () => {
 
 it.effect.each([
   [{ runs: 0 }, "runs must be an integer of 1 or more"],
+  [{ run: 5 }, 'there is no option "run"'],
   [{ seed: NaN }, "seed must be a number or a string"],
   [{ faults: ["crash"] }, 'each fault must be one of "cancel"']
 ] as const)("a wrong option is a defect that names it: %j", ([options, says]) =>

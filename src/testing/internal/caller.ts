@@ -1,4 +1,5 @@
 /** Making the generated calls of one run. */
+import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
@@ -96,7 +97,16 @@ export const perform = (client: Client, step: Step, method: Method, payload: unk
 export const showCall = (agent: Any, name: string, payload: unknown): string =>
   `${agent.key}.${name}${showArguments(payload)}`
 
+const contentOf = (outcome: Outcome): unknown =>
+  Exit.isSuccess(outcome) ? { reply: outcome.value } : { error: Cause.squash(outcome.cause) }
+
 /** What a check found wrong. */
 export class Mismatch extends Error {
   override readonly name = "Mismatch"
+
+  /** The message cuts long values short. Test runners show a diff of an error's `expected` and `actual`. */
+  constructor(message: string, expected?: Outcome, actual?: Outcome) {
+    super(message)
+    if (expected && actual) Object.assign(this, { expected: contentOf(expected), actual: contentOf(actual) })
+  }
 }

@@ -50,9 +50,14 @@ export const seeded = (seed: number): Choices => {
     faultAtStep: fault,
     faultAtState: fault * 3
   }
+  // A switch must last while the other fiber makes many calls, so under some seeds one kind of delay outlasts all others.
+  const slowest = pick<Kind | undefined>(["yield", "yieldInHandler", undefined, undefined], mix(seed, -8))
+  if (slowest !== undefined) odds[slowest] = pick([0.02, 0.05, 0.15], mix(seed, -9))
   return new Choices((key, kind) => {
     const hash = mix(seed, key)
-    return fraction(hash) < odds[kind] ? mix(hash, key) : 0
+    if (fraction(hash) >= odds[kind]) return 0
+    const value = mix(hash, key)
+    return slowest === undefined ? value : (value >>> 1) + (kind === slowest ? 2 ** 31 : 0)
   })
 }
 

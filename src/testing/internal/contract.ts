@@ -28,7 +28,7 @@ const check = (
   options: ContractOptions | undefined,
   judge: (method: Method, outcomes: ReadonlyArray<Outcome>) => string | undefined
 ): Effect.Effect<void, Counterexample> =>
-  Effect.flatMap(settingsOf(owner, { ...options, faults: false }), (settings) => {
+  Effect.flatMap(settingsOf(owner, options, ["maxCalls", "payloads", "methods"]), (settings) => {
     const names = checkedNames(owner, agent, "methods", options?.methods ?? Object.keys(agent.methods))
     const play = Effect.fnUntraced(function* (sequence: ReadonlyArray<Step>) {
       const clients = yield* Effect.forEach(layers, (layer) => open(agent, layer))
@@ -43,7 +43,7 @@ const check = (
         const fault = judge(method, outcomes)
         if (fault !== undefined) {
           const message = [`at call ${index + 1}, ${fault}`, ...lines.map((line) => line())].join("\n")
-          return yield* Effect.fail(new Mismatch(message))
+          return yield* Effect.fail(new Mismatch(message, outcomes[0], outcomes[1]))
         }
         seen.addReply(step, outcomes[0]!)
       }

@@ -20,11 +20,23 @@ export class Counterexample extends Data.TaggedError("Counterexample")<{
 
 const indent = (text: string): string => text.replace(/^(?=.)/gm, "  ")
 
-export const toCounterexample = (failure: Failure, seed: number, run: number, shrunkFrom: number): Counterexample => {
+const flakyWarning =
+  "It did not fail again under the same schedule, so the seed may not replay it. Look for state that outlives a run, " +
+  "real I/O, Date.now or Math.random."
+
+interface Finding {
+  readonly seed: number
+  readonly run: number
+  readonly shrunkFrom: number
+  readonly isFlaky: boolean
+}
+
+export const toCounterexample = (failure: Failure, { isFlaky, run, seed, shrunkFrom }: Finding): Counterexample => {
   const { calls, kind, taken, verdict, waits } = failure
   const cause = kind === "Failed" ? Cause.squash(failure.cause) : undefined
   const message = [
     `The program ${verdict} in run ${run}. To replay it, pass { runs: 1, seed: ${seed} }.`,
+    ...(isFlaky ? [flakyWarning] : []),
     waits === undefined ? indent(showError(cause)) : `Who waits for whom:\n${indent(waits)}`,
     `Timeline (forced choices: ${taken.size}, shrunk from ${shrunkFrom}):\n` +
       indent(failure.timeline.toString() || "(no agent that was made inside the program was called)")

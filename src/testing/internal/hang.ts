@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import * as Predicate from "effect/Predicate"
 import * as Queue from "effect/Queue"
+import * as TxRef from "effect/TxRef"
 import type { CallRecord } from "../../internal/call.ts"
 import { Executing } from "../../internal/stage.ts"
 import { Wait } from "../../internal/wait.ts"
@@ -29,8 +30,15 @@ const blocker = (cast: Cast, on: object): string => {
   if (awaited.every(Fiber.isFiber)) {
     return awaited.flatMap((fiber) => cast.fibers.get(fiber)?.name ?? []).join(" and ") || "a fiber outside the run"
   }
+  if (awaited.every(TxRef.isTxRef)) return "a transaction to retry"
   if (Predicate.hasProperty(on, "withPermits")) return "a Semaphore"
-  return Predicate.hasProperty(on, "whenOpen") ? "a Latch" : "a resource of Effect's"
+  if (Predicate.hasProperty(on, "whenOpen")) return "a Latch"
+  // Effect's types have a key such as "~effect/Pool".
+  for (const key in on) {
+    const name = /^~effect\/(?:\w+\/)*?(Pool|PubSub|\w*Cache|Rc\w+|Fiber(?:Set|Map|Handle))\b/.exec(key)?.[1]
+    if (name !== undefined) return `a ${name}`
+  }
+  return "a resource of Effect's"
 }
 
 const obstacle = (cast: Cast, call: CallRecord): string => {
@@ -56,7 +64,8 @@ const obstacle = (cast: Cast, call: CallRecord): string => {
 
 export const whoWaits = (cast: Cast): string => {
   const fibers = [...cast.fibers].map(([fiber, { blockedOn, name }]) => {
-    if (cast.outside.has(fiber)) return `${name} waits for a promise or a callback`
+    if (cast.outside.has(fiber))
+      return `${name} waits for a promise or a callback, or for an agent from outside the run`
     return blockedOn === undefined ? `${name} is running` : `${name} waits for ${blocker(cast, blockedOn)}`
   })
   const queued = [...cast.calls]

@@ -4,11 +4,14 @@
  */
 import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
+import * as Formatter from "effect/Formatter"
 import * as MutableHashSet from "effect/MutableHashSet"
+import * as Predicate from "effect/Predicate"
+import * as Record from "effect/Record"
 import type { Outcome } from "../../internal/call.ts"
 import type { Method } from "../../internal/method.ts"
 import type { Any } from "../../internal/service.ts"
-import { mostElements, showCall } from "./caller.ts"
+import { Mismatch, mostElements, showCall } from "./caller.ts"
 import { InjectedDefect } from "./faults.ts"
 import { agentErrorOf, areEqual } from "./outcomes.ts"
 import { show, showExit } from "./timeline.ts"
@@ -47,6 +50,9 @@ const metFault = ({ outcome }: Operation): boolean =>
 
 const predict = (agent: Any, model: Model, state: unknown, { name, payload }: Operation) => {
   const next: { state?: unknown; reply?: unknown; error?: unknown } = model.methods[name]!(state, payload)
+  if (!Predicate.isObject(next)) {
+    throw new TypeError(`The model's "${name}" must return an object with state, reply or error, not ${show(next)}`)
+  }
   const reply =
     agent.methods[name]!.stream && Array.isArray(next.reply) ? next.reply.slice(0, mostElements) : next.reply
   return {
@@ -54,6 +60,16 @@ const predict = (agent: Any, model: Model, state: unknown, { name, payload }: Op
     outcome: "error" in next ? Exit.fail(next.error) : Exit.succeed(reply)
   }
 }
+
+const refusingMutation = (model: Model): Model => ({
+  initial: model.initial,
+  methods: Record.map(model.methods, (transition, name) => (state: unknown, payload: unknown) => {
+    const before = Formatter.format(state)
+    const next = transition!(state, payload)
+    if (Formatter.format(state) === before) return next
+    throw new TypeError(`The model's "${name}" mutates its state. It must return a new one, as { state }`)
+  })
+})
 
 interface DeadEnd {
   readonly depth: number
@@ -94,9 +110,11 @@ export const explain = (
   model: Model,
   history: ReadonlyArray<Operation>,
   hasFaults: boolean
-): string | undefined => {
+): Mismatch | undefined => {
   const deadEnd = findDeadEnd(agent, model, history, hasFaults)
   if (deadEnd === undefined) return undefined
+  // The fault may be the model's own. Looking for that is slow, so it waits until there is one.
+  findDeadEnd(agent, refusingMutation(model), history, hasFaults)
   const isConcurrent = history.some(({ began, ended }) => ended > began + 1)
   const lines = history.map(({ began, caller, ended, name, outcome, payload }, index) => {
     const when = isConcurrent ? `caller ${caller + 1}, from ${began} to ${ended}: ` : ""
@@ -108,5 +126,5 @@ export const explain = (
   const headline = isConcurrent
     ? `no order of these calls fits the model, so they are not linearizable. The best order ends ${expectation}`
     : `the agent and the model differ ${expectation}`
-  return [`${headline}.`, ...lines].join("\n")
+  return new Mismatch([`${headline}.`, ...lines].join("\n"), deadEnd.expected, deadEnd.operation.outcome)
 }

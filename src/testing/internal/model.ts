@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as checks from "../../internal/checks.ts"
 import type { Any } from "../../internal/service.ts"
-import { Mismatch, open, perform, Seen, type Subject } from "./caller.ts"
+import { open, perform, Seen, type Subject } from "./caller.ts"
 import { mix } from "./choices.ts"
 import type { Counterexample } from "./counterexample.ts"
 import { explain, type Model, type Operation } from "./history.ts"
@@ -43,19 +43,22 @@ const play = Effect.fnUntraced(function* (agent: Any, layer: Subject, steps: Rea
 })
 
 const check = (owner: string, agent: Any, layer: Subject, model: Model, options: LinearizableOptions) =>
-  Effect.flatMap(settingsOf(owner, options), (settings): Effect.Effect<void, Counterexample> => {
-    checks.record(owner, "the model's methods", model?.methods ?? null)
-    const modelled = Object.keys(model.methods).filter((name) => model.methods[name] !== undefined)
-    const generator = makeGenerator(owner, agent, checkedNames(owner, agent, "the model", modelled), options)
-    const callers = Math.min(checks.positiveCount(owner, "callers", options.callers) ?? 3, options.maxCalls ?? 20)
-    const hasFaults = settings.faults.length > 0
-    const programOf = (steps: ReadonlyArray<Step>) =>
-      Effect.flatMap(play(agent, layer, steps, callers), (history) => {
-        const mismatch = explain(agent, model, history, hasFaults)
-        return mismatch === undefined ? Effect.void : Effect.fail(new Mismatch(mismatch))
-      })
-    return searchCalls(generator, programOf, callers > 1 || hasFaults ? 30 : 2, settings)
-  })
+  Effect.flatMap(
+    settingsOf(owner, options, ["faults", "maxCalls", "payloads", "callers"]),
+    (settings): Effect.Effect<void, Counterexample> => {
+      checks.record(owner, "the model's methods", model?.methods ?? null)
+      const modelled = Object.keys(model.methods).filter((name) => model.methods[name] !== undefined)
+      const generator = makeGenerator(owner, agent, checkedNames(owner, agent, "the model", modelled), options)
+      const callers = Math.min(checks.positiveCount(owner, "callers", options.callers) ?? 3, options.maxCalls ?? 20)
+      const hasFaults = settings.faults.length > 0
+      const programOf = (steps: ReadonlyArray<Step>) =>
+        Effect.flatMap(play(agent, layer, steps, callers), (history) => {
+          const mismatch = explain(agent, model, history, hasFaults)
+          return mismatch === undefined ? Effect.void : Effect.fail(mismatch)
+        })
+      return searchCalls(generator, programOf, callers > 1 || hasFaults ? 30 : 2, settings)
+    }
+  )
 
 export const checkModel = (agent: Any, layer: Subject, model: Model, options?: CheckOptions) =>
   check("AgentTest.checkModel", agent, layer, model, { ...options, callers: 1 })

@@ -5,6 +5,7 @@ import * as Hash from "effect/Hash"
 import * as Predicate from "effect/Predicate"
 import * as checks from "../../internal/checks.ts"
 import { type Fault, faultsOf } from "./faults.ts"
+import { Patience } from "./patience.ts"
 
 /** What `AgentTest.explore` takes. */
 export interface Options {
@@ -16,7 +17,7 @@ export interface Options {
   readonly faults?: boolean | ReadonlyArray<Fault> | undefined
   /** How many operations a run may take before it counts as hung. Default 1,000,000. */
   readonly maxSteps?: number | undefined
-  /** The real time for which virtual time waits for a promise or a callback. Default 2 seconds. */
+  /** The real time that a promise, a callback or anything else outside the run may take. Default 2 seconds. */
   readonly patience?: Duration.Input | undefined
 }
 
@@ -25,7 +26,7 @@ export interface Settings {
   readonly seed: number
   readonly faults: ReadonlyArray<Fault>
   readonly maxSteps: number
-  readonly patience: number
+  readonly patience: Patience
 }
 
 const seedOf = (owner: string, seed: Options["seed"]): number => {
@@ -34,11 +35,19 @@ const seedOf = (owner: string, seed: Options["seed"]): number => {
   return seed === Number(seed) >>> 0 ? seed : Hash.string(String(seed)) >>> 0
 }
 
-export const settingsOf = (owner: string, options: Options | undefined): Effect.Effect<Settings> =>
-  Effect.sync(() => ({
-    runs: checks.positiveCount(owner, "runs", options?.runs) ?? 100,
-    seed: seedOf(owner, options?.seed),
-    faults: faultsOf(owner, options?.faults),
-    maxSteps: checks.positiveCount(owner, "maxSteps", options?.maxSteps) ?? 1_000_000,
-    patience: checks.patience(owner, "patience", options?.patience) ?? 2000
-  }))
+/** `others` are the options that the owner reads itself. */
+export const settingsOf = (
+  owner: string,
+  options: Options | undefined,
+  others: ReadonlyArray<string>
+): Effect.Effect<Settings> =>
+  Effect.sync(() => {
+    checks.known(owner, options, ["runs", "seed", "maxSteps", "patience", ...others])
+    return {
+      runs: checks.positiveCount(owner, "runs", options?.runs) ?? 100,
+      seed: seedOf(owner, options?.seed),
+      faults: faultsOf(owner, options?.faults),
+      maxSteps: checks.positiveCount(owner, "maxSteps", options?.maxSteps) ?? 1_000_000,
+      patience: new Patience(checks.patience(owner, "patience", options?.patience) ?? 2000)
+    }
+  })

@@ -21,6 +21,8 @@ export interface Failure {
   readonly taken: Taken
   /** It gave up on a promise or a callback, so running it again would be slow, and might go otherwise. */
   readonly waitedInVain: boolean
+  /** Time moved without waiting for a callback, which may be why it failed. */
+  readonly wasHasty: boolean
 }
 
 export interface Result {
@@ -51,12 +53,17 @@ const changeWithin = (world: World, millis: number): Effect.Effect<boolean> =>
     return Effect.sync(stop)
   })
 
-/** How long a callback that no fiber waits for, such as one that feeds a `Queue`, gets to disprove a hang. */
-const lastChance = 100
+/**
+ * A run that `searches` or `confirms` gives what is outside it, such as a callback that feeds a `Queue`, time to
+ * disprove a hang. One that `confirms` also waits for each callback, though that has been in vain so far.
+ */
+export type Purpose = "searches" | "confirms" | "shrinks"
 
-const drive = Effect.fnUntraced(function* (world: World, isOver: () => boolean, settings: Settings, grace: number) {
+const drive = Effect.fnUntraced(function* (world: World, isOver: () => boolean, settings: Settings, purpose: Purpose) {
   const { cast, clock, queue } = world
-  const lastStep = world.steps + settings.maxSteps
+  const { maxSteps, patience } = settings
+  const lastStep = world.steps + maxSteps
+  let vainUntilStep = -1
   while (!isOver()) {
     // A task that runs no fiber counts too.
     if (++world.steps > lastStep) return "endless"
@@ -66,9 +73,15 @@ const drive = Effect.fnUntraced(function* (world: World, isOver: () => boolean, 
       yield* realTurn
     } else if (!queue.runNext()) {
       const latest = [...cast.outside.values()].at(-1)
-      const patience = latest === undefined ? 0 : latest + settings.patience - performance.now()
-      if (patience > 0) yield* changeWithin(world, patience)
-      else if (!clock.advance() && !(grace > 0 && (yield* changeWithin(world, grace)))) return "blocked"
+      const left = latest === undefined ? 0 : latest + patience.millis - performance.now()
+      if (left > 0 && purpose !== "confirms" && patience.isWasted && clock.advance()) world.wasHasty = true
+      else if (left > 0) {
+        const hasPaidOff = yield* changeWithin(world, left)
+        patience.learn(hasPaidOff)
+        if (!hasPaidOff) vainUntilStep = world.steps + 1
+      } else if (clock.advance()) continue
+      else if (purpose === "shrinks" || world.steps === vainUntilStep) return "blocked"
+      else if (!(yield* changeWithin(world, patience.millis))) return "blocked"
     }
   }
   return "over"
@@ -80,30 +93,29 @@ const clearAway = Effect.fnUntraced(function* (world: World, settings: Settings)
   // The oldest first, so that the program closes its own agents.
   for (const fiber of fibers.keys()) {
     fiber.interruptUnsafe()
-    if ((yield* drive(world, () => !fibers.has(fiber), settings, 0)) === "endless") break
+    if ((yield* drive(world, () => !fibers.has(fiber), settings, "shrinks")) === "endless") break
   }
   world.phase = "ended"
 })
 
-/** `isFirst` is false for the runs that shrink a failure, which don't wait to confirm a hang. */
 export const run = (
   program: Effect.Effect<unknown, unknown, unknown>,
   seed: number,
   choices: Choices,
   settings: Settings,
-  isFirst: boolean
+  purpose: Purpose
 ): Effect.Effect<Result> =>
   Effect.contextWith((outer: Context.Context<never>) => {
     const world = new World(outer, seed, choices, settings.faults)
     const judge = Effect.gen(function* () {
       const main = Effect.runForkWith(world.context)(Effect.scoped(program) as Effect.Effect<unknown, unknown>)
       const isOver = (): boolean => main.pollUnsafe() !== undefined || world.unheard !== undefined
-      const ending = yield* drive(world, isOver, settings, isFirst ? lastChance : 0)
+      const ending = yield* drive(world, isOver, settings, purpose)
       const exit = main.pollUnsafe()
       const cause = world.unheard ?? (exit?._tag === "Failure" ? exit.cause : undefined)
       if (ending === "over" && cause === undefined) return { failure: undefined, steps: world.steps }
       const verdicts = {
-        over: world.unheard === undefined ? "failed" : "made a `send` that failed with nobody to hear of it",
+        over: world.unheard === undefined ? "failed" : "had a failure that nobody heard of",
         blocked: "hung",
         endless: `hung (it had not ended after ${settings.maxSteps} steps, which is maxSteps)`
       }
@@ -115,7 +127,8 @@ export const run = (
         timeline: world.timeline,
         calls: [...world.cast.calls.keys()],
         taken: choices.taken,
-        waitedInVain: ending !== "over" && world.cast.outside.size > 0
+        waitedInVain: ending !== "over" && world.cast.outside.size > 0,
+        wasHasty: world.wasHasty
       }
       return { failure, steps: world.steps }
     })

@@ -38,12 +38,25 @@ class Best {
     this.spent = 0
   }
 
+  /** Whether the same program under the same schedule ends otherwise. A hang would take too long to try again. */
+  isFlaky(): Effect.Effect<boolean> {
+    if (this.failure.kind === "Hung") return Effect.succeed(false)
+    return Effect.map(
+      run(this.program, this.seed, replaying(this.failure.taken), this.settings, "shrinks"),
+      ({ failure }) => !this.failsAlike(failure)
+    )
+  }
+
+  private failsAlike(other: Failure | undefined): other is Failure {
+    return other !== undefined && signatureOf(other) === signatureOf(this.failure)
+  }
+
   /** True if it fails alike, and so is now the best. */
   tryRun(program: Program, choices: Choices): Effect.Effect<boolean> {
     if (this.spent > mostSteps || this.failure.waitedInVain) return Effect.succeed(false)
-    return Effect.map(run(program, this.seed, choices, this.settings, false), ({ failure, steps }) => {
+    return Effect.map(run(program, this.seed, choices, this.settings, "shrinks"), ({ failure, steps }) => {
       this.spent += steps
-      if (failure === undefined || signatureOf(failure) !== signatureOf(this.failure)) return false
+      if (!this.failsAlike(failure)) return false
       this.program = program
       this.failure = failure
       return true
@@ -81,15 +94,15 @@ const search = Effect.fnUntraced(function* (
       () => [...best.failure.taken],
       (rest) => best.tryRun(best.program, replaying(new Map(rest)))
     )
-    return yield* toCounterexample(best.failure, seed, count, shrunkFrom)
+    return yield* toCounterexample(best.failure, { seed, run: count, shrunkFrom, isFlaky: yield* best.isFlaky() })
   }
 })
 
-const firstRun = (program: Program, seed: number, settings: Settings): Effect.Effect<Best | undefined> =>
-  Effect.map(
-    run(program, seed, seeded(seed), settings, true),
-    ({ failure }) => failure && new Best(program, failure, seed, settings)
-  )
+const firstRun = Effect.fnUntraced(function* (program: Program, seed: number, settings: Settings) {
+  const first = yield* run(program, seed, seeded(seed), settings, "searches")
+  const { failure } = first.failure?.wasHasty ? yield* run(program, seed, seeded(seed), settings, "confirms") : first
+  return failure && new Best(program, failure, seed, settings)
+})
 
 export const searchSchedules = (program: Program, settings: Settings): Effect.Effect<void, Counterexample> =>
   search((seed) => firstRun(program, seed, settings), settings)

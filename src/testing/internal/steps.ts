@@ -43,6 +43,9 @@ const someOf = (names: ReadonlyArray<string>, seed: number): ReadonlyArray<strin
   return some.length > 0 && mix(seed, -5) % 2 === 0 ? some : names
 }
 
+/** A search makes thousands of payloads, so even a filter that few values pass must almost never run out. */
+const maxDiscards = 10_000
+
 export const makeGenerator = (
   owner: string,
   agent: Any,
@@ -55,13 +58,26 @@ export const makeGenerator = (
   const own = new Map(
     checkedNames(owner, agent, "payloads", Object.keys(payloads)).map((name) => [name, payloads[name]])
   )
-  const arbitraries = new Map(
-    names.map((name) => [name, own.get(name) ?? Arbitrary.schema(agent.methods[name]!.payload)])
-  )
+  const noPayload = (name: string, why: unknown): Error =>
+    new Error(`${owner}: no payload of "${name}" was found; give it in \`payloads\`. ${why}`)
+  const derive = (name: string) => {
+    try {
+      return Arbitrary.schema(agent.methods[name]!.payload)
+    } catch (error) {
+      throw noPayload(name, error)
+    }
+  }
+  const arbitraries = new Map(names.map((name) => [name, own.get(name) ?? derive(name)]))
 
   // A check is the only way to an Arbitrary's shrinks, and the same seed gives it the same first value.
   const check = (id: number, name: string, property: (payload: unknown) => Effect.Effect<boolean>, maxShrinks = 0) =>
-    Arbitrary.checkEffect(arbitraries.get(name)!, property, { runs: 1, seed: id, size: 2 + (id % 12), maxShrinks })
+    Arbitrary.checkEffect(arbitraries.get(name)!, property, {
+      runs: 1,
+      seed: id,
+      size: 2 + (id % 12),
+      maxShrinks,
+      maxDiscards
+    })
 
   const stepOf = Effect.fnUntraced(function* (id: number, place: number, name: string) {
     const result = yield* check(id, name, () => Effect.succeed(false))
@@ -69,8 +85,7 @@ export const makeGenerator = (
       const mayReuse = own.get(name) === undefined && mix(id, -1) % 4 > 0
       return { id, place, name, payload: result.initialInput, mayReuse }
     }
-    const why = Arbitrary.formatCheckFailure(result)
-    return yield* Effect.die(new Error(`${owner}: no payload of "${name}" was found; give it in \`payloads\`. ${why}`))
+    return yield* Effect.die(noPayload(name, Arbitrary.formatCheckFailure(result)))
   })
 
   return {

@@ -15,14 +15,16 @@ const inBrief = (text: string): string => {
   return line.length > longestValue ? `${line.slice(0, longestValue)}…` : line
 }
 
-export const show = (value: unknown): string => inBrief(Formatter.format(value))
+const showFully = (value: unknown): string => (value instanceof Error ? showError(value) : Formatter.format(value))
+
+export const show = (value: unknown): string => inBrief(showFully(value))
 
 /** The fields of a tagged error say more than its empty message. */
 export const showError = (error: unknown): string => {
   if (isAgentError(error)) return `${error.reason._tag} (${error.message})`
-  if (!(error instanceof Error)) return show(error)
+  if (!(error instanceof Error)) return Formatter.format(error)
   const { _tag, ...fields } = { _tag: undefined, ...error }
-  return Predicate.isString(_tag) && error.message === "" ? `${_tag} ${show(fields)}` : String(error).trim()
+  return Predicate.isString(_tag) && error.message === "" ? `${_tag} ${Formatter.format(fields)}` : String(error).trim()
 }
 
 export const showExit = (exit: Exit.Exit<unknown, unknown>): string => {

@@ -33,6 +33,9 @@ export class VirtualClock implements Clock.Clock {
   readonly setTime = (millis: number): Effect.Effect<void> =>
     Effect.suspend(() => this.adjust(millis - this.currentTimeMillisUnsafe()))
 
+  /** For `TestClock.withLive`. Time passes by itself here, which is what it is asked for. */
+  readonly withLive = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> => effect
+
   private alarmIn(duration: Duration.Duration, rank: number): Effect.Effect<void> {
     if (!Duration.isFinite(duration)) return Effect.never
     return Effect.callback(

@@ -3,7 +3,9 @@ import * as Arr from "effect/Array"
 import * as Cause from "effect/Cause"
 import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
+import * as Layer from "effect/Layer"
 import * as Logger from "effect/Logger"
 import * as Predicate from "effect/Predicate"
 import * as Random from "effect/Random"
@@ -11,6 +13,7 @@ import * as Scheduler from "effect/Scheduler"
 import * as Supervisor from "effect/Supervisor"
 import type { CallRecord } from "../../internal/call.ts"
 import { isAgentError } from "../../internal/errors.ts"
+import type { Kernel } from "../../internal/kernel.ts"
 import { Audience } from "../../internal/listeners.ts"
 import { Probe } from "../../internal/probes.ts"
 import { Starting } from "../../internal/stage.ts"
@@ -41,8 +44,10 @@ export class World implements Scheduler.Scheduler {
   readonly context: Context.Context<never>
   /** How many operations fibers have begun. */
   steps = 0
-  /** A defect or deadlock of a `send`, which nobody else would hear of. */
+  /** A defect or deadlock that an agent would only have logged: that of a `send` or a listener, say. */
   unheard: Cause.Cause<unknown> | undefined = undefined
+  /** Whether time has moved without waiting for a callback. */
+  wasHasty = false
   /** Told when something outside the run has given it work. */
   onChange: (() => void) | undefined = undefined
   /** After the verdict, nothing is chosen or recorded. After the end, fibers that are left get the real scheduler. */
@@ -65,16 +70,14 @@ export class World implements Scheduler.Scheduler {
     })
     const logger = Logger.make<unknown, void>((options) => this.log(options))
     this.context = outer.pipe(
+      // Or a layer that the test has already built would be shared by all runs, though the program provides it.
+      Context.omit(Layer.CurrentMemoMap),
       Context.add(Scheduler.Scheduler, this),
       Context.add(Clock.Clock, this.clock),
       Context.add(Supervisor.Supervisor, this.cast),
       Context.add(Random.Random, randomFrom(seed)),
       Context.add(Logger.CurrentLoggers, new Set([logger])),
-      Context.add(Probe, (kernel) => {
-        const audience = (kernel.audience ??= new Audience())
-        audience.observers = [...audience.observers, (call) => this.observe(call)]
-        audience.onSuspend = (wait) => this.cast.onSuspend(wait)
-      })
+      Context.add(Probe, (kernel) => this.watch(kernel))
     )
   }
 
@@ -110,6 +113,21 @@ export class World implements Scheduler.Scheduler {
     return dispatcher
   }
 
+  private watch(kernel: Kernel): void {
+    const audience = (kernel.audience ??= new Audience())
+    audience.observers = [...audience.observers, (call) => this.observe(call)]
+    audience.onSuspend = (wait) => this.cast.onSuspend(wait)
+    if (kernel.options.onUnhandled !== undefined) return
+    const onUnhandled = (cause: Cause.Cause<unknown>, call: CallRecord | undefined) => {
+      const where = call === undefined ? `a task of ${kernel.name}` : this.cast.nameOf(call)
+      this.note(() => `unhandled failure in ${where}: ${showError(Cause.squash(cause))}`)
+      const bugs = cause.reasons.filter(isBug)
+      if (bugs.length > 0) this.unheard ??= Cause.fromReasons(bugs)
+      return Effect.void
+    }
+    Object.assign(kernel, { options: { ...kernel.options, onUnhandled } })
+  }
+
   private delayFor(player: Player): number {
     return this.phase === "running" ? this.choices.at(player.nextKey(), "delay") : 0
   }
@@ -132,13 +150,9 @@ export class World implements Scheduler.Scheduler {
     if (call.stage === Starting) this.cast.addCall(call)
     const player = this.cast.calls.get(call)!
     this.timeline.change(this.clock.currentTimeMillisUnsafe(), call, player.name, player.parent!.name)
-    if (call.exit === undefined) {
-      const choice =
-        this.faults.length > 0 && call.stage !== Starting && this.choices.at(player.nextKey(), "faultAtState")
-      if (choice) this.scheduleFault(call, choice, choice)
-    } else if (call.isOneWay && call.accepted !== undefined && call.site.kernel.options.onUnhandled === undefined) {
-      if (call.exit._tag === "Failure" && call.exit.cause.reasons.some(isBug)) this.unheard ??= call.exit.cause
-    }
+    if (this.faults.length === 0 || call.stage === Starting || call.exit !== undefined) return
+    const choice = this.choices.at(player.nextKey(), "faultAtState")
+    if (choice !== 0) this.scheduleFault(call, choice, choice)
   }
 
   /** True if the handler must yield, so that a fault meets it here. What a scheduler throws is its fiber's defect. */
