@@ -18,7 +18,10 @@ type Pick = <const T>(...items: ReadonlyArray<T>) => T
 const makeAgent = Effect.fnUntraced(function* (definition: typeof A, pick: Pick, tasks: { open: number }) {
   const concurrency = pick(1, 1, 2, 3)
   const running = new Set<Call.Call>()
+  const begun = new Set<Call.Call>()
   const enter = Effect.map(Call.current, (call) => {
+    assert.ok(!begun.has(call), "a call runs twice")
+    begun.add(call)
     if (!call.isReentry) running.add(call)
     const names = [...running].map(({ method }) => method)
     assert.ok(running.size <= concurrency, "over its concurrency")
@@ -26,56 +29,123 @@ const makeAgent = Effect.fnUntraced(function* (definition: typeof A, pick: Pick,
     assert.ok(names.filter((name) => name === "single").length <= 1, "over its method's concurrency")
     return call
   })
-  const handlers = handlersWith((script) =>
-    Effect.acquireUseRelease(
-      enter,
-      () => script,
-      (call) => Effect.sync(() => running.delete(call))
-    )
-  )
-  const build = Effect.acquireRelease(
-    Effect.sync(() => (tasks.open++, handlers)),
-    () =>
-      Effect.andThen(
-        pick(Effect.void, Effect.sleep(1)),
-        Effect.sync(() => tasks.open--)
+  const build = Effect.suspend(() => {
+    let users = 0
+    let isClosed = false
+    const use = (call: Call.Call) => {
+      assert.ok(!isClosed, "a closed task is used")
+      assert.ok(users++ === 0 || call.isReentry || (source === build && concurrency > 1), "a task is lent twice")
+    }
+    const handlers = handlersWith((script) =>
+      Effect.acquireUseRelease(
+        Effect.tap(enter, (call) => Effect.sync(() => use(call))),
+        () => script,
+        (call) => Effect.sync(() => (users--, running.delete(call)))
       )
-  )
-  const source = pick(
+    )
+    const close = Effect.sync(() => ((isClosed = true), assert.equal(users, 0, "a task in use is closed")))
+    return Effect.acquireRelease(
+      Effect.sync(() => (tasks.open++, handlers)),
+      () =>
+        close.pipe(Effect.andThen(pick(Effect.void, Effect.sleep(1))), Effect.andThen(Effect.sync(() => tasks.open--)))
+    )
+  })
+  const source: unknown = pick(
     build,
     Tasks.fixed([build, build]),
     Tasks.dynamic(Effect.andThen(Effect.sleep(1), build), { max: 2, idle: pick(0, 1), timeToLive: 3 }),
     Tasks.make({ acquire: build, release: () => Effect.void })
   )
-  return yield* definition.make(source as never, {
+  const agent = yield* definition.make(source as never, {
     concurrency,
     capacity: { accepted: pick(1, 2, 1024), pending: pick(1, Infinity, Infinity), timeout: pick(2, undefined) },
     drain: pick(undefined, 5),
     restart: pick(undefined, Schedule.spaced(1), Schedule.recurs(1)),
     onUnhandled: (cause) => Effect.sync(() => problems.push(cause))
   })
+  yield* Agent.listen(agent, (call) => checkRoom(agent, call), { state: "Accepted" })
+  yield* Agent.listen(agent, (call) => checkNotPaused(agent, call), { state: "Executing" })
+  return agent
 })
+
+const checkNotPaused = (agent: Client, call: Call.Call) =>
+  Effect.map(Effect.orDie(Agent.stats(agent)), ({ paused }) =>
+    assert.ok(call.isReentry || !paused, "starts while paused")
+  )
+
+const checkRoom = Effect.fnUntraced(function* (agent: Client, call: Call.Call) {
+  const { capacity } = yield* Agent.config(agent)
+  const others = (yield* Agent.calls(agent)).filter((each) => each.state !== "Pending" && !each.isReentry)
+  assert.ok(others.length <= capacity.accepted, `#${call.id} is accepted into a full mailbox`)
+}, Effect.orDie)
+
+/** Checks each admission and start of one agent's calls against those that came before and have not finished. */
+const checkOrder = (changes: ReadonlyArray<AgentTest.Change>) => {
+  const live = new Map<Call.Call, Call.State>()
+  for (const { call, state } of changes) {
+    if (state === "Finished") live.delete(call)
+    if (state === "Finished" || state === "Starting" || call.isReentry) continue
+    const calls = [...live.set(call, state).keys()]
+    const earlier = calls.slice(0, calls.indexOf(call))
+    if (state === "Pending") continue
+    assert.ok(!earlier.some((each) => live.get(each) === "Pending"), "a Pending call is overtaken")
+    if (state === "Accepted") continue
+    assert.ok(earlier.length === 0 || !["trailing", "isolated"].includes(call.method), "a barrier starts early")
+    assert.ok(!earlier.some(({ method }) => ["leading", "isolated"].includes(method)), "a barrier is overtaken")
+    const isDue = (each: Call.Call) =>
+      live.get(each) === "Accepted" && !["trailing", "single"].includes(each.method) && rank(each) >= rank(call)
+    assert.ok(!earlier.some(isDue), "a call starts out of turn")
+  }
+}
+
+const optionsOf = new WeakMap<object, Call.Options>()
+
+const rank = ({ method, payload }: Call.Call) =>
+  optionsOf.get(payload as object)?.priority ?? (method === "urgent" ? 5 : 0)
+
+/** Virtual time is never late, so a limit is met exactly. */
+const checkTimes = ({ completion, payload, times }: Call.Call, hasFaults: boolean) => {
+  const { expiration, runTimeout } = optionsOf.get(payload as object) ?? {}
+  const waited = (times.started ?? times.finished!) - times.created
+  if (expiration !== undefined) assert.ok(waited <= 2, "a call waits past its expiration")
+  if (completion === "Expired") assert.ok(times.started === undefined && (hasFaults || waited >= 2), "expired early")
+  if (completion === "TimedOut") assert.ok(times.finished! - times.started! >= 2, "timed out early")
+  if (runTimeout !== undefined && completion === "Handled") assert.ok(times.finished! - times.started! <= 2, "ran late")
+}
 
 let problems: Array<unknown> = []
 
-/** Its only waits are for time and for agents, so each either ends or is a deadlock that must be reported. */
-const scriptOf = (agents: ReadonlyArray<Client>, pick: Pick, depth: number): Script => {
-  if (depth === 0) return pick(Effect.void, Effect.yieldNow, Effect.sleep(1), Effect.sleep(3), Effect.fail("declared"))
-  const inner = () => scriptOf(agents, pick, depth - 1)
+/**
+ * Its only waits are for time and for agents, so each either ends or is a deadlock that must be reported. If it
+ * `isLayered`, an agent waits only for those after it, so there is none to report.
+ */
+const scriptOf = (agents: ReadonlyArray<Client>, pick: Pick, depth: number, isLayered: boolean): Script => {
+  if (depth === 0 || agents.length === 0)
+    return pick(Effect.void, Effect.yieldNow, Effect.sleep(1), Effect.sleep(3), Effect.fail("declared"))
   const agent = pick(...agents)
+  const inner = () => scriptOf(agents.slice(isLayered ? agents.indexOf(agent) + 1 : 0), pick, depth - 1, isLayered)
   const method = agent[pick(...methods)]
   const options = pick<Call.Options>({}, {}, { expiration: 2 }, { runTimeout: 2 }, { priority: 1 })
   const stop = { interrupt: pick(true, true, false), abandon: pick(true, false) }
-  const forked = (use: (call: Call.Call) => Script) => Effect.flatMap(method.fork(inner(), options), use)
+  const payload = () => {
+    const script = Effect.map(inner(), (value) => value)
+    optionsOf.set(script, options)
+    return script
+  }
+  const forked = (use: (call: Call.Call) => Script) => Effect.flatMap(method.fork(payload(), options), use)
+  const burst = () => Array.from({ length: 3 }, () => Effect.ignore(agent[pick(...methods)].send(inner())))
   return pick<() => Script>(
-    () => method(inner(), options),
-    () => method(inner(), options),
-    () => method.send(inner(), options),
+    () => method(payload(), options),
+    () => method(payload(), options),
+    () => method.send(payload(), options),
+    () => Effect.all(burst()),
+    // If it is a re-entry, it outlives the call that it runs for.
+    () => Effect.forkDetach(agent.reenter(Effect.delay(inner(), 1)), { startImmediately: true }),
     () => forked(Call.join),
     () => forked((call) => Effect.andThen(inner(), Call.cancel(call, stop))),
     () => forked((call) => Call.finish(call, Exit.succeed("forced"), stop)),
     () => forked((call) => Call.awaitState(call, "Executing")),
-    () => Effect.timeout(method(inner(), options), 2),
+    () => Effect.timeout(method(payload(), options), 2),
     () => Effect.andThen(Effect.ignore(inner()), inner()),
     () => Effect.ensuring(inner(), Effect.sleep(1)),
     () => Stream.runForEach(Stream.take(agent.stream(Stream.mapEffect(Stream.make(1, 2, 3), inner)), 2), inner),
@@ -86,7 +156,7 @@ const scriptOf = (agents: ReadonlyArray<Client>, pick: Pick, depth: number): Scr
   )()
 }
 
-const program = (reached: Set<unknown>) =>
+const program = (reached: Set<unknown>, hasFaults: boolean) =>
   Effect.gen(function* () {
     problems = []
     const random = yield* Random.Random
@@ -97,7 +167,8 @@ const program = (reached: Set<unknown>) =>
       scope
     )
     const recorder = yield* AgentTest.record(agents)
-    const scripts = Array.from({ length: 5 }, () => scriptOf(agents, pick, 3))
+    const isLayered = pick(true, false, false)
+    const scripts = Array.from({ length: 5 }, () => scriptOf(agents, pick, 3, isLayered))
     const callers = yield* Effect.forEach(scripts, (script) => Effect.forkChild(script))
     if (pick(true, false)) yield* Effect.sleep(pick(0, 1, 4))
     else {
@@ -105,8 +176,12 @@ const program = (reached: Set<unknown>) =>
       // Abandoned handlers may still be at work.
       yield* Effect.sleep("1 minute")
       for (const agent of agents) {
-        const { abandoned, executing, pending, queued } = yield* Agent.stats(agent)
+        const { abandoned, executing, pending, queued, totals } = yield* Agent.stats(agent)
         assert.deepEqual([pending, queued, executing, abandoned], [0, 0, 0, 0])
+        const made = (yield* recorder.calls).filter((call) => call.agent === [A, B, C][agents.indexOf(agent)]!.key)
+        for (const [completion, total] of Object.entries(totals)) {
+          assert.equal(total, made.filter((call) => call.completion === completion).length, "a total is wrong")
+        }
       }
     }
     yield* Scope.close(scope, Exit.void)
@@ -114,25 +189,28 @@ const program = (reached: Set<unknown>) =>
     problems.push(...(yield* Fiber.awaitAll(callers)))
 
     const changes = yield* recorder.changes
+    for (const { key } of [A, B, C]) checkOrder(changes.filter(({ call }) => call.agent === key))
     for (const call of yield* recorder.calls) {
       const stages = changes.flatMap((change) => (change.call === call ? order.indexOf(change.state) : []))
       assert.deepEqual(stages, [...new Set([0, ...stages, 4])].toSorted())
+      checkTimes(call, hasFaults)
       problems.push(call.exit)
       reached.add(call.completion)
     }
     for (const problem of problems as Array<any>) {
-      for (const { defect } of (problem.cause ?? problem).reasons ?? []) {
+      for (const { defect, error } of (problem.cause ?? problem).reasons ?? []) {
         if (defect !== undefined && defect.name !== "InjectedDefect") throw defect
+        if (isLayered && error?.reason?._tag === "Deadlock") throw error
       }
     }
   })
 
 it.effect.each([false, true])(
-  "no call hangs, repeats a state, passes a limit or keeps a task, with faults: %s",
+  "no call hangs, repeats a state, passes a limit, goes out of turn or keeps a task, with faults: %s",
   (faults) =>
     Effect.gen(function* () {
       const reached = new Set<unknown>()
-      yield* AgentTest.explore(program(reached), { runs, seed, faults })
+      yield* AgentTest.explore(program(reached, faults), { runs, seed, faults })
       expect([...reached]).toEqual(expect.arrayContaining(Call.Completion.literals.filter((each) => each !== "Failed")))
     }),
   { timeout: 100 * runs }
