@@ -278,6 +278,17 @@ describe("a counterexample", () => {
     })
   )
 
+  it.effect("outlines a value that has too many paths to print", () =>
+    Effect.gen(function* () {
+      let maze: object = {}
+      for (let depth = 0; depth < 60; depth++) maze = { left: maze, right: maze }
+      const program = Effect.flatMap(A.make(handlers), (a) => a.run(Effect.fail({ id: 7, maze })))
+      const { message } = yield* find(program)
+      expect(message).toContain('{"id":7,"maze":{"left":<Object>,"right":<Object>}}')
+      expect(message).toContain("#1 A.run(<Effect>)")
+    })
+  )
+
   it.effect("warns when the same schedule does not fail again", () =>
     Effect.gen(function* () {
       let runs = 0

@@ -1,11 +1,11 @@
 /** What happened, in order, as text for a person. */
 import * as Cause from "effect/Cause"
 import type * as Exit from "effect/Exit"
-import * as Formatter from "effect/Formatter"
 import * as Predicate from "effect/Predicate"
 import type { CallRecord } from "../../internal/call.ts"
 import { isAgentError } from "../../internal/errors.ts"
 import type { State } from "../../internal/model.ts"
+import { outline } from "./outline.ts"
 
 const longestValue = 160
 const mostLines = 200
@@ -15,16 +15,16 @@ const inBrief = (text: string): string => {
   return line.length > longestValue ? `${line.slice(0, longestValue)}…` : line
 }
 
-const showFully = (value: unknown): string => (value instanceof Error ? showError(value) : Formatter.format(value))
+const showFully = (value: unknown): string => (value instanceof Error ? showError(value) : outline(value))
 
 export const show = (value: unknown): string => inBrief(showFully(value))
 
 /** The fields of a tagged error say more than its empty message. */
 export const showError = (error: unknown): string => {
   if (isAgentError(error)) return `${error.reason._tag} (${error.message})`
-  if (!(error instanceof Error)) return Formatter.format(error)
+  if (!(error instanceof Error)) return outline(error)
   const { _tag, ...fields } = { _tag: undefined, ...error }
-  return Predicate.isString(_tag) && error.message === "" ? `${_tag} ${Formatter.format(fields)}` : String(error).trim()
+  return Predicate.isString(_tag) && error.message === "" ? `${_tag} ${outline(fields)}` : String(error).trim()
 }
 
 export const showExit = (exit: Exit.Exit<unknown, unknown>): string => {
