@@ -1,5 +1,5 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Cause, Deferred, Duration, Effect, Fiber, Logger, Option, Queue, Schema, Stream } from "effect"
+import { Cause, Deferred, Duration, Effect, Fiber, Logger, Option, Queue, References, Schema, Stream } from "effect"
 import { Agent, AgentError, Call, Method, Tasks } from "effect-agents"
 import type { AgentApi } from "effect-agents/http"
 import { TestClock } from "effect/testing"
@@ -241,7 +241,7 @@ describe("call options", () => {
 })
 
 describe("call values", () => {
-  it.effect("do not cross", () =>
+  it.effect("come neither from the caller nor from whoever started the server", () =>
     Effect.gen(function* () {
       const User = Call.Value("User", Schema.String)
       class Who extends Agent.Service<Who>()("Who", { am: Method.make({ success: Schema.Option(Schema.String) }) }) {}
@@ -249,6 +249,35 @@ describe("call values", () => {
       const { remote } = yield* serve(Who, local)
       expect(yield* Effect.provideService(local.am(), User, "root")).toEqual(Option.some("root"))
       expect(yield* Effect.provideService(remote.am(), User, "root")).toEqual(Option.none())
+      const startedAsRoot = yield* Effect.provideService(serve(Who, local), User, "root")
+      expect(yield* startedAsRoot.remote.am()).toEqual(Option.none())
     })
+  )
+})
+
+describe("a value that JSON cannot hold", () => {
+  const loop: Record<string, unknown> = {}
+  loop.self = loop
+  const throwing = Object.defineProperty({}, "value", { enumerable: true, get: () => JSON.parse("{") })
+
+  it.live.each([
+    ["a cycle", loop],
+    ["a bigint", 1n],
+    ["a symbol", [Symbol("odd")]],
+    ["a getter that throws", throwing]
+  ])("fails its own call only: %s", ([, odd]) =>
+    Effect.gen(function* () {
+      class Box extends Agent.Service<Box>()("Box", {
+        swap: Method.make({ payload: { value: Schema.Unknown }, success: Schema.Unknown })
+      }) {}
+      const local = yield* Box.make({ swap: ({ value }) => Effect.succeed(value === "odd" ? odd : value) })
+      const { remote } = yield* serve(Box, local)
+      expect((yield* Effect.flip(remote.swap({ value: odd }))).reason._tag).toBe("InvalidPayload")
+      expect((yield* Effect.flip(remote.swap({ value: "odd" }))).reason).toMatchObject({
+        _tag: "Rejected",
+        status: 500
+      })
+      expect(yield* remote.swap({ value: [1] })).toEqual([1])
+    }).pipe(Effect.provideService(References.MinimumLogLevel, "None"))
   )
 })

@@ -1,5 +1,5 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Context, Effect, Layer, Redacted, Schema, Stream } from "effect"
+import { Context, Duration, Effect, Layer, Redacted, Schema, Stream } from "effect"
 import { Agent, Call, Method } from "effect-agents"
 import { AgentApi, Route, Security } from "effect-agents/http"
 import { FetchHttpClient } from "effect/http"
@@ -24,7 +24,7 @@ const handlersOf = (key: unknown) => {
     owner: () => Effect.succeed(JSON.stringify(key)),
     note: (note) => Effect.succeed(note instanceof Note && Object.keys(note).sort().join() === "line,text"),
     count: ({ to }) => Stream.range(1, to),
-    left: () => Effect.map(Call.current, (call) => call.priority),
+    left: () => Effect.map(Effect.flatMap(Call.current, Call.remaining), (left) => Math.round(Duration.toHours(left))),
     audit: () => Effect.void
   })
 }
@@ -106,12 +106,12 @@ describe("a keyed agent over HTTP", () => {
 
   it.live("holds a request to the limits of its key's instance, which is built once", () =>
     Effect.gen(function* () {
-      const { built, local, remote } = yield* serve(Schema.String, {}, { maxLive: 1 })
-      yield* Agent.configure(local.get("busy"), { methods: { left: { priority: 3 } } })
-      expect(yield* remote.get("busy").left(undefined, { priority: 9 })).toBe(3)
+      const { built, local, remote } = yield* serve(Schema.String, {}, { maxLive: 1, runTimeout: "2 hours" })
+      yield* Agent.configure(local.get("busy"), { methods: { left: { runTimeout: "3 hours" } } })
+      expect(yield* remote.get("busy").left(undefined, { runTimeout: "9 hours" })).toBe(3)
       yield* Agent.pause(local.get("busy"))
       yield* local.get("busy").owner.send()
-      expect(yield* remote.get("other").left(undefined, { priority: 9 })).toBe(0)
+      expect(yield* remote.get("other").left(undefined, { runTimeout: "9 hours" })).toBe(2)
       expect(built).toEqual(["busy", "other"])
       yield* Agent.resume(local.get("busy"))
     })

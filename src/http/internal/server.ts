@@ -17,6 +17,7 @@ import * as docs from "./document/docs.ts"
 import { type Endpoint, mount } from "./request/mount.ts"
 import * as problem from "./response/problem.ts"
 import * as request from "./request/decode.ts"
+import { inCallersTrace } from "./request/trace.ts"
 import { negotiate, type Responder } from "./response/encode.ts"
 import { makeGuard } from "./security/guard.ts"
 import type { Route } from "./route.ts"
@@ -92,7 +93,7 @@ const makeHandler = (route: Route, service: unknown, limits: Limits): Handler =>
             )
       }
     })
-    return Effect.catchCause(answer, respond.failure)
+    return inCallersTrace(incoming, Effect.catchCause(answer, respond.failure))
   }
 }
 

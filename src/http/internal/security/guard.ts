@@ -6,6 +6,7 @@ import * as Hex from "effect/encoding/Hex"
 import type { HttpServerRequest } from "effect/http/HttpServerRequest"
 import type { HttpServerResponse } from "effect/http/HttpServerResponse"
 import type * as Scope from "effect/Scope"
+import { declaredValues } from "../../../internal/values.ts"
 import { decide, type Pass } from "./decision.ts"
 import type { SecurityModel } from "./model.ts"
 import { type Examiner, makeExaminer, Verifiers } from "./verification.ts"
@@ -53,11 +54,10 @@ export const makeGuard: Effect.Effect<Guard, never, Verifiers> = Effect.map(
       return examiners.get(request)!
     }
 
-    // A principal that the server was started with, or that a middleware set, is nobody's.
-    const principals = [...verifiers.keys()].flatMap(({ principal }) => principal ?? [])
+    // A call value that the server was started with, or that a middleware set, is nobody's.
     const clear = (context: Context.Context<Scope.Scope>) =>
-      principals.some((key) => Context.getOption(context, key)._tag === "Some")
-        ? (Context.omit(...principals)(context) as Context.Context<Scope.Scope>)
+      declaredValues.some((key) => Context.getOption(context, key)._tag === "Some")
+        ? (Context.omit(...declaredValues)(context) as Context.Context<Scope.Scope>)
         : context
 
     // Of two schemes with one principal, the requirement's first gives it.
@@ -79,9 +79,10 @@ export const makeGuard: Effect.Effect<Guard, never, Verifiers> = Effect.map(
           throw new TypeError(`${owner}: the security scheme "${open.name}" has no verifier; give it \`verify\``)
         }
         if (security.alternatives.length === 0) {
-          return principals.length === 0
-            ? handle
-            : (request, ...args) => Effect.updateContext(handle(request, ...args), clear)
+          return (request, ...args) =>
+            declaredValues.length === 0
+              ? handle(request, ...args)
+              : Effect.updateContext(handle(request, ...args), clear)
         }
         return (request, ...args) =>
           Effect.flatMap(decide(security, examinerOf(request)), (decision) =>
