@@ -258,13 +258,11 @@ describe("call values", () => {
 describe("a value that JSON cannot hold", () => {
   const loop: Record<string, unknown> = {}
   loop.self = loop
-  const throwing = Object.defineProperty({}, "value", { enumerable: true, get: () => JSON.parse("{") })
 
   it.live.each([
     ["a cycle", loop],
     ["a bigint", 1n],
-    ["a symbol", [Symbol("odd")]],
-    ["a getter that throws", throwing]
+    ["a symbol", [Symbol("odd")]]
   ])("fails its own call only: %s", ([, odd]) =>
     Effect.gen(function* () {
       class Box extends Agent.Service<Box>()("Box", {

@@ -1,0 +1,87 @@
+/** How to start the agent in each placement. */
+import { Clock, Context, Effect, Exit, Layer, Scope } from "effect"
+import type { Agent } from "effect-agents"
+import { AgentApi } from "effect-agents/http"
+import { FetchHttpClient } from "effect/http"
+import { info, listen } from "../http/harness.ts"
+import { type Client, Desk, Desks, handlers } from "./desk.ts"
+import type { Column } from "./table.ts"
+
+export interface Placed {
+  readonly desk: Client
+  /** A client beside the mailbox, through which a test sees what is queued. */
+  readonly home: Client
+  /** Closes the agent. */
+  readonly close: Effect.Effect<void>
+  /** Breaks what carries the calls, if anything does. */
+  readonly cut?: Effect.Effect<void>
+}
+
+export type Options = Pick<Agent.Options, "concurrency" | "capacity" | "expiration" | "drain" | "onUnhandled">
+
+export interface Placement {
+  readonly name: string
+  readonly column: Column
+  readonly start: (options: Options) => Effect.Effect<Placed, unknown, Scope.Scope>
+}
+
+const closable = Effect.fnUntraced(function* <A, E>(make: Effect.Effect<A, E, Scope.Scope>) {
+  const scope = yield* Scope.fork(yield* Effect.scope)
+  return [yield* Scope.provide(make, scope), Scope.close(scope, Exit.void)] as const
+})
+
+/** As on a machine whose date is an hour ahead, or behind. */
+export const withDateOff =
+  (hours: number) =>
+  <A, E, R>(effect: Effect.Effect<A, E, R>) =>
+    Clock.clockWith((clock) => {
+      const millis = () => clock.currentTimeMillisUnsafe() + hours * 3_600_000
+      const nanos = () => BigInt(millis()) * 1_000_000n
+      const off: Clock.Clock = Object.assign(Object.create(clock), {
+        currentTimeMillisUnsafe: millis,
+        currentTimeNanosUnsafe: nanos
+      })
+      Object.defineProperties(off, {
+        currentTimeMillis: { value: Effect.sync(millis) },
+        currentTimeNanos: { value: Effect.sync(nanos) }
+      })
+      return Effect.provideService(effect, Clock.Clock, off)
+    })
+
+const key = "front/1"
+
+const inProcess = (options: Options) =>
+  Effect.map(closable(Desk.make(handlers, options)), ([desk, close]) => ({ desk, home: desk, close }))
+
+const keyed = (options: Options) =>
+  Effect.map(closable(Desks.make(() => handlers, options)), ([desks, close]) => {
+    const desk = desks.get(key)
+    return { desks, desk, home: desk, close }
+  })
+
+const limits = { priority: 10 }
+
+const overHttp = Effect.fnUntraced(function* (options: Options) {
+  const { close, home } = yield* inProcess(options)
+  const api = AgentApi.make({ info, agents: [Desk] })
+  const routes = AgentApi.layer(api, { docs: false, limits }).pipe(Layer.provide(Layer.succeed(Desk, home)))
+  const [baseUrl, cut] = yield* closable(listen(routes))
+  const client = AgentApi.layerClient(api, Desk, { baseUrl }).pipe(Layer.provide(FetchHttpClient.layer))
+  return { desk: Context.get(yield* Layer.build(client), Desk), home, close, cut }
+})
+
+const keyedOverHttp = Effect.fnUntraced(function* (options: Options) {
+  const { close, desks, home } = yield* keyed(options)
+  const api = AgentApi.make({ info, agents: [Desks] })
+  const routes = AgentApi.layer(api, { docs: false, limits }).pipe(Layer.provide(Layer.succeed(Desks, desks)))
+  const [baseUrl, cut] = yield* closable(listen(routes))
+  const client = AgentApi.layerClient(api, Desks, { baseUrl }).pipe(Layer.provide(FetchHttpClient.layer))
+  return { desk: Context.get(yield* Layer.build(client), Desks).get(key), home, close, cut }
+})
+
+export const placements: ReadonlyArray<Placement> = [
+  { name: "in process", column: "In process", start: inProcess },
+  { name: "keyed", column: "In process", start: keyed },
+  { name: "over HTTP", column: "HTTP client", start: overHttp },
+  { name: "keyed over HTTP", column: "HTTP client", start: keyedOverHttp }
+]

@@ -1,0 +1,34 @@
+/** All that differs between placements. The tests read it, and docs/placement.md is held to it. */
+
+export const columns = [
+  "In process",
+  "Worker threads",
+  "HTTP client",
+  "Cluster, key here",
+  "Cluster, key elsewhere"
+] as const
+
+export type Column = (typeof columns)[number]
+
+type Row = readonly [title: string, string, string, string, string, string]
+
+/** Each "no" fails with `Unsupported`. */
+// prettier-ignore
+export const table = {
+  fork:         ["`fork`, and `Call.join`, `await`, `awaitState`, `listen`, `cancel`", "yes", "yes", "no", "yes", "yes"],
+  listener:     ["A call's `listener` option", "yes", "yes", "no", "yes", "yes"],
+  steering:     ["Other `Call.*` on a forked call", "yes", "yes", "no", "yes", "no"],
+  control:      ["`Agent.*`", "yes", "yes", "no", "yes", "no"],
+  ownClient:    ["A handler's own client", "yes", "no", "yes", "yes", "yes"],
+  callValues:   ["The caller's call values", "cross", "cross", "stay", "cross", "cross"],
+  defect:       ["A handler's defect", "a defect", "a defect", "`Rejected`", "a defect", "a defect"],
+  interruption: ["An interrupted caller ends", "after finalizers", "after finalizers", "at once", "at once", "at once"],
+  oddPayload:   ["A payload that cannot be encoded", "passes", "`InvalidPayload`", "`InvalidPayload`", "`InvalidPayload`", "`InvalidPayload`"],
+  oddReply:     ["A reply that cannot be encoded", "passes", "`InvalidResponse`", "`Rejected`", "`InvalidResponse`", "`InvalidResponse`"],
+  transport:    ["A transport that fails", "none", "`Unreachable`", "`Unreachable`", "none", "`Unreachable`"]
+} as const satisfies Record<string, Row>
+
+export type Feature = keyof typeof table
+
+export const cellOf = (feature: Feature, column: Column): string =>
+  table[feature][columns.indexOf(column) + 1]!.replaceAll("`", "")
