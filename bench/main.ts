@@ -4,10 +4,11 @@ import { availableParallelism, cpus } from "node:os"
 import { parseArgs } from "node:util"
 import { calls } from "./calls/suite.ts"
 import { http } from "./http/suite.ts"
+import { keys } from "./keys.ts"
 import { type Suite, toMarkdown } from "./suite.ts"
 import { testing } from "./testing.ts"
 
-const suites = new Map<string, Suite>(Object.entries({ calls, http, testing }))
+const suites = new Map<string, Suite>(Object.entries({ calls, http, keys, testing }))
 
 const { positionals, values } = parseArgs({
   allowPositionals: true,

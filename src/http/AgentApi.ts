@@ -11,7 +11,7 @@ import type { AnyKeyed } from "../internal/keyed.ts"
 import type { Any } from "../internal/service.ts"
 import type { Served } from "./internal/agents.ts"
 import * as api from "./internal/api.ts"
-import type { AgentApi, Options } from "./internal/api.ts"
+import type { AgentApi, Nest, Options } from "./internal/api.ts"
 import * as client from "./internal/client.ts"
 import type { ClientOptions } from "./internal/client.ts"
 import * as openApi from "./internal/document/document.ts"
@@ -31,6 +31,17 @@ export type { OAuthClient } from "./internal/document/page.ts"
 export type { DocsSettings } from "./internal/document/settings.ts"
 export type { Credentials } from "./internal/security/credentials.ts"
 export type { ServerOptions } from "./internal/server.ts"
+
+/** To infer one `A` for all would fail for nests of different agents. The count ends a nest whose type is recursive. */
+type AgentsIn<Entry, Depth extends ReadonlyArray<0> = []> = Entry extends Served
+  ? Entry
+  : Depth["length"] extends 8
+    ? Entry extends Nest<infer A>
+      ? A
+      : never
+    : Entry extends { readonly agents: ReadonlyArray<infer Inner> }
+      ? AgentsIn<Inner, [...Depth, 0]>
+      : never
 
 type MethodsOf<A extends Served> = A extends Any
   ? A["methods"][keyof A["methods"]]
@@ -67,8 +78,9 @@ type CredentialServices<C> = C extends Effect.Effect<unknown, unknown, infer R> 
  * console.log(api.info.title) // => Shop
  * ```
  */
-export const make: <A extends Served = never, S extends Schemes = {}>(options: Options<A, S>) => AgentApi<A, S> =
-  api.make
+export const make: <Entry extends Served | Nest<Served> = never, S extends Schemes = {}>(
+  options: Options<Served, S> & { readonly agents: ReadonlyArray<Entry> }
+) => AgentApi<AgentsIn<Entry>, S> = api.make as never
 
 /**
  * Adds the API's routes, document and docs page to the `HttpRouter`, and starts its verifiers.
