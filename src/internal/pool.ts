@@ -23,6 +23,8 @@ import type { Plan } from "./sources.ts"
 
 type Handlers = Readonly<Record<string, (payload: unknown) => unknown>>
 
+export type Renewal = "atOnce" | "onDemand"
+
 export class Task implements Node<Task> {
   prev: Task | undefined = undefined
   next: Task | undefined = undefined
@@ -35,6 +37,8 @@ export class Task implements Node<Task> {
   leases = 0
   /** Why it must be restarted. */
   fault: Cause.Cause<unknown> | undefined = undefined
+  /** When it is built anew, if its source has given it up. */
+  renewal: Renewal | undefined = undefined
   /** The next step of its restart schedule, until a call succeeds on it. */
   backOff: ((defect: unknown) => Effect.Effect<unknown, unknown>) | undefined = undefined
   idleTimer: Timer | undefined = undefined
@@ -115,7 +119,8 @@ export class Pool {
   release(task: Task): void {
     this.leases--
     task.leases--
-    if (task.fault !== undefined || (this.plan._tag === "OnDemand" && !this.plan.isReusable)) {
+    const isSpent = task.fault !== undefined || task.renewal !== undefined
+    if (isSpent || (this.plan._tag === "OnDemand" && !this.plan.isReusable)) {
       if (task.leases === 0) this.retire(task)
     } else if (task.list === undefined) this.free.push(task)
   }
@@ -127,6 +132,12 @@ export class Pool {
     if (this.plan._tag !== "Shared") return
     this.isRestarting = true
     this.kernel.needsDeadlockCheck = true
+  }
+
+  /** Replaces a fixed task that is of no more use, such as a thread that has ended. That needs no restart schedule. */
+  renew(task: Task, renewal: Renewal): void {
+    task.renewal = renewal
+    if (task.list !== undefined) this.retire(task)
   }
 
   /** Does one thing that the tasks need, if there is one. No free task may be wanted by a call at this point. */
@@ -237,10 +248,11 @@ export class Pool {
 
   /** Closes a task and, after a fault, waits as long as its schedule says. Only the wait can be interrupted. */
   private recycle(task: Task): Effect.Effect<void> {
-    const { fault, handlers } = task
-    task.fault = undefined
+    const { fault, handlers, renewal } = task
+    task.fault = task.renewal = undefined
     const closed = this.closeTask(task, fault === undefined ? Exit.void : Exit.failCause(fault))
-    const rested = fault === undefined ? Effect.void : Effect.interruptible(this.backOff(task, fault))
+    const rests = fault !== undefined && this.kernel.options.restart !== undefined
+    const rested = rests ? Effect.interruptible(this.backOff(task, fault)) : Effect.void
     const reopen = (isLost: boolean): void => {
       this.closing--
       if (isLost) {
@@ -249,9 +261,9 @@ export class Pool {
         this.kernel.needsDeadlockCheck = true
       } else if (this.plan._tag === "OnDemand") {
         if (task.backOff !== undefined) (this.empty ??= []).push(task)
-      } else if (fault !== undefined && !this.kernel.isClosed) {
+      } else if ((fault !== undefined || renewal !== undefined) && !this.kernel.isClosed) {
         // After a failed build the next waits for a call, so that a schedule with no delay can't spin while idle.
-        if (handlers === undefined) (this.empty ??= []).push(task)
+        if (handlers === undefined || renewal === "onDemand") (this.empty ??= []).push(task)
         else this.build(task, undefined)
       }
     }

@@ -113,8 +113,11 @@ export class Mapping {
   }
 
   receiveStream<R>(answers: Stream.Stream<unknown, unknown, R>): Stream.Stream<unknown, unknown, R> {
-    const raised = Stream.catch(answers, (error) => Stream.fromEffect(this.raise(error)))
-    return convertEach(raised, this.success.decode)
+    return this.decodeElements(Stream.catch(answers, (error) => Stream.fromEffect(this.raise(error))))
+  }
+
+  decodeElements<R>(elements: Stream.Stream<unknown, unknown, R>): Stream.Stream<unknown, unknown, R> {
+    return convertEach(elements, this.success.decode)
   }
 
   private readonly fail = (cause: Cause.Cause<unknown>): Effect.Effect<never, Failure> =>

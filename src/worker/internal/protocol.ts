@@ -1,0 +1,76 @@
+/** What passes between an agent and one of its threads: the messages of Effect RPC, and a few about the thread. */
+import * as Effect from "effect/Effect"
+import type { AckEncoded, Eof, InterruptEncoded, ResponseChunkEncoded } from "effect/rpc/RpcMessage"
+import * as Schema from "effect/Schema"
+import type * as Transferable from "effect/workers/Transferable"
+import * as WorkerThreads from "node:worker_threads"
+import { type Blueprint, makeMember } from "../../internal/definition.ts"
+import * as Method from "../../internal/method.ts"
+import { messageOf } from "../../internal/rpc/codec.ts"
+import { Mapping } from "../../internal/rpc/mapping.ts"
+import type { Failure, Request } from "../../internal/rpc/messages.ts"
+import { toCodecClone } from "./clone.ts"
+
+export type ToThread =
+  /** The thread writes the id of each request to `taken` before it acts on it. */
+  | { readonly _tag: "Start"; readonly taken: Int32Array }
+  | { readonly _tag: "Request"; readonly id: number; readonly tag: string; readonly payload: Request }
+  | AckEncoded
+  | InterruptEncoded
+  | Eof
+
+/** A call's end, which is sent after its finalizers have run. */
+export interface Ending {
+  readonly _tag: "Exit"
+  readonly requestId: string | number
+  readonly value: unknown
+  readonly failure: Failure | undefined
+}
+
+/** A message of the current call was cloned, and could not be read. */
+export interface Garbled {
+  readonly _tag: "Garbled"
+  readonly what: "request" | "reply"
+  readonly detail: string
+}
+
+export type FromThread =
+  | { readonly _tag: "Ready" }
+  | { readonly _tag: "BuildFailed"; readonly failure: Failure }
+  /** What the thread's `onUnhandled` got. `method` is empty for a failure that belongs to no call. */
+  | { readonly _tag: "Unhandled"; readonly method: string; readonly failure: Failure }
+  | ResponseChunkEncoded
+  | Ending
+  | Garbled
+
+/** By method. Under the empty name is one for the failures of the thread itself, which have no schema. */
+export const mappingsOf = ({ members, name }: Blueprint): ReadonlyMap<string, Mapping> => {
+  const own = makeMember(name, "", Method.make({ error: Schema.Defect({ includeStack: true }) }))
+  return new Map([own, ...members].map((member) => [member.name, new Mapping(member, toCodecClone)]))
+}
+
+// Node 20 lacks this, and copies such a buffer where later versions throw.
+const isPooled: (value: object) => boolean = Reflect.get(WorkerThreads, "isMarkedAsUntransferable") ?? (() => false)
+
+/** Empties the collector. Views may share a buffer, and memory that is shared or pooled can't be given away. */
+export const takeTransfers = (collector: Transferable.Collector["Service"]): ReadonlyArray<unknown> | undefined =>
+  collector.readUnsafe().length === 0
+    ? undefined
+    : [...new Set(collector.clearUnsafe())].filter((each) => !(each instanceof SharedArrayBuffer || isPooled(each)))
+
+/** Effect's platform ends a thread over a message that can't be read, such as a detached buffer's or a very deep one. */
+export const onGarbled = (
+  port: WorkerThreads.Worker | WorkerThreads.MessagePort,
+  what: Garbled["what"],
+  handle: (garbled: Garbled) => void
+): void => {
+  port.removeAllListeners("messageerror")
+  port.on("messageerror", (error) => handle({ _tag: "Garbled", what, detail: messageOf(error) }))
+}
+
+export const importPlatform = <A>(load: () => Promise<A>): Effect.Effect<A, Error> =>
+  Effect.tryPromise({
+    try: load,
+    catch: (cause) =>
+      new Error(`effect-agents/worker needs the package @effect/platform-node: ${messageOf(cause)}`, { cause })
+  })

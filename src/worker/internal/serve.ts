@@ -1,0 +1,83 @@
+/** The life of a thread, from its side: it builds its task, answers calls, runs its finalizers and exits. */
+import * as Cause from "effect/Cause"
+import * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import type * as Layer from "effect/Layer"
+import { WorkerRunnerPlatform } from "effect/workers/WorkerRunner"
+import { parentPort } from "node:worker_threads"
+import type { Blueprint } from "../../internal/definition.ts"
+import type { Call } from "../../internal/model.ts"
+import { makeLocalAgent } from "./localAgent.ts"
+import { type FromThread, importPlatform, mappingsOf, onGarbled, type ToThread } from "./protocol.ts"
+import { type CallMessage, makeRpcServer, type Post } from "./rpcServer.ts"
+
+const live = Effect.fnUntraced(function* (blueprint: Blueprint, source: unknown, layer: Layer.Layer<never, unknown>) {
+  const platform = yield* importPlatform(() => import("@effect/platform-node/NodeWorkerRunner"))
+  const runner = yield* Effect.provide(
+    WorkerRunnerPlatform.use(({ start }) => start<FromThread, ToThread>()),
+    platform.layer
+  )
+  const post: Post = (message, transfers) => runner.sendUnsafe(0, message, transfers)
+  const mappings = mappingsOf(blueprint)
+  const closing = Deferred.makeUnsafe<void>()
+  let taken: Int32Array
+  let write: ((message: CallMessage) => Effect.Effect<void>) | undefined = undefined
+
+  const onMessage = (_: number, message: ToThread): Effect.Effect<unknown> | void => {
+    if (message._tag === "Eof") return Deferred.succeed(closing, undefined)
+    if (message._tag === "Start") {
+      taken = message.taken
+      return onGarbled(parentPort!, "request", post)
+    }
+    if (message._tag === "Request") Atomics.store(taken, 0, message.id)
+    return write!(message)
+  }
+
+  const report = (cause: Cause.Cause<unknown>, call?: Call): Effect.Effect<void> => {
+    const method = call?.method ?? ""
+    return Effect.map(mappings.get(method)!.failure.encode(cause), (failure) =>
+      post({ _tag: "Unhandled", method, failure })
+    )
+  }
+
+  const work = Effect.gen(function* () {
+    const invoke = yield* makeLocalAgent(blueprint, source, report)
+    write = yield* makeRpcServer(blueprint.members, mappings, invoke, post)
+    post({ _tag: "Ready" })
+    return yield* Effect.never
+  })
+
+  const onFailure = (cause: Cause.Cause<unknown>): Effect.Effect<void> => {
+    if (write !== undefined) return Cause.hasInterruptsOnly(cause) ? Effect.void : report(cause)
+    return Effect.map(mappings.get("")!.failure.encode(cause), (failure) => post({ _tag: "BuildFailed", failure }))
+  }
+
+  yield* Effect.raceAllFirst([
+    // First, so that the calling side knows that the entry has loaded, however long the builder takes.
+    runner.run(onMessage),
+    Deferred.await(closing),
+    work.pipe(Effect.scoped, Effect.provide(layer), Effect.onError(onFailure), Effect.ignoreCause)
+  ])
+})
+
+/** A thread's output goes through its parent, and what is not yet taken is lost on exit. */
+const flush = (stream: NodeJS.WriteStream): Effect.Effect<void> =>
+  Effect.callback((resume) => {
+    if (stream.writableLength === 0) resume(Effect.void)
+    else stream.write("", () => resume(Effect.void))
+  })
+
+export const serve = (blueprint: Blueprint, source: unknown, layer: Layer.Layer<never, unknown>): void => {
+  const lifetime = Effect.andThen(
+    live(blueprint, source, layer),
+    Effect.forEach([process.stdout, process.stderr], flush)
+  )
+  Effect.runFork(lifetime).addObserver((exit) => {
+    // This ends the thread alone, whatever timers and sockets its handlers have left open.
+    if (Exit.isSuccess(exit)) process.exit(0)
+    process.nextTick(() => {
+      throw Cause.squash(exit.cause)
+    })
+  })
+}

@@ -1,0 +1,42 @@
+import { Cause, Effect } from "effect"
+import { AgentError } from "effect-agents"
+import { AgentWorker } from "effect-agents/worker"
+import { vi } from "vitest"
+import { Lab, slot } from "./lab.ts"
+
+// A thread compiles the library as it starts, and the machine may be busy.
+vi.setConfig({ testTimeout: 120_000 })
+
+/** Waits in real time, whatever the test's clock. */
+export const until = (holds: () => boolean): Effect.Effect<void> =>
+  Effect.promise(() => vi.waitUntil(holds, { timeout: 100_000, interval: 5 }))
+
+export const makeMemory = () => {
+  const memory = new Int32Array(new SharedArrayBuffer(64))
+  const read = (name: keyof typeof slot): number => Atomics.load(memory, slot[name])
+  return {
+    memory,
+    read,
+    write: (name: keyof typeof slot, value: number) => void Atomics.store(memory, slot[name], value),
+    reaches: (name: keyof typeof slot, value: number) => until(() => read(name) >= value)
+  }
+}
+
+export const makeLab = Effect.fnUntraced(function* (options?: Partial<AgentWorker.Options>, shared = makeMemory()) {
+  const unhandled: Array<unknown> = []
+  const lab = yield* AgentWorker.make(Lab, {
+    entry: new URL("./lab.ts", import.meta.url),
+    size: 1,
+    grace: "1 minute",
+    workerData: shared.memory,
+    onUnhandled: (cause) => Effect.sync(() => unhandled.push(Cause.squash(cause))),
+    ...options
+  })
+  return { lab, unhandled, ...shared }
+})
+
+/** The reason and message of the `AgentError` that an effect fails with. */
+export const refusal = <R>(effect: Effect.Effect<unknown, unknown, R>): Effect.Effect<string, unknown, R> =>
+  Effect.flatMap(Effect.flip(effect), (error) =>
+    AgentError.isAgentError(error) ? Effect.succeed(`${error.reason._tag}: ${error.message}`) : Effect.fail(error)
+  )
