@@ -2,8 +2,10 @@
 import { Clock, Context, Effect, Exit, Layer, Scope } from "effect"
 import type { Agent } from "effect-agents"
 import { AgentApi } from "effect-agents/http"
+import { AgentWorker } from "effect-agents/worker"
 import { FetchHttpClient } from "effect/http"
 import { info, listen } from "../http/harness.ts"
+import { newJob, release } from "./board.ts"
 import { type Client, Desk, Desks, handlers } from "./desk.ts"
 import type { Column } from "./table.ts"
 
@@ -79,9 +81,18 @@ const keyedOverHttp = Effect.fnUntraced(function* (options: Options) {
   return { desk: Context.get(yield* Layer.build(client), Desks).get(key), home, close, cut }
 })
 
+const onThreads = Effect.fnUntraced(function* ({ concurrency: size = 1, ...options }: Options) {
+  const crash = newJob()
+  const entry = new URL("./entry.ts", import.meta.url)
+  const make = AgentWorker.make(Desk, { ...options, entry, size, grace: "1 minute", workerData: crash })
+  const [desk, close] = yield* closable(make)
+  return { desk, home: desk, close, cut: release(crash) }
+})
+
 export const placements: ReadonlyArray<Placement> = [
   { name: "in process", column: "In process", start: inProcess },
   { name: "keyed", column: "In process", start: keyed },
   { name: "over HTTP", column: "HTTP client", start: overHttp },
-  { name: "keyed over HTTP", column: "HTTP client", start: keyedOverHttp }
+  { name: "keyed over HTTP", column: "HTTP client", start: keyedOverHttp },
+  { name: "on threads", column: "Worker threads", start: onThreads }
 ]
