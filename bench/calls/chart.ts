@@ -3,7 +3,7 @@ import { peers, type Results } from "./measure.ts"
 import { figure } from "../suite.ts"
 import { workloads } from "./workloads.ts"
 
-const panel = { width: 430, labels: 135, bars: 235, row: 19, title: 34, gap: 14 }
+const panel = { width: 440, labels: 145, bars: 235, row: 19, title: 34, gap: 14 }
 
 const style = `
   text { font: 12px system-ui, sans-serif; fill: #1f2328 } .title { font-weight: 600 }

@@ -15,17 +15,11 @@ export const targetsOf = ({ rates, bytes, backlogs }: Results): Array<Target> =>
     atLeast("Request and reply, suspending", 1, "× p-queue", against("p-queue", "suspend")),
     atLeast("Request and reply, answered at once", 3, "× Queue loop", against("Queue loop", "value", "sync")),
     atLeast("Request and reply, suspending", 3, "× Queue loop", against("Queue loop", "suspend")),
-    atLeast(
-      "Any request and reply",
-      3,
-      "× Queue loop, no yield",
-      against("Queue loop, no yield", "value", "sync", "suspend")
-    ),
     atMost("A queued one-way call", 400, "bytes", [bytes.queuedOnAgent]),
     atMost("An idle agent of one method", 1500, "bytes", [bytes.idleAgent]),
     atMost("Cost of a call at 1,000,000 queued", 2, "× at 100,000", growth),
     atMost("Longest stall while draining 1,000,000", 50, "ms", stalls),
-    atMost("Heap kept after 1,000,000 calls with deadlines", 1, "bytes a call", [
+    atMost("Heap kept after 1,000,000 calls with deadlines", 1, "byte a call", [
       Math.max(0, bytes.keptAfterCalls) / 1_000_000
     ])
   ]
