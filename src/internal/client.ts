@@ -17,7 +17,7 @@ import { startTrace } from "./tracing.ts"
 import { graph, outcomeFor, runOf, Wait } from "./wait.ts"
 import { currentFiber, suspendCaller } from "./waiting.ts"
 
-const makeCall = (
+export const makeCall = (
   site: Site,
   payload: unknown,
   options: Options | undefined,

@@ -23,9 +23,12 @@ import { type Keeper, Kernel } from "./kernel.ts"
 import { closeNow, drain, holdsUp } from "./lifecycle.ts"
 import type { AgentSettings } from "./limits.ts"
 import { List, type Node } from "./list.ts"
+import { within } from "./marks.ts"
 import type { RunOptions } from "./options.ts"
+import type { Run } from "./run.ts"
 import { type Plan, planOf } from "./sources.ts"
 import { runOf } from "./wait.ts"
+import { waitForAgent } from "./waiting.ts"
 
 type Closing = Fiber.Fiber<unknown>
 
@@ -39,8 +42,16 @@ export interface Settings {
   readonly maxLive: number
 }
 
+/** What places a table in a cluster. */
+export interface Host {
+  /** The client that an instance's own code gets. */
+  ownClient(instance: Instance): object
+  /** The key has no instance any more, live or closing. */
+  onGone(key: unknown): void
+}
+
 /** True in the finalizers of an instance. */
-const IsClosing = Context.Reference<boolean>("effect-agents/IsClosing", { defaultValue: constFalse })
+export const IsClosing = Context.Reference<boolean>("effect-agents/IsClosing", { defaultValue: constFalse })
 
 export class Instance implements Node<Instance>, Keeper {
   prev: Instance | undefined = undefined
@@ -83,6 +94,7 @@ export class Instances {
   /** What `Deadlines` needs of its owner. */
   held = 0
   context: Context.Context<never>
+  host: Host | undefined = undefined
   private readonly settings: Settings
   private readonly live = MutableHashMap.empty<unknown, Instance>()
   private readonly closing = MutableHashMap.empty<unknown, Closing>()
@@ -105,11 +117,20 @@ export class Instances {
   /** The key's instance, which is not closed until it is given back, or why there is none. */
   take(key: unknown, fiber: Fiber.Fiber<unknown, unknown>, check: () => Reason | undefined): Instance | Reason {
     const isFinalizer = MutableHashMap.size(this.closing) > 0 && fiber.getRef(IsClosing)
+    return this.takeFor(key, runOf(fiber), isFinalizer, check)
+  }
+
+  takeFor(
+    key: unknown,
+    from: Run | undefined,
+    isFinalizer: boolean,
+    check: () => Reason | undefined
+  ): Instance | Reason {
     let instance = Option.getOrUndefined(MutableHashMap.get(this.live, key))
     // A finalizer must not wait for what waits for a finalizer.
     if (isFinalizer && MutableHashMap.has(this.closing, key)) return new Closed()
     if (instance === undefined) {
-      const keeper = runOf(fiber)?.kernel.keeper
+      const keeper = from?.kernel.keeper
       const isOwn = keeper instanceof Instance && keeper.table === this
       const refusal = this.phase === "open" || (this.phase === "draining" && isOwn) ? check() : new Closed()
       if (refusal !== undefined) return refusal
@@ -135,7 +156,8 @@ export class Instances {
     }
     const kernel = new Kernel(blueprint, plan, limits, options, this.context)
     const instance = new Instance(this, key, kernel)
-    kernel.builderContext = kernel.handlerContext = Context.add(this.context, blueprint.key, instance.client)
+    const own = this.host?.ownClient(instance) ?? instance.client
+    kernel.builderContext = kernel.handlerContext = Context.add(this.context, blueprint.key, own)
     instance.holders++
     instance.previous = Option.getOrUndefined(MutableHashMap.get(this.closing, key))
     MutableHashMap.set(this.live, key, instance)
@@ -227,10 +249,36 @@ export class Instances {
     )
     MutableHashMap.set(this.closing, key, fiber)
     fiber.addObserver(() => {
-      if (Option.getOrUndefined(MutableHashMap.get(this.closing, key)) === fiber)
-        MutableHashMap.remove(this.closing, key)
+      if (Option.getOrUndefined(MutableHashMap.get(this.closing, key)) !== fiber) return
+      MutableHashMap.remove(this.closing, key)
+      if (!this.has(key)) this.host?.onGone(key)
     })
     return fiber
+  }
+
+  get isOpen(): boolean {
+    return this.phase === "open"
+  }
+
+  has(key: unknown): boolean {
+    return MutableHashMap.has(this.live, key) || MutableHashMap.has(this.closing, key)
+  }
+
+  /** Closes a key's instance, busy or not, once its calls have finished or `millis` have passed. */
+  surrender(key: unknown, millis: number): Effect.Effect<void> {
+    return Effect.gen({ self: this }, function* () {
+      const live = () => Option.getOrUndefined(MutableHashMap.get(this.live, key))
+      const kernel = live()?.kernel
+      if (kernel !== undefined && !kernel.mailbox.isIdle) {
+        kernel.isPaused = false
+        kernel.settle()
+        yield* within(waitForAgent(kernel, "idle", false), millis)
+      }
+      const instance = live()
+      if (instance !== undefined) this.retire(instance)
+      const closing = MutableHashMap.get(this.closing, key)
+      if (Option.isSome(closing)) yield* Fiber.await(closing.value)
+    })
   }
 
   private get kernels(): Array<Kernel> {

@@ -8,6 +8,10 @@ import { Run } from "./run.ts"
 import { Accepted, Executing, Pending } from "./stage.ts"
 import { armExpiry, capacityExceeded, hasExpired } from "./timeLimits.ts"
 import { faultsOf } from "./validation.ts"
+import { Relay } from "./wait.ts"
+
+/** Calls that were acknowledged before they came here. They wait for room however many others do. */
+export const acknowledged: WeakSet<CallRecord> = new WeakSet()
 
 /** `from` is the run that made the call, if any. */
 export const route = (kernel: Kernel, call: CallRecord, from: Run | undefined): void => {
@@ -38,7 +42,7 @@ export const route = (kernel: Kernel, call: CallRecord, from: Run | undefined): 
       if (!isHeard) return kernel.start(call, now)
       if (!hasExpired(call)) return kernel.start(call, kernel.clock.currentTimeMillisUnsafe())
     }
-  } else if (mailbox.pending < settings.pending) {
+  } else if (mailbox.pending < settings.pending || acknowledged.has(call)) {
     mailbox.append(call, Pending)
     kernel.move(call, Pending)
   } else return kernel.finish(call, "CapacityExceeded", capacityExceeded(call, "pending", settings))
@@ -50,9 +54,10 @@ const reenteredBy = (call: CallRecord): Run | undefined => {
   let wait = call.caller
   while (wait !== undefined && wait.kind !== "fork" && wait.kind !== "send") {
     const run = wait.actor
-    if (!(run instanceof Run) || run.call?.stage !== Executing) return undefined
-    if (run.kernel === call.site.kernel) return run
-    wait = run.call.caller
+    if (run instanceof Relay) wait = run.calledBy
+    else if (!(run instanceof Run) || run.call?.stage !== Executing) return undefined
+    else if (run.kernel === call.site.kernel) return run
+    else wait = run.call.caller
   }
   return undefined
 }

@@ -152,14 +152,19 @@ const clientOf = (keyed: AnyKeyed, { members, name: agent }: Blueprint, table: I
   )
 }
 
-export const settingsOf = (keyed: AnyKeyed, sourceOf: unknown, given: KeyedOptions<unknown> = {}): Settings => {
+export const settingsOf = (
+  keyed: AnyKeyed,
+  sourceOf: unknown,
+  given: KeyedOptions<unknown> = {},
+  others: ReadonlyArray<string> = []
+): Settings => {
   const blueprint: Blueprint = Reflect.get(keyed.agent, BlueprintKey)
   const { name } = blueprint
   const { idleTimeout, maxLive, ...options } = given as KeyedOptions
   return {
     blueprint,
     sourceOf: checks.requiredCallback(name, "the source of a keyed agent", sourceOf) as Settings["sourceOf"],
-    options: runOptions(name, options, ["idleTimeout", "maxLive"]),
+    options: runOptions(name, options, ["idleTimeout", "maxLive", ...others]),
     limits: withLimits(name, blueprint.settings, options),
     idleTimeout: checks.timeout(name, "idleTimeout", idleTimeout) ?? Infinity,
     maxLive: checks.positiveCount(name, "maxLive", maxLive) ?? Infinity

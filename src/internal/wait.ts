@@ -46,6 +46,22 @@ export class Actor {
   }
 }
 
+/** Stands for a caller who is elsewhere, while a call that it waits for is here. */
+export class Relay extends Actor {
+  private readonly name: string | undefined
+  /** The wait of whoever waits for it in turn. */
+  calledBy: Wait | undefined = undefined
+
+  constructor(name?: string) {
+    super()
+    this.name = name
+  }
+
+  override get label(): string | undefined {
+    return this.name
+  }
+}
+
 /** The consumers of streams that are not handlers. Each is dropped with its fiber. */
 const consumers = new WeakMap<Fiber.Fiber<unknown, unknown>, Actor>()
 
@@ -60,6 +76,9 @@ export const runOf = (fiber: Fiber.Fiber<unknown, unknown>): Run | undefined => 
 export const addConsumer = (fiber: Fiber.Fiber<unknown, unknown>): void => {
   if (runOf(fiber) === undefined && !consumers.has(fiber)) consumers.set(fiber, new Actor())
 }
+
+/** Has a fiber's pulls count as the waits of `relay`. */
+export const pullFor = (fiber: Fiber.Fiber<unknown, unknown>, relay: Relay): void => void consumers.set(fiber, relay)
 
 export type Resume = (outcome: Effect.Effect<never, never>) => void
 

@@ -1,0 +1,239 @@
+/** The calling side of one method that is not persisted. */
+import * as Cause from "effect/Cause"
+import * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import * as Stream from "effect/Stream"
+import type * as Types from "effect/Types"
+import * as checks from "../../internal/checks.ts"
+import { inheritFrom } from "../../internal/context.ts"
+import { type AgentError, Cancelled, Closed, makeError, type Reason } from "../../internal/errors.ts"
+import { IsClosing } from "../../internal/instances.ts"
+import { register } from "../../internal/listeners.ts"
+import type { Completion, Options } from "../../internal/model.ts"
+import { RemoteCall, type Stop } from "../../internal/remoteCall.ts"
+import { type Mapping, termsOf } from "../../internal/rpc/mapping.ts"
+import { type Chain, depart, newId, pulledBy } from "./chain.ts"
+import type { Miss, Place } from "./exchange.ts"
+import { type Answer, encodedOf, type Order, type PullOrder, rpcs, toText, version } from "./protocol.ts"
+import type { Routes, Target } from "./routes.ts"
+
+export type AnyFiber = Fiber.Fiber<unknown, unknown>
+type Outcome = Effect.Effect<unknown, unknown>
+export type Draft = Types.Mutable<Order>
+
+export interface Invocation {
+  readonly target: Target
+  readonly payload: unknown
+  readonly options: Options | undefined
+}
+
+/** Runs a wait of `fiber`'s with the chain that it takes along. */
+export const withChain = <A, E, R>(
+  fiber: AnyFiber,
+  wait: (chain: Chain | undefined) => Effect.Effect<A, E, R>
+): Effect.Effect<A, E, R> => {
+  const departure = depart(fiber)
+  const claim = departure?.claim
+  const waiting = wait(departure?.chain)
+  return claim === undefined ? waiting : Effect.ensuring(waiting, Effect.sync(claim.end.bind(claim)))
+}
+
+const completions: Partial<Record<Reason["_tag"], Completion>> = { Expired: "Expired", Closed: "Closed" }
+
+export class Caller {
+  protected readonly routes: Routes
+  protected readonly mapping: Mapping
+  /** That of the method or its definition. A runner's own is not known here. */
+  private readonly expiration: number
+
+  constructor(routes: Routes, mapping: Mapping, expiration: number) {
+    this.routes = routes
+    this.mapping = mapping
+    this.expiration = expiration
+  }
+
+  readonly error = (reason: Reason): AgentError =>
+    makeError(this.mapping.member.agent, this.mapping.member.name, reason)
+
+  call(kind: "reply" | "fork" | "send", invocation: Invocation, fiber: AnyFiber): Outcome {
+    if (kind === "fork" || invocation.options?.listener !== undefined) return this.watched(kind, invocation, fiber)
+    const { target } = invocation
+    const answered = Effect.flatMapEager(this.draft(kind, invocation, fiber), (order) =>
+      withChain(fiber, (chain) => {
+        order.chain = chain
+        return this.send(target, order, (place, text) =>
+          this.routes.exchanges.ask(place, target.address, rpcs.Call, text)
+        )
+      })
+    )
+    return Effect.flatMap(answered, (text) => {
+      const answer: Answer = JSON.parse(text)
+      return kind === "send" && answer.failure === undefined ? Effect.void : this.outcomeOf(answer)
+    })
+  }
+
+  protected draft(kind: Order["kind"], { options, payload }: Invocation, fiber: AnyFiber) {
+    const { mapping } = this
+    return Effect.mapEager(
+      mapping.encodeRequest(payload, inheritFrom(fiber), termsOf(mapping.member, options)),
+      (request): Draft => {
+        const order: Draft = { version, method: mapping.member.name, kind, request }
+        if (fiber.getRef(IsClosing)) order.isFinalizer = true
+        return order
+      }
+    )
+  }
+
+  protected outcomeOf(answer: Answer): Outcome {
+    return this.mapping.receive(encodedOf(this.mapping, answer))
+  }
+
+  private send<A, R>(
+    target: Target,
+    order: Draft,
+    ask: (place: Place, text: string) => Effect.Effect<A, Miss, R>
+  ): Effect.Effect<A, AgentError, R> {
+    const { shard } = target
+    const { stored } = shard
+    const left = order.request.expiration
+    if (stored > shard.read) order.afterStored = true
+    return Effect.flatMapEager(toText(order, this.mapping.invalidPayload), (text) => {
+      const sent = this.routes.reach(
+        target,
+        left === undefined ? this.expiration : (left ?? Infinity),
+        (place, waited) => ask(place, waited === 0 ? text : JSON.stringify({ ...order, waited }))
+      )
+      const noteRead = () => Effect.sync(() => (shard.read = Math.max(shard.read, stored)))
+      return Effect.mapError(order.afterStored ? Effect.tap(sent, noteRead) : sent, this.error)
+    })
+  }
+
+  protected remoteCall(
+    { options, payload }: Invocation,
+    fiber: AnyFiber,
+    cancel: (stop: Stop) => Effect.Effect<boolean, AgentError>
+  ): RemoteCall {
+    const { agent, label, name: method } = this.mapping.member
+    const listener = checks.callback(label, "listener", options?.listener)
+    const origin = { agent, method, payload, clock: this.routes.exchanges.clock, cancel }
+    return new RemoteCall(origin, listener && register(listener, fiber.context))
+  }
+
+  protected cancel(target: Target, id: string, stop: Stop, isStored: boolean): Effect.Effect<boolean, AgentError> {
+    const text = JSON.stringify({ ...stop, id, isStored })
+    const ask = (place: Place) => this.routes.exchanges.ask(place, target.address, rpcs.Cancel, text)
+    return Effect.mapBoth(
+      Effect.suspend(() => this.routes.reach(target, Infinity, ask)),
+      { onFailure: this.error, onSuccess: (answer) => answer === "true" }
+    )
+  }
+
+  /** Finishes `call` with whatever comes of `answered`. */
+  protected conclude(call: RemoteCall, answered: Effect.Effect<string, AgentError>): Effect.Effect<void> {
+    const concluded = Effect.flatMap(answered, (text) => {
+      const answer: Answer = JSON.parse(text)
+      const outcome = this.mapping.member.method.stream && !answer.failure ? Effect.void : this.outcomeOf(answer)
+      return Effect.map(Effect.exit(outcome), (exit) => call.finish(answer.completion ?? "Failed", exit))
+    })
+    return Effect.ignoreCause(Effect.onError(concluded, (cause) => Effect.sync(() => this.fail(call, cause))))
+  }
+
+  protected fail(call: RemoteCall, cause: Cause.Cause<AgentError>): void {
+    if (Cause.hasInterruptsOnly(cause)) return call.finish("CallerInterrupted", Exit.fail(this.error(new Cancelled())))
+    const reason = cause.reasons.find(Cause.isFailReason)?.error.reason
+    call.finish((reason && completions[reason._tag]) ?? "Failed", Exit.failCause(cause))
+  }
+
+  /** A call whose states are told to this side. */
+  private watched(kind: "reply" | "fork" | "send", invocation: Invocation, fiber: AnyFiber): Outcome {
+    const { target } = invocation
+    const { exchanges } = this.routes
+    const id = newId()
+    const drafted = this.draft(kind, invocation, fiber)
+    const call = this.remoteCall(invocation, fiber, (stop) => this.cancel(target, id, stop, false))
+    return withChain(fiber, (chain) => {
+      const answered = Effect.flatMap(drafted, (order) =>
+        this.send(target, { ...order, id, chain }, (place, text) =>
+          exchanges.ask(place, target.address, rpcs.Watch, text, (element) => hear(call, element))
+        )
+      )
+      if (kind === "reply") return Effect.flatMap(this.conclude(call, answered), () => call.exit!)
+      return Effect.uninterruptibleMask((restore) => {
+        const watcher = exchanges.fork(this.conclude(call, answered))
+        const accepted = Effect.onInterrupt(restore(call.whenAccepted), () => Fiber.interrupt(watcher))
+        return kind === "fork" ? accepted : Effect.asVoid(accepted)
+      })
+    })
+  }
+
+  /** A request that stays open stands for the consumer, and each pull is a request of its own. */
+  stream(invocation: Invocation): Stream.Stream<unknown, unknown> {
+    const { target } = invocation
+    const { exchanges } = this.routes
+    const open = Effect.gen({ self: this }, function* () {
+      const id = newId()
+      const opener = Fiber.getCurrent()!
+      const order = yield* this.draft("stream", invocation, opener)
+      const call = this.remoteCall(invocation, opener, (stop) => this.cancel(target, id, stop, false))
+      const pullers = new Set<Set<string>>()
+      let watcher: AnyFiber | undefined = undefined
+      let place: Place | undefined = undefined
+      const stopWatching = Effect.suspend(() => (watcher === undefined ? Effect.void : Fiber.interrupt(watcher)))
+      yield* Effect.addFinalizer((exit) => {
+        for (const pulled of pullers) pulled.delete(id)
+        const completion = Exit.hasInterrupts(exit) ? "CallerInterrupted" : "Cancelled"
+        return Effect.map(stopWatching, () => call.finish(completion, Exit.fail(this.error(new Cancelled()))))
+      })
+
+      const pullAt = (at: Place): Effect.Effect<string, Miss> =>
+        Effect.withFiber((fiber) => {
+          const pulled = pulledBy.get(fiber) ?? new Set()
+          pulledBy.set(fiber, pulled)
+          pullers.add(pulled)
+          pulled.delete(id)
+          const answered = withChain(fiber, (chain) =>
+            exchanges.ask(at, target.address, rpcs.Pull, JSON.stringify({ id, chain } satisfies PullOrder))
+          )
+          pulled.add(id)
+          return answered
+        })
+      const first = (at: Place, text: string): Effect.Effect<string, Miss> =>
+        Effect.flatMap(stopWatching, () => {
+          // The answer of a refusal, or nothing once the stream can be pulled.
+          const opened = Deferred.makeUnsafe<string | undefined, Miss>()
+          const watching = exchanges.ask(at, target.address, rpcs.Watch, text, (element) => {
+            if (element === "Starting") Deferred.doneUnsafe(opened, Effect.succeed(undefined))
+            else hear(call, element)
+          })
+          place = at
+          watcher = exchanges.fork(Deferred.into(watching, opened))
+          return Effect.flatMap(Deferred.await(opened), (refusal) => (refusal ? Effect.succeed(refusal) : pullAt(at)))
+        })
+      const answered = Effect.suspend(() =>
+        place === undefined
+          ? this.send(target, { ...order, id }, first)
+          : Effect.mapError(pullAt(place), (miss) => this.error(miss === "moved" ? new Closed() : miss))
+      )
+      const failed = (cause: Cause.Cause<AgentError>) =>
+        Effect.sync(() => Cause.hasInterruptsOnly(cause) || this.fail(call, cause))
+      return Effect.flatMap(
+        Effect.onError(answered, (cause) => Effect.asVoid(failed(cause))),
+        (text) => {
+          const answer: Answer = JSON.parse(text)
+          const elements = encodedOf(this.mapping, answer) as Effect.Effect<[unknown], unknown>
+          if (answer.completion === undefined) return elements
+          const concluded = this.conclude(call, Effect.succeed(text))
+          return Effect.andThen(concluded, Effect.andThen(elements, Cause.done()))
+        }
+      )
+    })
+    return this.mapping.receiveStream(Stream.scoped(Stream.fromPull(open)))
+  }
+}
+
+/** The elements of a watch are states, and then an answer. */
+export const hear = (call: RemoteCall, element: string): void => {
+  if (element === "Pending" || element === "Accepted" || element === "Executing") call.advance(element)
+}

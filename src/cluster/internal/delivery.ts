@@ -1,0 +1,133 @@
+/**
+ * An entity's answer to a stored call. Whatever it answers is final, so it answers only with the call's own outcome:
+ * one that this runner can't see to its end is left in storage for the next.
+ */
+import * as Cause from "effect/Cause"
+import { Abandon } from "effect/cluster/ClusterSchema"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import type { CallRecord, Outcome } from "../../internal/call.ts"
+import { isAgentError } from "../../internal/errors.ts"
+import { acknowledged } from "../../internal/intake.ts"
+import { messageOf } from "../../internal/rpc/codec.ts"
+import type { Mapping, Received } from "../../internal/rpc/mapping.ts"
+import { Pending } from "../../internal/stage.ts"
+import { disarm, expire } from "../../internal/timeLimits.ts"
+import { admit } from "./admission.ts"
+import { deliveryIds } from "./persistence.ts"
+import { answerWith, newerVersion, type Order, type Stored, version } from "./protocol.ts"
+import type { Resident } from "./resident.ts"
+import { mappingFor } from "./serving.ts"
+
+const retryMillis = 1000
+
+const leaveInStorage = (resident: Resident): Effect.Effect<never> =>
+  Effect.andThen(
+    resident.park,
+    Effect.withFiber((fiber) => {
+      fiber.interruptUnsafe(fiber.id, Abandon.annotation)
+      return Effect.never
+    })
+  )
+
+const annotationsOf = ({ address }: Resident, id: string) => ({
+  agent: address.entityType,
+  key: address.entityId,
+  deliveryId: id
+})
+
+export const deliver = (resident: Resident, { id, order: text, version: found }: Stored): Effect.Effect<string> => {
+  const read = Effect.suspend(() => {
+    if (found > version) return Effect.fail(newerVersion("it", found))
+    const order: Order = JSON.parse(text)
+    const mapping = mappingFor(resident, order)
+    if (typeof mapping === "string") return Effect.fail(mapping)
+    return Effect.mapBoth(mapping.decodeRequest(order.request), {
+      onFailure: ({ message }) => message,
+      onSuccess: (received) => ({ mapping, order, received })
+    })
+  })
+  return Effect.matchCauseEffect(read, {
+    onSuccess: ({ mapping, order, received }) => attempt(resident, id, mapping, order, received),
+    onFailure: (cause) => {
+      const error = Cause.squash(cause)
+      const why = typeof error === "string" ? error : messageOf(error)
+      const logged = Effect.logError(`A persisted call stays in storage for a runner that can read it: ${why}`)
+      return Effect.andThen(Effect.annotateLogs(logged, annotationsOf(resident, id)), leaveInStorage(resident))
+    }
+  })
+}
+
+/** As an agent closes, its handlers' own calls fail too, and that is no outcome of the call that they were made for. */
+const isCutShort = (resident: Resident, { completion, exit }: CallRecord): boolean =>
+  completion === "Closed" ||
+  (completion === "Handled" &&
+    resident.isClosing &&
+    Exit.isFailure(exit!) &&
+    exit.cause.reasons.some((reason) =>
+      reason._tag === "Interrupt" ? true : isAgentError(reason._tag === "Fail" ? reason.error : reason.defect)
+    ))
+
+/** It found no task or no room, which may pass. */
+const isTurnedAway = ({ completion, exit }: CallRecord): boolean =>
+  completion === "CapacityExceeded" ||
+  (completion === "Failed" &&
+    Exit.isFailure(exit!) &&
+    exit.cause.reasons.some(
+      (reason) => reason._tag === "Fail" && isAgentError(reason.error) && reason.error.reason._tag === "TaskUnavailable"
+    ))
+
+const attempt = Effect.fnUntraced(function* (
+  resident: Resident,
+  id: string,
+  mapping: Mapping,
+  order: Order,
+  received: Received
+) {
+  // Only an expiration that was asked for this call or method drops a call that has been acknowledged.
+  const expiration = received.options?.expiration ?? mapping.member.settings.expiration ?? Infinity
+  const patient = { ...received, options: { ...received.options, expiration } }
+  const before = (call: CallRecord): void => {
+    acknowledged.add(call)
+    deliveryIds.set(call, id)
+  }
+  const after = (call: CallRecord): void => {
+    // Nor does it give up its wait for room.
+    if (call.stage === Pending && call.timer !== undefined && call.timer.fire !== expire) {
+      const { deadlines } = call.site.kernel
+      disarm(call)
+      if (expiration !== Infinity) call.timer = deadlines.set(call.limits!.expiresAt, expire, call, call.order)
+      call.site.kernel.settle()
+    }
+    resident.name(id, { call })
+  }
+  while (true) {
+    if (resident.backOff !== undefined) yield* Fiber.await(resident.backOff)
+    const admitted = admit(resident, mapping, { ...order, kind: "reply" }, patient, { before, after })
+    const call = yield* Effect.option(Effect.ensuring(admitted, Effect.sync(resident.forget.bind(resident, id))))
+    if (call._tag === "None" || isCutShort(resident, call.value)) return yield* leaveInStorage(resident)
+    const { completion, exit, site } = call.value
+    if (!isTurnedAway(call.value)) {
+      if (order.kind === "send" && Exit.isFailure(exit!)) {
+        site.kernel.background.report(exit.cause, call.value, received.inherited)
+        site.kernel.settle()
+      }
+      return yield* answerWith(mapping, mapping.reply(exit!), completion)
+    }
+    if (resident.backOff === undefined) backOff(resident, id, exit!)
+  }
+})
+
+/** The warning is on the pause's own fiber, so that the calls take up their wait in order. */
+const backOff = (resident: Resident, id: string, exit: Outcome): void => {
+  const { exchanges, table } = resident.station
+  const warned = Effect.catchCause(exit, (cause) => Effect.logWarning("A persisted call will be tried again", cause))
+  resident.backOff = warned.pipe(
+    Effect.annotateLogs(annotationsOf(resident, id)),
+    Effect.provideContext(table.context),
+    Effect.andThen(Effect.sleep(retryMillis)),
+    Effect.map(() => (resident.backOff = undefined)),
+    exchanges.fork
+  )
+}

@@ -1,0 +1,187 @@
+/** Puts a keyed agent's service together, for a runner and for a process that only calls. */
+import * as Entity from "effect/cluster/Entity"
+import type { Runners } from "effect/cluster/Runners"
+import type { Sharding } from "effect/cluster/Sharding"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
+import * as checks from "../../internal/checks.ts"
+import { type Control, registerLocal, unsupported } from "../../internal/clients.ts"
+import { impersonal } from "../../internal/context.ts"
+import { type Blueprint, BlueprintKey } from "../../internal/definition.ts"
+import { type AgentError, makeError, type Reason } from "../../internal/errors.ts"
+import { Instance, Instances, IsClosing } from "../../internal/instances.ts"
+import { type AnyKeyed, isKeyed, type KeyedOptions, makeKeyedClient, settingsOf } from "../../internal/keyed.ts"
+import { outlivingRunSync } from "../../internal/lifecycle.ts"
+import type { Options } from "../../internal/model.ts"
+import { runOf } from "../../internal/wait.ts"
+import { Caller } from "./caller.ts"
+import { deliver } from "./delivery.ts"
+import { Exchanges, type Place } from "./exchange.ts"
+import { keyCodecOf } from "./keys.ts"
+import { persistenceOf } from "./persistence.ts"
+import { entityOf, mappingsOf, rpcs, type Rpcs } from "./protocol.ts"
+import { Resident, type Station } from "./resident.ts"
+import { Routes, type Target } from "./routes.ts"
+import { serveCall, serveCancel, serveFollow, servePull, serveWatch } from "./serving.ts"
+import { StoredCaller } from "./storedCaller.ts"
+
+interface Reach {
+  readonly reachTimeout?: unknown
+}
+
+const defaultReachMillis = 60_000
+/** Below the 15 seconds that the cluster gives an entity to end. */
+const defaultHandoverMillis = 10_000
+/** How long an entity outlasts its instance. The cluster looks no more often than this. */
+const lingerMillis = 5000
+
+export const checkKeyed = (owner: string, keyed: unknown): AnyKeyed =>
+  isKeyed(keyed) ? keyed : checks.refuse(owner, "the agent", "made by Agent.keyed", keyed)
+
+/** The calling side. */
+const connect = Effect.fnUntraced(function* (keyed: AnyKeyed, options: Reach | undefined) {
+  const blueprint: Blueprint = Reflect.get(keyed.agent, BlueprintKey)
+  const { name } = blueprint
+  const reachTimeout = checks.timeout(name, "reachTimeout", options?.reachTimeout) ?? defaultReachMillis
+  const context = outlivingRunSync(yield* Effect.context<Sharding | Runners>())
+  const exchanges = new Exchanges(context)
+  yield* Effect.addFinalizer(() => Effect.sync(() => exchanges.close()))
+  const entity = entityOf(blueprint)
+  const routes = new Routes(exchanges, entity.type, yield* entity.client, reachTimeout)
+  const mappings = mappingsOf(blueprint)
+  const keys = keyCodecOf(keyed)
+  const callers = blueprint.members.map((member) => {
+    const Kind = persistenceOf(member.method) === undefined ? Caller : StoredCaller
+    const expiration = member.settings.expiration ?? blueprint.settings.expiration
+    return { member, caller: new Kind(routes, mappings.get(member.name)!, expiration) }
+  })
+
+  const clientAt = (target: Target | Reason, control: (target: Target) => Control): object => {
+    const methods = callers.map(({ caller, member }) => {
+      const callOf = (kind: "reply" | "fork" | "send") => (payload: unknown, options?: Options) =>
+        "address" in target
+          ? Effect.withFiber((fiber) => caller.call(kind, { target, payload, options }, fiber))
+          : Effect.fail(caller.error(target))
+      const streamOf = (payload: unknown, options?: Options) =>
+        "address" in target ? caller.stream({ target, payload, options }) : Stream.fail(caller.error(target))
+      const method = member.method.stream
+        ? streamOf
+        : Object.assign(callOf("reply"), { fork: callOf("fork"), send: callOf("send") })
+      return [member.name, method] as const
+    })
+    return makeKeyedClient(
+      methods,
+      "address" in target ? control(target) : () => Effect.fail(makeError(name, "", target))
+    )
+  }
+  const serviceOf = (control: (target: Target) => Control) => ({
+    get: (key: unknown) => {
+      const id = keys.encode(key)
+      return clientAt(typeof id === "string" ? routes.targetOf(id) : id, control)
+    }
+  })
+  return { clientAt, context, entity, exchanges, keys, mappings, routes, serviceOf }
+})
+
+const noControl =
+  ({ address }: Target): Control =>
+  (operation) =>
+    Effect.fail(unsupported(address.entityType, "", operation))
+
+export const makeClientOnly = Effect.fnUntraced(function* (keyed: AnyKeyed, options: Reach | undefined) {
+  checks.known(keyed.agent.key, options, ["reachTimeout"])
+  return (yield* connect(keyed, options)).serviceOf(noControl)
+})
+
+/** `Agent.*` on a key that this runner holds. */
+const controlOf =
+  (routes: Routes, { exchanges, residents, table }: Station) =>
+  (target: Target): Control =>
+  (operation, use) => {
+    const { address, shard } = target
+    const enter = (place: Place) =>
+      place === "here"
+        ? Effect.as(exchanges.ask(place, address, rpcs.Locate, shard.stored > shard.read ? "afterStored" : ""), true)
+        : Effect.succeed(false)
+    const error = (reason: Reason): AgentError => makeError(address.entityType, "", reason)
+    const take = Effect.withFiber((fiber) => {
+      const taken = residents.get(address.entityId)?.take(runOf(fiber), fiber.getRef(IsClosing))
+      if (taken instanceof Instance) return Effect.succeed(taken)
+      return Effect.fail(taken ? error(taken) : unsupported(address.entityType, "", operation))
+    })
+    const used = Effect.acquireUseRelease(
+      take,
+      ({ kernel }) => use(kernel),
+      (instance) => Effect.sync(() => table.giveBack(instance))
+    )
+    const isHere = Effect.mapError(
+      Effect.suspend(() => routes.reach(target, Infinity, enter)),
+      error
+    )
+    return Effect.flatMap(isHere, (here) => (here ? used : noControl(target)(operation, use)))
+  }
+
+const handlersOf = (station: Station) =>
+  Effect.gen(function* () {
+    const resident = new Resident(station, yield* Entity.CurrentAddress)
+    const { host, port } = yield* Entity.CurrentRunnerAddress
+    const here = Effect.sync(() => JSON.stringify({ host, port }))
+    station.residents.set(resident.address.entityId, resident)
+    yield* Effect.addFinalizer(() => resident.close())
+    return {
+      Locate: ({ payload }) => (payload === "afterStored" ? Effect.andThen(resident.afterStored, here) : here),
+      Hold: () => resident.hold(),
+      Call: ({ payload }) => serveCall(resident, payload),
+      Watch: ({ payload }) => serveWatch(resident, payload),
+      Follow: ({ payload }) => serveFollow(resident, payload),
+      Pull: ({ payload }) => servePull(resident, payload),
+      Cancel: ({ payload }) => serveCancel(resident, payload),
+      Stored: ({ payload }) => deliver(resident, payload)
+    } satisfies Entity.HandlersFrom<Rpcs>
+  })
+
+/** An instance calls itself directly, but what it hands off to a persisted method of its own is stored like any call. */
+const ownClientOf = ({ client, kernel }: Instance, throughCluster: () => object): object => {
+  const persisted = kernel.sites.filter(({ member }) => persistenceOf(member.method) !== undefined)
+  if (persisted.length === 0) return client
+  const own: Record<string, unknown> = { ...client }
+  for (const { name } of persisted.map(({ member }) => member)) {
+    const handOff = (kind: string) => (payload: unknown, options?: Options) =>
+      Reflect.get(throughCluster(), name)[kind](payload, options)
+    const direct = (payload: unknown, options?: Options) => Reflect.get(client, name)(payload, options)
+    own[name] = Object.assign(direct, { fork: handOff("fork"), send: handOff("send") })
+  }
+  registerLocal(own, kernel)
+  return own
+}
+
+export const makeRunner = Effect.fnUntraced(function* (
+  keyed: AnyKeyed,
+  source: unknown,
+  options: (KeyedOptions<unknown> & Reach) | undefined
+): Effect.fn.Return<unknown, never, Sharding | Runners | Scope.Scope> {
+  const settings = settingsOf(keyed, source, options, ["reachTimeout"])
+  const { clientAt, context, entity, exchanges, keys, mappings, routes, serviceOf } = yield* connect(keyed, options)
+  const sourceOf = (id: unknown) => settings.sourceOf(keys.decode(id as string))
+  const table = new Instances({ ...settings, sourceOf }, impersonal(context))
+  const handover = settings.options.drain ?? defaultHandoverMillis
+  const station: Station = { table, exchanges, mappings, residents: new Map(), handover }
+  const service = serviceOf(controlOf(routes, station))
+  table.context = Context.add(table.context, keyed, service)
+  table.host = {
+    ownClient: (instance) => ownClientOf(instance, () => clientAt(routes.targetOf(instance.key as string), noControl)),
+    onGone: (id) => station.residents.get(id as string)?.letGo()
+  }
+  routes.isServing = () => table.isOpen
+  yield* exchanges.sharding.registerEntity(entity, handlersOf(station), {
+    concurrency: "unbounded",
+    mailboxCapacity: "unbounded",
+    disableFatalDefects: true,
+    maxIdleTime: lingerMillis
+  })
+  // First to close, while the cluster still carries the calls of handlers that drain and of finalizers.
+  yield* Effect.addFinalizer((exit) => table.close(exit))
+  return service
+})

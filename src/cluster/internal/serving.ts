@@ -1,0 +1,187 @@
+/** An entity's answers to the requests that are not stored. */
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import * as Pull from "effect/Pull"
+import * as Queue from "effect/Queue"
+import type * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
+import type { CallRecord } from "../../internal/call.ts"
+import type { AgentError } from "../../internal/errors.ts"
+import { register } from "../../internal/listeners.ts"
+import { asCaller, type Mapping, type Received } from "../../internal/rpc/mapping.ts"
+import type { Failure } from "../../internal/rpc/messages.ts"
+import { Finished } from "../../internal/stage.ts"
+import * as steering from "../../internal/steering.ts"
+import { callStream } from "../../internal/streaming.ts"
+import { pullFor } from "../../internal/wait.ts"
+import { waitForCall } from "../../internal/waiting.ts"
+import { admit, prepare } from "./admission.ts"
+import { Arrival, Claim } from "./chain.ts"
+import {
+  answerWith,
+  type CancelOrder,
+  moved,
+  newerVersion,
+  type Order,
+  type PullOrder,
+  refusal,
+  version
+} from "./protocol.ts"
+import type { Resident } from "./resident.ts"
+
+type Tell = (element: string) => void
+
+const accepted = JSON.stringify({ version })
+
+/** The mapping of an order's method, or why this runner can't serve it. */
+export const mappingFor = ({ address, station }: Resident, order: Order): Mapping | string =>
+  order.version > version
+    ? newerVersion("the call", order.version)
+    : (station.mappings.get(order.method) ?? `this runner's ${address.entityType} has no method "${order.method}"`)
+
+const mayMove = (order: Order, call: CallRecord): boolean =>
+  call.completion === "Closed" &&
+  call.started === undefined &&
+  !order.isFinalizer &&
+  // An accepted `send` has been reported as dropped.
+  !(call.isOneWay && call.accepted !== undefined)
+
+const answerOf = (mapping: Mapping, order: Order, call: CallRecord): Effect.Effect<string> =>
+  mayMove(order, call) ? Effect.succeed(moved) : answerWith(mapping, mapping.reply(call.exit!), call.completion)
+
+/** Reads an order, and answers for whatever keeps it from becoming a call. */
+const serve = <R>(
+  resident: Resident,
+  text: string,
+  use: (mapping: Mapping, order: Order, received: Received) => Effect.Effect<string, AgentError, R>
+): Effect.Effect<string, never, R> => {
+  const order: Order = JSON.parse(text)
+  const mapping = mappingFor(resident, order)
+  if (typeof mapping === "string") return Effect.die(new Error(mapping))
+  const decoded = mapping.decodeRequest(order.request)
+  const inTurn = order.afterStored ? Effect.andThen(resident.afterStored, decoded) : decoded
+  return Effect.catch(
+    Effect.flatMapEager(inTurn, (received) => use(mapping, order, received)),
+    (error) => {
+      if (error.reason._tag !== "Closed") return refusal(mapping, error)
+      return order.isFinalizer ? refusal(mapping, error, "Closed") : Effect.succeed(moved)
+    }
+  )
+}
+
+export const serveCall = (resident: Resident, text: string): Effect.Effect<string> =>
+  serve(resident, text, (mapping, order, received) =>
+    Effect.flatMap(admit(resident, mapping, order, received), (call) =>
+      order.kind === "send" && call.accepted !== undefined ? Effect.succeed(accepted) : answerOf(mapping, order, call)
+    )
+  )
+
+const report = (call: CallRecord, tell: Tell): void => {
+  const listener = ({ state }: CallRecord) => Effect.sync(() => tell(state))
+  call.listeners = [...(call.listeners ?? []), register(listener, call.site.kernel.handlerContext)]
+}
+
+const untilFinished = (call: CallRecord): Effect.Effect<void> => waitForCall(call, "state", Finished, true)
+
+/** The elements that `work` tells of, and then the one that it gives. */
+const telling = (
+  work: (tell: Tell) => Effect.Effect<string, never, Scope.Scope>
+): Effect.Effect<Queue.Dequeue<string, Cause.Done>, never, Scope.Scope> =>
+  Effect.tap(Queue.unbounded<string, Cause.Done>(), (queue) =>
+    Effect.scoped(work((element) => void Queue.offerUnsafe(queue, element))).pipe(
+      Effect.flatMap((last) => Queue.offer(queue, last)),
+      Queue.into(queue),
+      Effect.forkScoped({ startImmediately: true })
+    )
+  )
+
+const forgetWithScope = (resident: Resident, id: string) =>
+  Effect.addFinalizer(() => Effect.sync(() => resident.forget(id)))
+
+export const serveWatch = (resident: Resident, text: string) =>
+  telling((tell) =>
+    serve(resident, text, (mapping, order, received) =>
+      Effect.gen(function* () {
+        yield* forgetWithScope(resident, order.id!)
+        if (order.kind === "stream") return yield* openStream(resident, mapping, order, received, tell)
+        const before = (call: CallRecord): void => {
+          report(call, tell)
+          resident.name(order.id!, { call })
+        }
+        const call = yield* admit(resident, mapping, order, received, { before })
+        yield* untilFinished(call)
+        return yield* answerOf(mapping, order, call)
+      })
+    )
+  )
+
+/** Lasts until the consumer has had the end of the stream, or has gone. */
+const openStream = Effect.fnUntraced(function* (
+  resident: Resident,
+  mapping: Mapping,
+  order: Order,
+  received: Received,
+  tell: Tell
+) {
+  const { call } = yield* Effect.acquireRelease(
+    Effect.withFiber((fiber) => {
+      const prepared = prepare(resident, mapping, order, received, fiber)
+      return "call" in prepared ? Effect.succeed(prepared) : Effect.fail(prepared)
+    }),
+    ({ instance }) => Effect.sync(() => instance.table.giveBack(instance))
+  )
+  let consumer: Claim | undefined = undefined
+  yield* Effect.addFinalizer(() => Effect.sync(() => consumer?.end()))
+  const next = yield* Stream.toPull(mapping.replyStream(callStream(() => call)))
+  const last = (encoded: Effect.Effect<unknown, Failure>) =>
+    mayMove(order, call) ? Effect.succeed(moved) : answerWith(mapping, encoded, call.completion ?? "Cancelled")
+  const answer = Pull.matchEffect(asCaller(received.inherited, next), {
+    onSuccess: (elements) => answerWith(mapping, Effect.succeed(elements)),
+    onFailure: (cause) => last(Effect.failCause(cause)),
+    onDone: () => last(Effect.void)
+  })
+  const pull = ({ chain }: PullOrder): Effect.Effect<string> =>
+    Effect.suspend(() => {
+      consumer?.end()
+      const arrival = new Arrival(call, chain ?? { hops: [], streams: [] }, true)
+      pullFor(Fiber.getCurrent()!, arrival.relay)
+      // From the end of this pull the stream waits for its consumer, whose calls will say so.
+      consumer = new Claim(order.id!, arrival.relay)
+      return Effect.ensuring(answer, Effect.sync(arrival.end.bind(arrival)))
+    })
+  report(call, tell)
+  resident.name(order.id!, { call, pull })
+  tell("Starting")
+  // Pulls no longer reach an entity that is closing.
+  return yield* resident.unlessRetiring(Effect.never, moved)
+})
+
+export const servePull = (resident: Resident, text: string): Effect.Effect<string> => {
+  const order: PullOrder = JSON.parse(text)
+  return resident.find(order.id)?.pull?.(order) ?? Effect.die(new Error("its runner has lost the stream"))
+}
+
+export const serveFollow = (resident: Resident, id: string) =>
+  telling((tell) => {
+    const followed = Effect.flatMap(resident.expect(id), ({ call }) => {
+      if (call.started !== undefined) tell("Executing")
+      else if (!call.isFinished) report(call, tell)
+      return Effect.as(untilFinished(call), "")
+    })
+    return resident.unlessRetiring(followed, moved)
+  })
+
+export const serveCancel = (resident: Resident, text: string): Effect.Effect<string> => {
+  const { id, isStored, ...stop }: CancelOrder = JSON.parse(text)
+  const cancel = (call: CallRecord) =>
+    Effect.map(Effect.exit(steering.cancel(call, stop)), (exit) => String(Exit.isSuccess(exit) && exit.value))
+  const named = resident.find(id)
+  if (named !== undefined) return cancel(named.call)
+  if (!isStored) return Effect.succeed("false")
+  return resident.unlessRetiring(
+    Effect.flatMap(resident.expect(id), ({ call }) => cancel(call)),
+    moved
+  )
+}
