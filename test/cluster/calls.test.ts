@@ -11,7 +11,9 @@ const inMemory = (world: World, options?: AgentCluster.Options) =>
 
 const overSocket = Effect.fnUntraced(function* (world: World, options?: AgentCluster.Options) {
   const port = yield* freePort
-  yield* build(AgentCluster.layer(Nodes, world.sourceOn("one"), options).pipe(Layer.provide(socketCluster(port, [port]))))
+  yield* build(
+    AgentCluster.layer(Nodes, world.sourceOn("one"), options).pipe(Layer.provide(socketCluster(port, [port])))
+  )
   return yield* build(AgentCluster.layerClient(Nodes).pipe(Layer.provide(socketCluster(undefined, [port]))))
 })
 
@@ -26,13 +28,18 @@ describe.each([
   ) =>
     test(name, () => {
       const world = new World()
-      return Effect.flatMap(start(world, options), (nodes) => Effect.gen(() => body(nodes, world))) as Effect.Effect<void>
+      return Effect.flatMap(start(world, options), (nodes) =>
+        Effect.gen(() => body(nodes, world))
+      ) as Effect.Effect<void>
     })
 
   check("keeps a state for each key, and calls in order", function* (nodes) {
     const amounts = Array.from({ length: 50 }, () => 1)
     const totals = yield* Effect.forEach(amounts, (n) => nodes.get("a").add(n), { concurrency: "unbounded" })
-    assert.deepEqual(totals, amounts.map((_, i) => i + 1))
+    assert.deepEqual(
+      totals,
+      amounts.map((_, i) => i + 1)
+    )
     assert.equal(yield* nodes.get("b").add(2), 2)
   })
 
@@ -57,7 +64,10 @@ describe.each([
 
   check("call values and the trace cross", function* (nodes) {
     const a = nodes.get("a")
-    const seen = Effect.all([a.seen(), Effect.currentSpan]).pipe(Effect.withSpan("outer"), Effect.provideService(User, 7n))
+    const seen = Effect.all([a.seen(), Effect.currentSpan]).pipe(
+      Effect.withSpan("outer"),
+      Effect.provideService(User, 7n)
+    )
     const [inside, span] = yield* seen
     assert.deepEqual(inside, [span.traceId, "7"])
     assert.deepEqual(yield* a.seen(), ["", ""])
@@ -116,7 +126,10 @@ describe.each([
 
   check("a consumer who waits for the stream's own agent is a deadlock", function* (nodes) {
     const a = nodes.get("a")
-    assert.deepEqual((yield* reasonOf(Stream.runForEach(a.count(3), (n) => a.add(n)))).cycle, ["Node.add", "Node.count"])
+    assert.deepEqual((yield* reasonOf(Stream.runForEach(a.count(3), (n) => a.add(n)))).cycle, [
+      "Node.add",
+      "Node.count"
+    ])
   })
 
   check("a cycle is a deadlock, or a re-entry", function* (nodes) {
@@ -127,9 +140,13 @@ describe.each([
     assert.equal(yield* a.passAndPeek(["b", "c", "a"]), 4)
   })
 
-  check("a free task is no deadlock", function* (nodes) {
-    assert.equal(yield* nodes.get("a").pass(["b", "a"]), "a")
-  }, { concurrency: 2 })
+  check(
+    "a free task is no deadlock",
+    function* (nodes) {
+      assert.equal(yield* nodes.get("a").pass(["b", "a"]), "a")
+    },
+    { concurrency: 2 }
+  )
 
   check("nor is a child fiber's wait", function* (nodes, world) {
     yield* nodes.get("a").passAside.send(["b", "a"])
@@ -176,11 +193,15 @@ it.effect("closing fails what runs, or drains it, and refuses later calls", () =
   Effect.gen(function* () {
     const world = new World()
     const [a, call] = yield* Effect.scoped(
-      Effect.flatMap(inMemory(world), (nodes) => Effect.map(nodes.get("a").block.fork(), (call) => [nodes.get("a"), call] as const))
+      Effect.flatMap(inMemory(world), (nodes) =>
+        Effect.map(nodes.get("a").block.fork(), (call) => [nodes.get("a"), call] as const)
+      )
     )
     assert.equal((yield* reasonOf(Call.join(call)))._tag, "Closed")
     assert.equal((yield* reasonOf(a.add(1)))._tag, "Closed")
-    yield* Effect.scoped(Effect.flatMap(inMemory(world, { drain: "1 hour" }), (nodes) => nodes.get("b").pass.send(["c", "d"])))
+    yield* Effect.scoped(
+      Effect.flatMap(inMemory(world, { drain: "1 hour" }), (nodes) => nodes.get("b").pass.send(["c", "d"]))
+    )
     assert.includeMembers(world.log, ["a closes", "b closes", "d opens", "d closes"])
   })
 )
@@ -201,7 +222,10 @@ it.effect("equal keys are one instance, whatever the order of their fields", () 
 it.effect("a wrong definition or option is refused by name", () =>
   Effect.gen(function* () {
     assert.throws(() => AgentCluster.layerClient(Node as never), /must be made by Agent.keyed/)
-    assert.throws(() => AgentCluster.persisted()(Method.make({ stream: true }) as never), /a stream cannot be persisted/)
+    assert.throws(
+      () => AgentCluster.persisted()(Method.make({ stream: true }) as never),
+      /a stream cannot be persisted/
+    )
     const exit = yield* Effect.exit(inMemory(new World(), { reachTimeout: 0 }))
     assert.include(Exit.isFailure(exit) ? Cause.pretty(exit.cause) : "", "reachTimeout must be a duration above zero")
   })

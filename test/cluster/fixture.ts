@@ -80,7 +80,8 @@ export class World {
             Stream.ensuring(note("stream ends"))
           ),
         pass: ([next, ...rest]) => (next === undefined ? Effect.succeed(key) : nodes.get(next).pass(rest)),
-        passAndPeek: ([next, ...rest]) => (rest.length > 0 ? nodes.get(next!).passAndPeek(rest) : nodes.get(next!).peek()),
+        passAndPeek: ([next, ...rest]) =>
+          rest.length > 0 ? nodes.get(next!).passAndPeek(rest) : nodes.get(next!).peek(),
         peek: () => Effect.sync(() => total),
         passAside: ([next, ...rest]) =>
           Effect.flatMap(nodes.get(next!).pass(rest), (last) => note(`heard from ${last}`)).pipe(
@@ -103,11 +104,16 @@ export class World {
 /** Polls in real time, whatever the clock. */
 export const eventually = <E>(check: Effect.Effect<boolean, E>): Effect.Effect<void, E> =>
   Effect.flatMap(check, (isSo) =>
-    isSo ? Effect.void : Effect.promise(() => new Promise((done) => setTimeout(done, 5))).pipe(Effect.andThen(() => eventually(check)))
+    isSo
+      ? Effect.void
+      : Effect.promise(() => new Promise((done) => setTimeout(done, 5))).pipe(Effect.andThen(() => eventually(check)))
   )
 
 export const reasonOf = <A, E>(call: Effect.Effect<A, E>) =>
-  Effect.map(Effect.flip(call), (error) => (error as { reason: { _tag: string; message: string; cycle?: Array<string> } }).reason)
+  Effect.map(
+    Effect.flip(call),
+    (error) => (error as { reason: { _tag: string; message: string; cycle?: Array<string> } }).reason
+  )
 
 export const freePort: Effect.Effect<number> = Effect.callback((resume) => {
   const server = createServer().listen(0, "127.0.0.1", () => {
@@ -119,13 +125,19 @@ export const freePort: Effect.Effect<number> = Effect.callback((resume) => {
 const addressAt = (port: number) => RunnerAddress.make("127.0.0.1", port)
 
 /** A runner on a real socket, or a client if it has no port. It takes the runners to be those of `members`. */
-export const socketCluster = (port: number | undefined, members: Array<number>, messages = MessageStorage.layerMemory) => {
+export const socketCluster = (
+  port: number | undefined,
+  members: Array<number>,
+  messages = MessageStorage.layerMemory
+) => {
   const runners = Layer.effect(
     RunnerStorage.RunnerStorage,
     Effect.map(RunnerStorage.makeMemory, (memory) => ({
       ...memory,
       getRunners: Effect.sync(() =>
-        members.map((each) => [Runner.make({ address: addressAt(each), groups: ["default"], weight: 1 }), true] as const)
+        members.map(
+          (each) => [Runner.make({ address: addressAt(each), groups: ["default"], weight: 1 }), true] as const
+        )
       ) as typeof memory.getRunners
     }))
   )
@@ -142,4 +154,5 @@ export const socketCluster = (port: number | undefined, members: Array<number>, 
   )
 }
 
-export const build = <E>(layer: Layer.Layer<Nodes, E>) => Effect.map(Layer.build(Layer.fresh(layer)), Context.get(Nodes))
+export const build = <E>(layer: Layer.Layer<Nodes, E>) =>
+  Effect.map(Layer.build(Layer.fresh(layer)), Context.get(Nodes))
