@@ -7,8 +7,9 @@ import { http } from "./http/suite.ts"
 import { keys } from "./keys.ts"
 import { type Suite, toMarkdown } from "./suite.ts"
 import { testing } from "./testing.ts"
+import { worker } from "./worker/suite.ts"
 
-const suites = new Map<string, Suite>(Object.entries({ calls, http, keys, testing }))
+const suites = new Map<string, Suite>(Object.entries({ calls, http, keys, testing, worker }))
 
 const { positionals, values } = parseArgs({
   allowPositionals: true,

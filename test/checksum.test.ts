@@ -3,7 +3,7 @@ import { type ChildProcessWithoutNullStreams, execFileSync, spawn } from "node:c
 import { once } from "node:events"
 import * as fs from "node:fs"
 import { type AddressInfo, createServer } from "node:net"
-import { tmpdir } from "node:os"
+import { availableParallelism, tmpdir } from "node:os"
 import { dirname, join } from "node:path"
 import { describe, expect, it, onTestFinished, vi } from "vitest"
 
@@ -78,6 +78,41 @@ const mailbox = (run: Run, agent: string) => {
   const [accepted = NaN, acceptedBound = NaN, pending = NaN, pendingBound = NaN] = row?.slice(1).map(Number) ?? []
   return { accepted, acceptedBound, pending, pendingBound }
 }
+
+describe("--threads", { timeout: 120_000 }, () => {
+  it.each([
+    [["t", "--threads", "3"], 3],
+    [["--threads", "t"], availableParallelism()]
+  ])("as %j gives sha256sum's lines in the order of the walk", async (args, threads) => {
+    const cwd = tree({ "t/a": new Uint8Array(3_000_001).fill(7), "t/b": "", "t/c\nd": "1" })
+    for (const [name, content] of Object.entries(manyFiles(200))) fs.writeFileSync(join(cwd, "t", `n${name}`), content)
+    fs.writeFileSync(Buffer.from(`${cwd}/t/\xff`, "latin1"), "2")
+
+    const run = await ended(start(cwd, ...args))
+
+    expect(run.code).toBe(0)
+    expect(lines(run.stdout).sort()).toEqual(sha256sum(cwd, "t"))
+    expect(names(run).slice(0, 2)).toEqual(["t/a", "t/b"])
+    expect(mailbox(run, "Hasher").acceptedBound).toBe(4 * threads)
+  })
+
+  it("reports a file that a thread cannot read, and goes on", async () => {
+    const cwd = tree({ a: "1", b: "2" })
+    fs.chmodSync(join(cwd, "a"), 0)
+
+    const run = await ended(launch([...unprivileged, ...main, ".", "--threads=1"], root, cwd))
+
+    expect([run.code, names(run)]).toEqual([1, ["./b"]])
+    expect(run.stderr).toContain("checksum: ./a: permission denied")
+  })
+
+  it("refuses a count of none", async () => {
+    const run = await ended(start(root, "--threads", "0"))
+
+    expect([run.code, run.stdout]).toEqual([1, ""])
+    expect(run.stderr).toMatch(/--threads.*between 1 and 256/s)
+  })
+})
 
 describe("standard output", () => {
   it("has sha256sum's lines in the order of the walk, whatever the names", async () => {

@@ -1,44 +1,22 @@
-/** A pool that hashes files and tells the catalogue. */
-import { Effect, type Layer, Schema } from "effect"
-import { Agent, Method, Tasks } from "effect-agents"
-import { createHash } from "node:crypto"
-import * as fs from "node:fs/promises"
+/** A pool that hashes files, itself or on threads, and tells the catalogue. */
+import { Effect, Layer, Schema } from "effect"
+import { Agent, type AgentError, Method, Tasks } from "effect-agents"
 import { Catalogue, Sha256 } from "./Catalogue.ts"
+import { type Digest, makeDigest } from "./digest.ts"
+import { Digester, layerDigester } from "./Digester.ts"
 import { displayName } from "./paths.ts"
-import { attempt, Unreadable, unreadable } from "./Unreadable.ts"
+import { Unreadable } from "./Unreadable.ts"
 
 export class Hasher extends Agent.Service<Hasher>()("Hasher", {
   hash: Method.make({ payload: { path: Schema.Uint8Array }, success: Sha256, error: Unreadable })
 }) {}
 
-/** Streams a file through `buffer`, so memory does not grow with its size. */
-const digest = Effect.fnUntraced(function* (path: Uint8Array, buffer: Uint8Array) {
-  // Since the walker saw it, the file may have been replaced by a FIFO, which would block a plain open.
-  const file = yield* Effect.acquireRelease(
-    attempt(path, (path) => fs.open(path, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK)),
-    (file) => Effect.promise(() => file.close())
-  )
-  const stats = yield* attempt(path, () => file.stat())
-  if (!stats.isFile()) return yield* unreadable(path, "no longer a regular file")
-
-  const hash = createHash("sha256")
-  let size = 0
-  while (true) {
-    const { bytesRead } = yield* attempt(path, () => file.read(buffer, 0, buffer.length))
-    if (bytesRead === 0) return { sha256: hash.digest("hex"), size }
-    hash.update(buffer.subarray(0, bytesRead))
-    size += bytesRead
-  }
-}, Effect.scoped)
-
-const task = Effect.gen(function* () {
+const task = Effect.fnUntraced(function* (digest: Digest<AgentError.AgentError>) {
   const catalogue = yield* Catalogue
-  // A task has one call at a time, so its buffer needs no lock.
-  const buffer = new Uint8Array(256 * 1024)
 
   return Hasher.handlers({
     hash: Effect.fnUntraced(function* ({ path }) {
-      const { sha256, size } = yield* digest(path, buffer)
+      const { sha256, size } = yield* digest(path)
       // Waits for room in the catalogue's mailbox, but not for its answer.
       yield* catalogue.record.send({ path: displayName(path), sha256, size })
       return sha256
@@ -46,6 +24,18 @@ const task = Effect.gen(function* () {
   })
 })
 
-export const HasherLive: Layer.Layer<Hasher, never, Catalogue> = Hasher.toLayer(Tasks.dynamic(task, { max: 4 }), {
-  capacity: { accepted: 16, pending: 1 }
-})
+// A task has one call at a time, so its buffer needs no lock.
+export const HasherLive: Layer.Layer<Hasher, never, Catalogue> = Hasher.toLayer(
+  Tasks.dynamic(Effect.flatMap(makeDigest, task), { max: 4 }),
+  { capacity: { accepted: 16, pending: 1 } }
+)
+
+/** A thread cannot reach the catalogue, so the hashers stay here and each keeps one thread busy. */
+export const layerThreadedHasher = (threads: number): Layer.Layer<Hasher, AgentError.AgentError, Catalogue> =>
+  Hasher.toLayer(
+    Tasks.dynamic(
+      Digester.use(({ digest }) => task(digest)),
+      { max: threads }
+    ),
+    { capacity: { accepted: 4 * threads, pending: 1 } }
+  ).pipe(Layer.provide(layerDigester(threads)))

@@ -1,13 +1,14 @@
-/** The command line: `npm start -- [dir] [--serve] [--port N]`. */
+/** The command line: `npm start -- [dir] [--threads [N]] [--serve] [--port N]`. */
 import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
 import * as NodeServices from "@effect/platform-node/NodeServices"
-import { Console, Effect, Layer, Schema } from "effect"
+import { Console, Effect, Layer, Option, Schema } from "effect"
 import { Argument, CliConfig, Command, Flag, GlobalFlag } from "effect/cli"
 import { HttpServer } from "effect/http"
 import * as fs from "node:fs/promises"
+import { availableParallelism } from "node:os"
 import { relative } from "node:path"
 import { CatalogueLive } from "./Catalogue.ts"
-import { HasherLive } from "./Hasher.ts"
+import { HasherLive, layerThreadedHasher } from "./Hasher.ts"
 import { watchMailboxes } from "./mailboxes.ts"
 import { checksumTree } from "./pipeline.ts"
 import * as report from "./report.ts"
@@ -22,6 +23,11 @@ const parameters = {
   dir: Argument.String("dir").pipe(
     Argument.withDescription("The tree to checksum (default: this package's src)"),
     Argument.withDefault(relative(".", `${import.meta.dirname}/../../src`) || ".")
+  ),
+  threads: Flag.Int("threads").pipe(
+    Flag.withDescription("Hash on this many worker threads (with no number: one for each core)"),
+    Flag.withSchema(Schema.Int.check(Schema.isBetween({ minimum: 1, maximum: 256 }))),
+    Flag.optional
   ),
   serve: Flag.Boolean("serve").pipe(
     Flag.withDescription("Keep serving the catalogue and /docs afterwards"),
@@ -60,9 +66,21 @@ const exit = (code: number, message?: string): Effect.Effect<void> =>
     return message === undefined ? Effect.void : Console.error(`checksum: ${message}`)
   })
 
-const command = Command.make("checksum", parameters, ({ dir, port, serve }) =>
+/** A flag of Effect's has a value always or never, so a bare `--threads` is given its default here. */
+const withThreadCount = (args: ReadonlyArray<string>): ReadonlyArray<string> =>
+  args.map((arg, i) =>
+    arg === "--threads" && !/^-?[\d.]*\d$/.test(args[i + 1] ?? "") && !args.slice(0, i).includes("--")
+      ? `--threads=${Math.min(availableParallelism(), 256)}`
+      : arg
+  )
+
+const layerHasher = Option.match({ onNone: () => HasherLive, onSome: layerThreadedHasher })
+
+const command = Command.make("checksum", parameters, ({ dir, port, serve, threads }) =>
   checksum(dir, serve).pipe(
-    Effect.provide(Layer.mergeAll(WalkerLive, HasherLive, layerServer(port)).pipe(Layer.provideMerge(CatalogueLive))),
+    Effect.provide(
+      Layer.mergeAll(WalkerLive, layerHasher(threads), layerServer(port)).pipe(Layer.provideMerge(CatalogueLive))
+    ),
     Effect.catchTags({
       Unreadable: ({ message }) => exit(1, message),
       ServeError: ({ cause }) => exit(1, cause instanceof Error ? cause.message : String(cause)),
@@ -72,7 +90,7 @@ const command = Command.make("checksum", parameters, ({ dir, port, serve }) =>
   )
 ).pipe(Command.withDescription("Print the SHA-256 of every file in a tree, through a pipeline of agents"))
 
-Command.run(command, { version: "1.0.0" }).pipe(
+Command.runWith(command, { version: "1.0.0" })(withThreadCount(process.argv.slice(2))).pipe(
   Effect.provide([NodeServices.layer, CliConfig.layer({ builtIns: [GlobalFlag.Help] })]),
   // Standard output is for checksums alone, so usage and logs go to standard error.
   Effect.provideService(Console.Console, new console.Console(process.stderr)),

@@ -69,29 +69,27 @@ export const layer = <Self, Name extends string, M extends Methods, R = never>(
   Layer.effect(definition, make(definition, options)) as never
 
 /** What `run` takes. */
-export interface RunOptions<Provided = never> {
+export interface RunOptions<in Provided = never> {
   /** Built once on each thread, for its builder and handlers: their services, a logger, a tracer. */
-  readonly layer?: Layer.Layer<Provided, unknown> | undefined
+  readonly layer: Layer.Layer<Provided, unknown>
 }
 
 /** Answers an agent's calls with `source` on a thread that was started for that agent, and does nothing elsewhere. */
-export const run = <
-  Self,
-  Name extends string,
-  M extends Methods,
-  H extends HandlersOf<Self>,
-  E = never,
-  R = never,
-  Provided = never
->(
-  definition: Definition<Self, Name, M>,
-  source: Source<H, E, R> & NoInfer<Satisfied<Exclude<Requirements<Self, H, R> | ThreadServices<M>, Provided>>>,
-  options?: RunOptions<Provided>
-): void => {
+export const run: {
+  <Self, Name extends string, M extends Methods, H extends HandlersOf<Self>, E = never, R = never>(
+    definition: Definition<Self, Name, M>,
+    source: Source<H, E, R> & NoInfer<Satisfied<Requirements<Self, H, R> | ThreadServices<M>>>
+  ): void
+  <Self, Name extends string, M extends Methods, H extends HandlersOf<Self>, E = never, R = never>(
+    definition: Definition<Self, Name, M>,
+    source: Source<H, E, R>,
+    options: NoInfer<RunOptions<Requirements<Self, H, R> | ThreadServices<M>>>
+  ): void
+} = (definition: unknown, source: unknown, options?: RunOptions): void => {
   const owner = "AgentWorker.run"
   const blueprint = blueprintOf(owner, definition)
   checks.known(owner, options, ["layer"])
   const services = options?.layer ?? Layer.empty
   if (!Layer.isLayer(services)) checks.refuse(owner, "layer", "a Layer", services)
-  if (claimThread(blueprint)) serve(blueprint, source, services as Layer.Layer<never, unknown>)
+  if (claimThread(blueprint)) serve(blueprint, source, services)
 }
