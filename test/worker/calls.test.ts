@@ -91,6 +91,7 @@ it.layer(shared, { timeout: "2 minutes" })((it) => {
       )
       expect(yield* refusal(lab.bad("schema"))).toMatch(/^InvalidResponse: Lab.bad.*reply cannot be encoded.*integer/s)
       expect(yield* refusal(lab.bad("clone"))).toMatch(/^InvalidResponse.*could not be cloned/s)
+      expect(yield* refusal(lab.bad("deep"))).toMatch(/^InvalidResponse.*call stack/s)
       expect(yield* refusal(lab.bad("error"))).toMatch(/^InvalidResponse.*handler's error cannot be encoded/)
     })
   )
@@ -172,6 +173,14 @@ it.layer(shared, { timeout: "2 minutes" })((it) => {
       yield* Call.cancel(call)
       expect(call.completion).toBe("Cancelled")
       expect(unhandled.splice(0)).toEqual(["bad finalizer"])
+    })
+  )
+
+  it.effect(
+    "reports a defect that crosses with an interruption",
+    onOneThread(function* ({ lab, unhandled }) {
+      yield* Call.cancel(yield* lab.defect.fork())
+      expect(unhandled.splice(0)).toMatchObject([{ message: "broken" }])
     })
   )
 

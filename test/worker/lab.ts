@@ -34,7 +34,7 @@ export class Lab extends Agent.Service<Lab>()("Lab", {
   flip: Method.make({ payload: Schema.Array(Transferable.Uint8Array), success: Schema.Array(Transferable.Uint8Array) }),
   lastLength: Method.make({ success: Schema.Int }),
   bad: Method.make({
-    payload: Schema.Literals(["schema", "clone", "error"]),
+    payload: Schema.Literals(["schema", "clone", "deep", "error"]),
     success: Schema.Struct({ n: Schema.Int, any: Schema.Unknown }),
     error: Refused
   }),
@@ -75,6 +75,8 @@ const crashes = {
   }
 }
 
+const nested = (depth: number): unknown => Array.from({ length: depth }).reduce((inner) => [inner], 0)
+
 const endings = {
   endless: Stream.fromEffectRepeat(Effect.map(bump("produced"), (n) => ({ n: n + 2 }))),
   end: Stream.empty,
@@ -112,7 +114,9 @@ const build = Effect.gen(function* () {
     bad: (how) =>
       how === "error"
         ? Effect.fail("undeclared" as never)
-        : Effect.succeed(how === "schema" ? { n: 0.5, any: 0 } : { n: 1, any: () => {} }),
+        : Effect.succeed(
+            how === "schema" ? { n: 0.5, any: 0 } : { n: 1, any: how === "deep" ? nested(8000) : () => {} }
+          ),
     wait: (how) =>
       Effect.addFinalizer(() => (how === "cleanly" ? finalize : Effect.die("bad finalizer"))).pipe(
         Effect.andThen(bump("started")),

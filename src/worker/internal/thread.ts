@@ -65,6 +65,7 @@ export class Thread {
   reason: unknown = undefined
 
   private requestId = 0
+  private method = ""
   /** The last request has not ended. */
   isBusy = false
   /** An answer that nobody waited for. A thread sends no second one unasked. */
@@ -108,7 +109,12 @@ export class Thread {
     switch (message?._tag) {
       case "Chunk":
       case "Exit":
-        return this.isBusy && message.requestId === this.requestId ? this.deliver(message) : undefined
+        if (!this.isBusy || message.requestId !== this.requestId) return
+        // A defect that crossed with the interrupt has still spoilt the task.
+        if (message._tag === "Exit" && message.failure?.reasons.some(({ _tag }) => _tag === "Defect")) {
+          this.lateFailures?.push(this.causeOf(this.method, message.failure))
+        }
+        return this.deliver(message)
       case "Garbled":
         return this.isBusy ? this.deliver(message) : undefined
       case "Ready":
@@ -154,6 +160,7 @@ export class Thread {
   ): Effect.Effect<void, WorkerError> {
     // Never zero, which is what `taken` starts with.
     const id = (this.requestId = (this.requestId % 0x7fffffff) + 1)
+    this.method = tag
     this.answer = this.isGone ? { _tag: "Gone" } : undefined
     if (this.isGone) return Effect.void
     this.isBusy = true
