@@ -1,5 +1,5 @@
 /** The one agent that every placement runs. */
-import { Duration, Effect, Option, Schema, Stream } from "effect"
+import { Duration, Effect, Option, References, Schema, Stream } from "effect"
 import { Agent, AgentError, Call, Method } from "effect-agents"
 import { reach, stamp } from "./board.ts"
 
@@ -31,6 +31,11 @@ export class Desk extends Agent.Service<Desk>()("Desk", {
   leading: Method.make({ payload: job, success: job, barrier: "leading" }),
   trailing: Method.make({ payload: job, success: job, barrier: "trailing" }),
   brief: Method.make({ payload: job, success: job, runTimeout: "50 millis" }),
+  single: Method.make({ payload: job, success: job, concurrency: 1 }),
+  cling: Method.make({ payload: job }),
+  flood: Method.make({ payload: job, success: text, stream: true }),
+  annotation: Method.make({ success: text }),
+  users: Method.make({ success: Schema.Option(User.schema), stream: true }),
   count: Method.make({ payload: { to: job, fail: Schema.Boolean }, success: job, error: Refused, stream: true }),
   watch: Method.make({ payload: job, success: job, stream: true }),
   user: Method.make({ success: Schema.Option(User.schema) }),
@@ -77,6 +82,21 @@ export const handlers = Desk.handlers({
   leading: hold,
   trailing: hold,
   brief: hold,
+  single: hold,
+  // Its finalizer waits to be released.
+  cling: (job) =>
+    Effect.ensuring(
+      Effect.andThen(note(job), Effect.never),
+      Effect.andThen(reach(job, "released"), stamp(job, "ended"))
+    ),
+  // Far more than any buffer on the way holds.
+  flood: (job) =>
+    Stream.fromEffectRepeat(Effect.succeed("x".repeat(65_536))).pipe(
+      Stream.take(1000),
+      Stream.onEnd(stamp(job, "ended"))
+    ),
+  annotation: () => Effect.map(References.CurrentLogAnnotations, ({ request }) => String(request)),
+  users: () => Stream.fromEffect(Effect.serviceOption(User)),
   count: ({ fail, to }) =>
     Stream.concat(Stream.range(1, to), fail ? Stream.fail(new Refused({ why: "enough", until })) : Stream.empty),
   watch: (job) => Stream.ensuring(Stream.concat(Stream.fromEffect(note(job)), Stream.never), finalizer(job)),

@@ -157,6 +157,18 @@ describe.each(placements)("$name", ({ column, start }) => {
     )
 
     test(
+      "a method's own concurrency holds up no other method",
+      function* (placed) {
+        const { 0: first, 1: second } = jobs(2)
+        yield* Effect.forEach([first, second], (job) => placed.desk.single.send(job))
+        yield* placed.desk.note(newJob())
+        expect(yield* Agent.stats(placed.home)).toMatchObject({ executing: 1, queued: 1 })
+        yield* Effect.andThen(release(first), reach(second, "started"))
+      },
+      { concurrency: 2 }
+    )
+
+    test(
       "an isolated call waits for earlier ones, and later ones for it",
       function* (placed) {
         const earlier = yield* occupy(placed)
@@ -301,6 +313,18 @@ describe.each(placements)("$name", ({ column, start }) => {
       expect(has(job, "ended")).toBe(true)
     })
 
+    test("go at their consumer's pace", function* ({ desk }) {
+      const job = newJob()
+      yield* Effect.andThen(yield* Stream.toPull(desk.flood(job)), Effect.sleep(300))
+      expect(has(job, "ended")).toBe(false)
+    })
+
+    test("hold up a consumer that calls their agent", function* ({ desk }) {
+      const options = cell("consumer") === "waits" ? { expiration: 200 } : {}
+      const consumer = Stream.runForEach(desk.flood(newJob()), () => desk.note(newJob(), options))
+      expect(yield* outcomeOf(consumer)).toBe(cell("consumer") === "waits" ? "Expired" : cell("consumer"))
+    })
+
     test("have the limits of any call", function* (placed) {
       const endless = (options: Call.Options) => outcomeOf(Stream.runDrain(placed.desk.watch(newJob(), options)))
       expect(yield* endless({ runTimeout: "50 millis" })).toBe("TimedOut")
@@ -311,12 +335,17 @@ describe.each(placements)("$name", ({ column, start }) => {
 
   describe("interruption", () => {
     test("stops a running call, whose finalizers run before the next call", function* (placed) {
-      const { fiber, job } = yield* occupy(placed)
-      yield* Fiber.interrupt(fiber)
-      if (cell("interruption") === "after finalizers") expect(has(job, "ended")).toBe(true)
-      yield* placed.desk.note(newJob())
+      const { 0: job, 1: next } = jobs(2)
+      const caller = yield* Effect.forkChild(placed.desk.cling(job))
+      yield* reach(job, "started")
+      const leaving = yield* Effect.forkChild(Fiber.interrupt(caller), { startImmediately: true })
+      yield* placed.desk.note.send(next)
+      yield* cell("interruption") === "at once" ? Fiber.join(leaving) : Effect.sleep(50)
+      const seen = [caller.pollUnsafe() === undefined ? "after finalizers" : "at once", has(next, "started")]
+      yield* Effect.all([release(job), Fiber.join(leaving), reach(next, "started")])
+      expect(seen).toEqual([cell("interruption"), false])
       expect(has(job, "ended")).toBe(true)
-      expect((yield* Agent.stats(placed.home)).totals).toMatchObject({ CallerInterrupted: 1, Handled: 1 })
+      expect((yield* Agent.stats(placed.home)).totals.CallerInterrupted).toBe(1)
     })
 
     test(
@@ -348,7 +377,13 @@ describe.each(placements)("$name", ({ column, start }) => {
       const user = { name: "ada", since: new Date(5) }
       const seen = yield* Effect.provideService(desk.user(), User, user)
       expect(seen).toEqual(cell("callValues") === "cross" ? Option.some(user) : Option.none())
+      expect(yield* Effect.provideService(Stream.runCollect(desk.users()), User, user)).toEqual([seen])
       expect(yield* desk.user()).toEqual(Option.none())
+    })
+
+    test("its caller's log annotations", function* ({ desk }) {
+      const seen = yield* Effect.annotateLogs(desk.annotation(), "request", "r-1")
+      expect([seen, yield* desk.annotation()]).toEqual([cell("logging") === "cross" ? "r-1" : "undefined", "undefined"])
     })
 
     test("its caller's trace, and no other caller's", function* ({ desk }) {
@@ -494,8 +529,8 @@ describe.each(placements)("$name", ({ column, start }) => {
       yield* placed.close
       expect(has(running.job, "ended")).toBe(true)
       expect(yield* outcomeOf(Fiber.join(running.fiber))).toBe("Closed")
-      expect(yield* outcomeOf(Fiber.join(queued))).toBe("Closed")
-      expect(yield* outcomeOf(placed.desk.note(job))).toBe("Closed")
+      const unstarted = [placed.desk.note(job), Fiber.join(queued)]
+      expect(yield* Effect.forEach(unstarted, outcomeOf)).toEqual([cell("closing"), cell("closing")])
       expect(has(job, "started")).toBe(false)
     })
 

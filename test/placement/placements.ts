@@ -1,12 +1,14 @@
 /** How to start the agent in each placement. */
 import { Clock, Context, Effect, Exit, Layer, Scope } from "effect"
-import type { Agent } from "effect-agents"
+import { Agent } from "effect-agents"
+import { AgentCluster } from "effect-agents/cluster"
 import { AgentApi } from "effect-agents/http"
 import { AgentWorker } from "effect-agents/worker"
 import { FetchHttpClient } from "effect/http"
 import { info, listen } from "../http/harness.ts"
 import { newJob, release } from "./board.ts"
 import { type Client, Desk, Desks, handlers } from "./desk.ts"
+import { overSockets } from "./sockets.ts"
 import type { Column } from "./table.ts"
 
 export interface Placed {
@@ -19,7 +21,9 @@ export interface Placed {
   readonly cut?: Effect.Effect<void>
 }
 
-export type Options = Pick<Agent.Options, "concurrency" | "capacity" | "expiration" | "drain" | "onUnhandled">
+export interface Options extends Pick<Agent.Options, "capacity" | "drain" | "onUnhandled"> {
+  readonly concurrency?: number
+}
 
 export interface Placement {
   readonly name: string
@@ -89,10 +93,32 @@ const onThreads = Effect.fnUntraced(function* ({ concurrency: size = 1, ...optio
   return { desk, home: desk, close, cut: release(crash) }
 })
 
+const onRunner = Effect.fnUntraced(function* (cluster: Context.Context<AgentCluster.Cluster>, options: Options) {
+  const layer = AgentCluster.layer(Desks, () => handlers, options)
+  const [context, close] = yield* closable(Effect.provide(Layer.build(layer), cluster))
+  const desk = Context.get(context, Desks).get(key)
+  return { desk, home: desk, close }
+})
+
+const inOneProcess = (options: Options) =>
+  Effect.flatMap(Layer.build(AgentCluster.layerMemory), (cluster) => onRunner(cluster, options))
+
+const acrossSockets = Effect.fnUntraced(function* (options: Options) {
+  const { caller, cut, runner } = yield* overSockets
+  const { close, home } = yield* onRunner(runner, options)
+  const client = Layer.build(AgentCluster.layerClient(Desks, { reachTimeout: "5 seconds" }))
+  const desk = Context.get(yield* Effect.provide(client, caller), Desks).get(key)
+  // The runner has its shard, and the caller knows of it, before a test sets any short limit.
+  yield* Effect.eventually(Effect.delay(Agent.stats(home), 5))
+  return { desk, home, close, cut }
+})
+
 export const placements: ReadonlyArray<Placement> = [
   { name: "in process", column: "In process", start: inProcess },
   { name: "keyed", column: "In process", start: keyed },
   { name: "over HTTP", column: "HTTP client", start: overHttp },
   { name: "keyed over HTTP", column: "HTTP client", start: keyedOverHttp },
-  { name: "on threads", column: "Worker threads", start: onThreads }
+  { name: "on threads", column: "Worker threads", start: onThreads },
+  { name: "in a cluster of one process", column: "Cluster, key here", start: inOneProcess },
+  { name: "in a cluster over sockets", column: "Cluster, key elsewhere", start: acrossSockets }
 ]

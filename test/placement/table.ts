@@ -17,14 +17,17 @@ type Row = readonly [title: string, string, string, string, string, string]
 export const table = {
   fork:         ["`fork`, and `Call.join`, `await`, `awaitState`, `listen`, `cancel`", "yes", "yes", "no", "yes", "yes"],
   listener:     ["A call's `listener` option", "yes", "yes", "no", "yes", "yes"],
-  steering:     ["Other `Call.*` on a forked call", "yes", "yes", "no", "yes", "no"],
+  steering:     ["Other `Call.*` on a forked call", "yes", "yes", "no", "no", "no"],
   control:      ["`Agent.*`", "yes", "yes", "no", "yes", "no"],
   ownClient:    ["A handler's own client", "yes", "no", "yes", "yes", "yes"],
   callValues:   ["The caller's call values", "cross", "cross", "stay", "cross", "cross"],
+  logging:      ["The caller's log annotations", "cross", "cross", "stay", "cross", "cross"],
   defect:       ["A handler's defect", "a defect", "a defect", "`Rejected`", "a defect", "a defect"],
-  interruption: ["An interrupted caller ends", "after finalizers", "after finalizers", "at once", "at once", "at once"],
+  interruption: ["An interrupted caller ends", "after finalizers", "after finalizers", "at once", "after finalizers", "after finalizers"],
   oddPayload:   ["A payload that cannot be encoded", "passes", "`InvalidPayload`", "`InvalidPayload`", "`InvalidPayload`", "`InvalidPayload`"],
   oddReply:     ["A reply that cannot be encoded", "passes", "`InvalidResponse`", "`Rejected`", "`InvalidResponse`", "`InvalidResponse`"],
+  consumer:     ["A stream's consumer calls the agent that it holds up", "`Deadlock`", "`Deadlock`", "waits", "`Deadlock`", "`Deadlock`"],
+  closing:      ["A call that has not started when the agent closes", "`Closed`", "`Closed`", "`Closed`", "`Closed`", "`Unreachable`"],
   transport:    ["A transport that fails", "none", "`Unreachable`", "`Unreachable`", "none", "`Unreachable`"]
 } as const satisfies Record<string, Row>
 
