@@ -39,7 +39,6 @@ export class RemoteCall implements Call {
   readonly id: number = nextId()
   readonly agent: string
   readonly method: string
-  readonly payload: unknown
   readonly isReentry = false
   readonly waitsFor = undefined
   data: unknown = undefined
@@ -48,6 +47,8 @@ export class RemoteCall implements Call {
   completion: Completion | undefined = undefined
   times: Times
   listeners: ReadonlyArray<Registration> | undefined = undefined
+  /** Set by a transport that finds the record to be in this process after all. Then all of `Call.*` works. */
+  record: CallRecord | undefined = undefined
   private readonly origin: Origin
   private readonly waiters = new Set<() => void>()
 
@@ -56,7 +57,6 @@ export class RemoteCall implements Call {
     this.origin = origin
     this.agent = origin.agent
     this.method = origin.method
-    this.payload = origin.payload
     const created = origin.clock.currentTimeMillisUnsafe()
     this.times = { created, accepted: undefined, started: undefined, finished: undefined }
     if (listener !== undefined) this.listeners = [listener]
@@ -65,6 +65,10 @@ export class RemoteCall implements Call {
 
   get [TypeId](): typeof TypeId {
     return TypeId
+  }
+
+  get payload(): unknown {
+    return (this.record ?? this.origin).payload
   }
 
   get state(): State {

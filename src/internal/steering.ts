@@ -11,7 +11,7 @@ import { atomicContext } from "./listeners.ts"
 import type { Call, Completion, StopOptions } from "./model.ts"
 import { operation } from "./nesting.ts"
 import { RemoteCall, type Stop } from "./remoteCall.ts"
-import { Executing, type Stage, Starting } from "./stage.ts"
+import { Executing, Finished, type Stage, Starting } from "./stage.ts"
 import { armExpiry, expire, setLimits } from "./timeLimits.ts"
 import { faultsOf } from "./validation.ts"
 import { outcomeFor } from "./wait.ts"
@@ -25,9 +25,13 @@ export const withRecord = <A, E, R>(
   Effect.suspend((): Effect.Effect<A, E | AgentError, R> =>
     call instanceof CallRecord
       ? use(call)
-      : isCall(call)
-        ? Effect.fail(unsupported(call.agent, call.method, name))
-        : checks.refuse(name, "the call", "a Call", call)
+      : call instanceof RemoteCall && call.record !== undefined
+        ? Effect.tap(use(call.record), () =>
+            call.record!.completion === "Forced" ? call.reach(Finished) : Effect.void
+          )
+        : isCall(call)
+          ? Effect.fail(unsupported(call.agent, call.method, name))
+          : checks.refuse(name, "the call", "a Call", call)
   )
 
 /** For what works on a call from a distance too. */
@@ -44,10 +48,14 @@ export const waitFor = <A, E>(
   kind: "join" | "await" | "state",
   until: Stage,
   isTimed: boolean
-): Effect.Effect<A, E> =>
-  call instanceof CallRecord
-    ? waitForCall(call, kind, until, isTimed)
-    : Effect.flatMap(call.reach(until), () => outcomeFor(kind, call) as Exit.Exit<A, E>)
+): Effect.Effect<A, E> => {
+  if (call instanceof CallRecord) return waitForCall(call, kind, until, isTimed)
+  const heard = Effect.flatMap(call.reach(until), () => outcomeFor(kind, call) as Exit.Exit<A, E>)
+  // Only a wait for the record is in the wait graph.
+  return call.record === undefined
+    ? heard
+    : Effect.andThen(waitForCall<void, E>(call.record, "state", until, isTimed), heard)
+}
 
 export const cancel = (
   call: CallRecord | RemoteCall,

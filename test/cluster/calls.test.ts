@@ -176,6 +176,16 @@ it.effect("time limits hold, and an instance with sends is neither closed nor re
   })
 )
 
+it.effect("on the key's own runner a fork can be steered", () =>
+  Effect.gen(function* () {
+    const a = (yield* inMemory(new World())).get("a")
+    const [running, queued] = [yield* a.block.fork(), yield* a.add.fork(1)]
+    assert.isTrue(yield* Call.setPayload(queued, 2))
+    assert.isTrue(yield* Call.finish(running, Exit.succeed("forced")))
+    assert.deepEqual([running.completion, yield* Call.join(running), yield* Call.join(queued)], ["Forced", "forced", 2])
+  })
+)
+
 it.effect("maxLive closes instances, and their entities go after them", () =>
   Effect.gen(function* () {
     const world = new World()

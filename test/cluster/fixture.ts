@@ -1,6 +1,6 @@
 /** An agent with a method for each rule, and clusters to run it in. */
 import { NodeClusterSocket } from "@effect/platform-node"
-import { Context, Deferred, Effect, Layer, Option, Schema, Stream } from "effect"
+import { Context, Deferred, Effect, Layer, Logger, Option, Schema, Stream } from "effect"
 import { Agent, Call, Method } from "effect-agents"
 import { AgentCluster } from "effect-agents/cluster"
 import { MessageStorage, Runner, RunnerAddress, RunnerStorage, ShardingConfig } from "effect/cluster"
@@ -134,6 +134,8 @@ export const socketCluster = (
     RunnerStorage.RunnerStorage,
     Effect.map(RunnerStorage.makeMemory, (memory) => ({
       ...memory,
+      acquire: (_, shards) => Effect.succeed([...shards]),
+      refresh: (_, shards) => Effect.succeed([...shards]),
       getRunners: Effect.sync(() =>
         members.map(
           (each) => [Runner.make({ address: addressAt(each), groups: ["default"], weight: 1 }), true] as const
@@ -150,7 +152,8 @@ export const socketCluster = (
   }
   return NodeClusterSocket.layer({ storage: "byo", clientOnly: port === undefined, shardingConfig }).pipe(
     Layer.provide([runners, Layer.provide(messages, ShardingConfig.layerDefaults)]),
-    Layer.orDie
+    Layer.orDie,
+    Layer.provide(Logger.layer([]))
   )
 }
 

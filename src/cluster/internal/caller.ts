@@ -140,6 +140,16 @@ export class Caller {
     return Effect.ignoreCause(Effect.onError(concluded, (cause) => Effect.sync(() => this.fail(call, cause))))
   }
 
+  /** While `watching` runs, `call` can be steered if it turns out to be in this process. */
+  protected named<A, E>(id: string, call: RemoteCall, watching: Effect.Effect<A, E>): Effect.Effect<A, E> {
+    const { watched } = this.routes.exchanges
+    return Effect.acquireUseRelease(
+      Effect.sync(() => watched.set(id, call)),
+      () => watching,
+      () => Effect.sync(() => watched.delete(id))
+    )
+  }
+
   protected fail(call: RemoteCall, cause: Cause.Cause<AgentError>): void {
     if (Cause.hasInterruptsOnly(cause)) return call.finish("CallerInterrupted", Exit.fail(this.error(new Cancelled())))
     const reason = cause.reasons.find(Cause.isFailReason)?.error.reason
@@ -159,9 +169,10 @@ export class Caller {
           exchanges.ask(place, target.address, rpcs.Watch, text, (element) => hear(call, element))
         )
       )
-      if (kind === "reply") return Effect.flatMap(this.conclude(call, answered), () => call.exit!)
+      const concluded = this.conclude(call, this.named(id, call, answered))
+      if (kind === "reply") return Effect.flatMap(concluded, () => call.exit!)
       return Effect.uninterruptibleMask((restore) => {
-        const watcher = exchanges.fork(this.conclude(call, answered))
+        const watcher = exchanges.fork(concluded)
         const accepted = Effect.onInterrupt(restore(call.whenAccepted), () => Fiber.interrupt(watcher))
         return kind === "fork" ? accepted : Effect.asVoid(accepted)
       })

@@ -105,22 +105,26 @@ const attempt = Effect.fnUntraced(function* (
   while (true) {
     if (resident.backOff !== undefined) yield* Fiber.await(resident.backOff)
     const admitted = admit(resident, mapping, { ...order, kind: "reply" }, patient, { before, after })
-    const call = yield* Effect.option(Effect.ensuring(admitted, Effect.sync(resident.forget.bind(resident, id))))
-    if (call._tag === "None" || isCutShort(resident, call.value)) return yield* leaveInStorage(resident)
-    const { completion, exit, site } = call.value
-    if (!isTurnedAway(call.value)) {
+    const result = yield* Effect.result(Effect.ensuring(admitted, Effect.sync(resident.forget.bind(resident, id))))
+    if (result._tag === "Failure") {
+      if (result.failure.reason._tag === "Closed") return yield* leaveInStorage(resident)
+      backOff(resident, id, Exit.fail(result.failure))
+    } else if (isCutShort(resident, result.success)) return yield* leaveInStorage(resident)
+    else if (isTurnedAway(result.success)) backOff(resident, id, result.success.exit!)
+    else {
+      const { completion, exit, site } = result.success
       if (order.kind === "send" && Exit.isFailure(exit!)) {
-        site.kernel.background.report(exit.cause, call.value, received.inherited)
+        site.kernel.background.report(exit.cause, result.success, received.inherited)
         site.kernel.settle()
       }
       return yield* answerWith(mapping, mapping.reply(exit!), completion)
     }
-    if (resident.backOff === undefined) backOff(resident, id, exit!)
   }
 })
 
 /** The warning is on the pause's own fiber, so that the calls take up their wait in order. */
 const backOff = (resident: Resident, id: string, exit: Outcome): void => {
+  if (resident.backOff !== undefined) return
   const { exchanges, table } = resident.station
   const warned = Effect.catchCause(exit, (cause) => Effect.logWarning("A persisted call will be tried again", cause))
   resident.backOff = warned.pipe(

@@ -25,6 +25,7 @@ import * as Option from "effect/Option"
 import type * as Rpc from "effect/rpc/Rpc"
 import * as Scheduler from "effect/Scheduler"
 import { Closed, type Reason, TaskUnavailable, Unreachable } from "../../internal/errors.ts"
+import type { RemoteCall } from "../../internal/remoteCall.ts"
 import { moved } from "./protocol.ts"
 
 export type Place = RunnerAddress | "here"
@@ -70,6 +71,8 @@ export class Exchanges {
   readonly clock: Clock.Clock
   /** Runs an effect with none of a caller's services, which would otherwise reach an entity in this process. */
   readonly fork: <A, E>(effect: Effect.Effect<A, E>) => Fiber.Fiber<A, E>
+  /** The calls that this side watches, by id, so that an entity of this process can show them their records. */
+  readonly watched: Map<string, RemoteCall> = new Map()
   isClosed = false
   private readonly runners: Runners["Service"]
   private readonly closing = Deferred.makeUnsafe<never, Reason>()

@@ -62,8 +62,10 @@ export class Resident {
     this.keep()
     if (this.retirement !== undefined) return new Closed()
     const taken = this.station.table.takeFor(this.address.entityId, from, isFinalizer, constUndefined)
-    if (!(taken instanceof Instance)) this.letGo()
-    return taken
+    if (taken instanceof Instance && taken.failure === undefined) return taken
+    if (taken instanceof Instance) taken.table.giveBack(taken)
+    this.letGo()
+    return taken instanceof Instance ? taken.failure! : taken
   }
 
   /** `Entity.keepAlive` would store a message for each instance, and needs storage to be there. */
@@ -141,6 +143,8 @@ export class Resident {
 
   name(id: string, named: Named): void {
     ;(this.named ??= new Map()).set(id, named)
+    const watched = this.station.exchanges.watched.get(id)
+    if (watched !== undefined) watched.record = named.call
     for (const check of Array.from(this.expected ?? [])) check()
   }
 

@@ -41,7 +41,7 @@ export class StoredCaller extends Caller {
           call.advance("Accepted")
           // The same message again is a repeat, which waits for the answer to the first.
           const answered = Effect.raceFirst(this.answer(target, stored), this.follow(target, id, call))
-          this.routes.exchanges.fork(this.conclude(call, answered))
+          this.routes.exchanges.fork(this.conclude(call, this.named(id, call, answered)))
         })
       }).pipe(Effect.onError((cause) => Effect.sync(() => this.fail(call, cause))))
     if (kind !== "reply") return Effect.as(accepted(), kind === "fork" ? call : undefined)
