@@ -2,10 +2,14 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Cause, Duration, Effect, Exit, Fiber, Option, Queue, type Scope, Stream } from "effect"
 import { Agent, AgentError, Call } from "effect-agents"
+import { vi } from "vitest"
 import { has, newJob, reach, release, startOrder, until } from "./board.ts"
 import { innerError, Parcel, Refused, until as refusedUntil, User } from "./desk.ts"
 import { type Options, type Placed, placements, withDateOff } from "./placements.ts"
 import { cellOf, type Feature } from "./table.ts"
+
+// A thread compiles the library as it starts, and the machine may be busy.
+vi.setConfig({ testTimeout: 120_000 })
 
 const jobs = <const N extends number>(count: N) =>
   Array.from({ length: count }, newJob) as Array<number> & Record<0 | 1 | 2 | 3 | 4, number>
@@ -33,7 +37,7 @@ const occupy = Effect.fnUntraced(function* ({ desk }: Placed) {
   return { job, fiber, finish: Effect.andThen(release(job), Fiber.join(fiber)) }
 })
 
-describe.each(placements)("$name", ({ column, start }) => {
+describe.each(placements)("$name", ({ column, behind = column, start }) => {
   type Body = (placed: Placed) => Generator<Effect.Effect<unknown, unknown, Scope.Scope>, void, never>
 
   const test = (name: string, body: Body, options: Options = {}) =>
@@ -122,8 +126,8 @@ describe.each(placements)("$name", ({ column, start }) => {
         const { desk } = placed
         const other = yield* occupy(placed)
         expect(yield* outcomeOf(desk.take({ value: () => 1 }))).toBe(cell("oddPayload"))
-        expect(yield* outcomeOf(desk.giveFunction())).toBe(cell("oddReply"))
-        expect(yield* outcomeOf(Stream.runDrain(desk.streamFunction()))).toBe(cell("oddReply"))
+        expect(yield* outcomeOf(desk.giveFunction())).toBe(cellOf("oddReply", behind))
+        expect(yield* outcomeOf(Stream.runDrain(desk.streamFunction()))).toBe(cellOf("oddReply", behind))
         yield* desk.take({ value: [1, { a: null }] })
         expect(yield* other.finish).toBe(other.job)
       },

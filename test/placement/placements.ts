@@ -28,6 +28,8 @@ export interface Options extends Pick<Agent.Options, "capacity" | "drain" | "onU
 export interface Placement {
   readonly name: string
   readonly column: Column
+  /** Where one placement is in front of another, the one that a reply crosses first. */
+  readonly behind?: Column
   readonly start: (options: Options) => Effect.Effect<Placed, unknown, Scope.Scope>
 }
 
@@ -76,8 +78,7 @@ const overHttp = Effect.fnUntraced(function* (options: Options) {
   return { desk: Context.get(yield* Layer.build(client), Desk), home, close, cut }
 })
 
-const keyedOverHttp = Effect.fnUntraced(function* (options: Options) {
-  const { close, desks, home } = yield* keyed(options)
+const servedByKey = Effect.fnUntraced(function* ({ close, desks, home }: Effect.Success<ReturnType<typeof keyed>>) {
   const api = AgentApi.make({ info, agents: [Desks] })
   const routes = AgentApi.layer(api, { docs: false, limits }).pipe(Layer.provide(Layer.succeed(Desks, desks)))
   const [baseUrl, cut] = yield* closable(listen(routes))
@@ -96,8 +97,8 @@ const onThreads = Effect.fnUntraced(function* ({ concurrency: size = 1, ...optio
 const onRunner = Effect.fnUntraced(function* (cluster: Context.Context<AgentCluster.Cluster>, options: Options) {
   const layer = AgentCluster.layer(Desks, () => handlers, options)
   const [context, close] = yield* closable(Effect.provide(Layer.build(layer), cluster))
-  const desk = Context.get(context, Desks).get(key)
-  return { desk, home: desk, close }
+  const desks = Context.get(context, Desks)
+  return { desks, desk: desks.get(key), home: desks.get(key), close }
 })
 
 const inOneProcess = (options: Options) =>
@@ -117,8 +118,14 @@ export const placements: ReadonlyArray<Placement> = [
   { name: "in process", column: "In process", start: inProcess },
   { name: "keyed", column: "In process", start: keyed },
   { name: "over HTTP", column: "HTTP client", start: overHttp },
-  { name: "keyed over HTTP", column: "HTTP client", start: keyedOverHttp },
+  { name: "keyed over HTTP", column: "HTTP client", start: (options) => Effect.flatMap(keyed(options), servedByKey) },
   { name: "on threads", column: "Worker threads", start: onThreads },
   { name: "in a cluster of one process", column: "Cluster, key here", start: inOneProcess },
-  { name: "in a cluster over sockets", column: "Cluster, key elsewhere", start: acrossSockets }
+  { name: "in a cluster over sockets", column: "Cluster, key elsewhere", start: acrossSockets },
+  {
+    name: "over HTTP to a cluster",
+    behind: "Cluster, key here",
+    column: "HTTP client",
+    start: (options) => Effect.flatMap(inOneProcess(options), servedByKey)
+  }
 ]
