@@ -9,6 +9,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { Deadlock, describeCycle, makeError } from "./errors.ts"
 import type { Kernel } from "./kernel.ts"
+import { recordDeadlock } from "./registry.ts"
 import { Executing } from "./stage.ts"
 import { graph, type Wait } from "./wait.ts"
 import { type Cycle, findCycle, surelyEnds, type WaitsOf } from "./waitGraph.ts"
@@ -24,10 +25,11 @@ const canFail = (wait: Wait): boolean =>
 
 const latestFirst = (a: Wait, b: Wait): number => b.order - a.order
 
-const breakCycle = ({ waits, names }: Cycle): boolean => {
+const breakCycle = ({ links, names, waits }: Cycle): boolean => {
   const victim = waits.filter(canFail).sort(latestFirst)[0]
   if (victim === undefined) return false
   const { kernel, call } = victim
+  recordDeadlock({ at: kernel.clock.currentTimeMillisUnsafe(), links, victim: call?.id, isBroken: true })
   const reason = new Deadlock({ cycle: names })
   const failure = Exit.fail(makeError(kernel.name, call?.method ?? "", reason))
   if (isCaller(victim)) kernel.finish(call!, "Deadlock", failure)
@@ -49,6 +51,8 @@ const warnIfStillStuck = (closer: Wait): void => {
   )
   if (cycle === undefined || cycle.waits.some(({ actor }) => actor!.warned && !actor!.warned.outcome)) return
   for (const wait of cycle.waits) wait.actor!.warned = wait
+  const at = closer.kernel.clock.currentTimeMillisUnsafe()
+  recordDeadlock({ at, links: cycle.links, victim: undefined, isBroken: false })
   const message =
     `Possible deadlock for ${warnAfterMillis / 1000} seconds: ${describeCycle(cycle.names)}. ` +
     "A child fiber waits in this cycle, so it is not broken: its handler may not be waiting for that fiber."

@@ -25,6 +25,7 @@ import type { AgentSettings } from "./limits.ts"
 import { List, type Node } from "./list.ts"
 import { within } from "./marks.ts"
 import type { RunOptions } from "./options.ts"
+import { enter } from "./registry.ts"
 import type { Run } from "./run.ts"
 import { type Plan, planOf } from "./sources.ts"
 import { runOf } from "./wait.ts"
@@ -161,6 +162,7 @@ export class Instances {
     instance.holders++
     instance.previous = Option.getOrUndefined(MutableHashMap.get(this.closing, key))
     MutableHashMap.set(this.live, key, instance)
+    enter(kernel)
     this.openInTurn(instance, source, this.trim())
     return instance
   }

@@ -81,6 +81,9 @@ export class Kernel {
   lock: { readonly key: unknown } | undefined = undefined
   audience: Audience | undefined = undefined
   keeper: Keeper | undefined = undefined
+  /** Its neighbours in the registry. */
+  older: Kernel | undefined = undefined
+  newer: Kernel | undefined = undefined
   idleWaits: Set<Wait> | undefined = undefined
   /** Set by a change that can make a deadlock out of waits that were sound. */
   needsDeadlockCheck = false

@@ -14,6 +14,7 @@ import { Kernel } from "./kernel.ts"
 import { withLimits } from "./limits.ts"
 import { operation } from "./nesting.ts"
 import { runOptions } from "./options.ts"
+import { enter, leave } from "./registry.ts"
 import { Run } from "./run.ts"
 import type { Options } from "./service.ts"
 import { planOf } from "./sources.ts"
@@ -70,6 +71,7 @@ export const closeNow = Effect.fnUntraced(function* (kernels: ReadonlyArray<Kern
     // A task's finalizer may have made a call, whose listeners are running now.
     yield* kernel.background.close()
     kernel.settle()
+    leave(kernel)
   }
 })
 
@@ -138,6 +140,7 @@ export const makeGroup = (members: ReadonlyArray<Member>): Effect.Effect<Readonl
       for (const kernel of kernels) {
         kernel.builderContext = builderContext
         kernel.handlerContext = handlerContext
+        enter(kernel)
       }
       const built = Effect.onError(restore(build(kernels, members)), (cause) =>
         closeNow(kernels, Exit.failCause(cause))

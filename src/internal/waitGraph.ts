@@ -121,11 +121,21 @@ const withinReach = (start: Wait, waitsOf: WaitsOf): Set<Actor> => {
   return actors
 }
 
+/** One of a cycle's names, with the id and the agent of its call if it has one here. */
+export interface Link {
+  readonly name: string
+  readonly id: number | undefined
+  readonly agent: string | undefined
+}
+
+const linkOf = (name: string, call: CallRecord | undefined): Link => ({ name, id: call?.id, agent: call?.agent })
+
 export interface Cycle {
   /** Starts with the wait that was asked about. */
   readonly waits: ReadonlyArray<Wait>
   /** The calls, each waiting for the next. */
   readonly names: ReadonlyArray<string>
+  readonly links: ReadonlyArray<Link>
   /** All who are stuck within its reach, in this cycle or not. */
   readonly stuck: ReadonlySet<Actor>
 }
@@ -160,11 +170,12 @@ export const findCycle = (start: Wait, waitsOf: WaitsOf): Cycle | undefined => {
   }
   if (waits.length === 0) return undefined
   waits.reverse()
-  const names = waits.flatMap((wait) => [
-    wait.actor!.label ?? [],
-    ...blameFor(wait)!.through.flatMap((call) => (call.site.isMark ? [] : call.toString()))
-  ])
-  return { waits, names: names.flat(), stuck }
+  const links = waits.flatMap((wait) => {
+    const { call, label } = wait.actor as Partial<Run>
+    const queued = blameFor(wait)!.through.flatMap((each) => (each.site.isMark ? [] : linkOf(each.toString(), each)))
+    return label === undefined ? queued : [linkOf(label, call), ...queued]
+  })
+  return { waits, names: links.map(({ name }) => name), links, stuck }
 }
 
 /** Whether an agent's queue moves on as long as any one of its handlers does. */
