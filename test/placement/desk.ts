@@ -16,6 +16,8 @@ export class Parcel extends Schema.Class<Parcel>("Parcel")({
 
 export const User = Call.Value("test/placement/User", Schema.Struct({ name: Schema.String, since: Schema.Date }))
 
+export const Baggage = Call.Value("test/placement/Baggage", Schema.Unknown)
+
 const job = Schema.Int
 const text = Schema.String
 const Anything = Schema.Struct({ value: Schema.Unknown })
@@ -43,6 +45,8 @@ export class Desk extends Agent.Service<Desk>()("Desk", {
   timeLeft: Method.make({ success: Schema.Finite }),
   take: Method.make({ payload: Anything }),
   giveFunction: Method.make({ success: Anything }),
+  failWithFunction: Method.make({ error: Anything }),
+  noteUser: Method.make({ payload: job }),
   streamFunction: Method.make({ success: Anything, stream: true }),
   peek: Method.make({ success: text, reentrant: true }),
   reenter: Method.make({ success: text }),
@@ -106,6 +110,9 @@ export const handlers = Desk.handlers({
   timeLeft: () => Effect.map(Effect.flatMap(Call.current, Call.remaining), Duration.toMillis),
   take: () => Effect.void,
   giveFunction: () => Effect.succeed(aFunction),
+  failWithFunction: () => Effect.fail(aFunction),
+  noteUser: (job) =>
+    Effect.flatMap(Effect.serviceOption(User), (user) => (Option.isSome(user) ? stamp(job, "started") : Effect.void)),
   streamFunction: () => Stream.make({ value: 1 }).pipe(Stream.concat(Stream.make(aFunction))),
   peek: () => Effect.map(Call.current, ({ isReentry }) => (isReentry ? "re-entered" : "queued")),
   reenter: () => Desk.use((self) => self.peek()),

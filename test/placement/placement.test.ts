@@ -4,7 +4,7 @@ import { Cause, Duration, Effect, Exit, Fiber, Option, Queue, type Scope, Stream
 import { Agent, AgentError, Call } from "effect-agents"
 import { vi } from "vitest"
 import { has, newJob, reach, release, startOrder, until } from "./board.ts"
-import { innerError, Parcel, Refused, until as refusedUntil, User } from "./desk.ts"
+import { Baggage, innerError, Parcel, Refused, until as refusedUntil, User } from "./desk.ts"
 import { type Options, type Placed, placements, withDateOff } from "./placements.ts"
 import { cellOf, type Feature } from "./table.ts"
 
@@ -14,13 +14,14 @@ vi.setConfig({ testTimeout: 120_000 })
 const jobs = <const N extends number>(count: N) =>
   Array.from({ length: count }, newJob) as Array<number> & Record<0 | 1 | 2 | 3 | 4, number>
 
-/** The tag of an `AgentError`'s reason, or what else became of the effect. */
+/** The tag of an `AgentError`'s reason. A reply or a declared error passes. */
 const outcomeOf = <A, E, R>(effect: Effect.Effect<A, E, R>) =>
   Effect.map(Effect.exit(effect), (exit) => {
     if (Exit.isSuccess(exit)) return "passes"
+    if (Cause.hasInterrupts(exit.cause)) return "interrupted"
     if (Cause.hasDies(exit.cause)) return "a defect"
     const error = Cause.squash(exit.cause)
-    return error instanceof AgentError.AgentError ? error.reason._tag : String(error)
+    return error instanceof AgentError.AgentError ? error.reason._tag : "passes"
   })
 
 const reasonOf = <A, R>(effect: Effect.Effect<A, AgentError.AgentError, R>) =>
@@ -128,6 +129,9 @@ describe.each(placements)("$name", ({ column, behind = column, start }) => {
         expect(yield* outcomeOf(desk.take({ value: () => 1 }))).toBe(cell("oddPayload"))
         expect(yield* outcomeOf(desk.giveFunction())).toBe(cellOf("oddReply", behind))
         expect(yield* outcomeOf(Stream.runDrain(desk.streamFunction()))).toBe(cellOf("oddReply", behind))
+        expect(yield* outcomeOf(desk.failWithFunction())).toBe(cellOf("oddReply", behind))
+        const laden = Effect.provideService(desk.note(newJob()), Baggage, () => 1)
+        expect(yield* outcomeOf(laden)).toBe(cell("callValues") === "cross" ? cell("oddPayload") : "passes")
         yield* desk.take({ value: [1, { a: null }] })
         expect(yield* other.finish).toBe(other.job)
       },
@@ -382,7 +386,10 @@ describe.each(placements)("$name", ({ column, behind = column, start }) => {
       const seen = yield* Effect.provideService(desk.user(), User, user)
       expect(seen).toEqual(cell("callValues") === "cross" ? Option.some(user) : Option.none())
       expect(yield* Effect.provideService(Stream.runCollect(desk.users()), User, user)).toEqual([seen])
+      const job = newJob()
+      yield* Effect.provideService(desk.noteUser.send(job), User, user)
       expect(yield* desk.user()).toEqual(Option.none())
+      expect(has(job, "started")).toBe(Option.isSome(seen))
     })
 
     test("its caller's log annotations", function* ({ desk }) {
