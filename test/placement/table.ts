@@ -17,7 +17,7 @@ type Row = readonly [title: string, string, string, string, string, string]
 export const table = {
   fork:         ["`fork`, and `Call.join`, `await`, `awaitState`, `listen`, `cancel`", "yes", "yes", "no", "yes", "yes"],
   listener:     ["A call's `listener` option", "yes", "yes", "no", "yes", "yes"],
-  steering:     ["Other `Call.*` on a forked call", "yes", "yes", "no", "no", "no"],
+  steering:     ["Other `Call.*` on a forked call", "yes", "yes", "no", "yes", "no"],
   control:      ["`Agent.*`", "yes", "yes", "no", "yes", "no"],
   ownClient:    ["A handler's own client", "yes", "no", "yes", "yes", "yes"],
   callValues:   ["The caller's call values", "cross", "cross", "stay", "cross", "cross"],
