@@ -186,6 +186,30 @@ it.effect("on the key's own runner a fork can be steered", () =>
   })
 )
 
+it.effect("two chains that cross on one runner are a deadlock too", () =>
+  Effect.gen(function* () {
+    const world = new World()
+    const nodes = yield* inMemory(world)
+    const [a, b] = [nodes.get("a"), nodes.get("b")]
+    yield* Effect.all([a.block.send(), b.block.send()])
+    const calls = [yield* a.pass.fork(["b"]), yield* b.pass.fork(["a"])]
+    yield* Effect.all([Agent.pause(a), Agent.pause(b), world.open])
+    yield* Effect.andThen(Agent.resume(a), Agent.resume(b))
+    assert.equal(yield* Call.join(calls[0]), "b")
+    assert.equal((yield* reasonOf(Call.join(calls[1])))._tag, "Deadlock")
+  })
+)
+
+it.effect("a stream that its consumer leaves is Cancelled, as in process", () =>
+  Effect.gen(function* () {
+    const a = (yield* inMemory(new World())).get("a")
+    const completions: Array<unknown> = []
+    yield* Agent.listen(a, (call) => Effect.sync(() => completions.push(call.completion)), { state: "Finished" })
+    yield* Effect.all([Stream.runHead(a.count(5)), Stream.runDrain(a.count(2))])
+    assert.deepEqual(completions, ["Cancelled", "Handled"])
+  })
+)
+
 it.effect("maxLive closes instances, and their entities go after them", () =>
   Effect.gen(function* () {
     const world = new World()

@@ -64,6 +64,27 @@ it.effect("a call whose instance can't be built is tried again", () => {
   }).pipe(Effect.provide(logTo(lines)))
 })
 
+it.effect("a caller who waits while its runner closes is not told that the call was dropped", () =>
+  Effect.gen(function* () {
+    const world = new World()
+    const waiting = Effect.flatMap(inMemory(world.sourceOn("one")), (nodes) =>
+      Effect.tap(Effect.forkDetach(reasonOf(nodes.get("a").saveSlowly())), world.until("a blocks"))
+    )
+    assert.equal((yield* Fiber.join(yield* Effect.scoped(waiting)))._tag, "Unreachable")
+  })
+)
+
+it.effect("a runner closes at once while a call waits to be tried again", () => {
+  const lines: Array<string> = []
+  return inMemory(() => Effect.die("down")).pipe(
+    Effect.flatMap((nodes) => nodes.get("a").saveSlowly.send()),
+    Effect.andThen(eventually(Effect.sync(() => lines.length > 0))),
+    Effect.scoped,
+    Effect.provide(logTo(lines)),
+    Effect.map(() => assert.lengthOf(lines, 1))
+  )
+})
+
 it.effect("a stored call outlives its caller, and a fork of one can be watched and cancelled", () =>
   Effect.gen(function* () {
     const world = new World()

@@ -110,6 +110,8 @@ it.live("an instance whose key moves finishes its calls first", () =>
     const members = [first]
     const nodes = yield* runner(world, "first", first, members)
     for (const key of keys) yield* Effect.andThen(nodes.get(key).block.send(), nodes.get(key).add.send(1))
+    const streams = yield* Effect.forEach(keys, (key) => Effect.forkChild(Stream.runCollect(nodes.get(key).count(2))))
+    for (const key of keys) yield* eventually(Effect.map(Agent.stats(nodes.get(key)), ({ queued }) => queued === 2))
     members.push(second)
     yield* runner(world, "second", second, members)
     const isAway = (key: string) => Effect.map(Effect.exit(Agent.stats(nodes.get(key))), Exit.isFailure)
@@ -118,6 +120,7 @@ it.live("an instance whose key moves finishes its calls first", () =>
     const [moved] = yield* keysOn(nodes, "second")
     yield* world.until(`${moved} closes`)
     for (const key of keys) yield* world.until(`${key} adds 1`)
+    for (const stream of streams) assert.deepEqual(yield* Fiber.join(stream), [1, 2])
     assert.isFalse(world.log.some((line) => line.endsWith("interrupted")))
   })
 )

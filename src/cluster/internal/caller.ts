@@ -1,22 +1,20 @@
 /** The calling side of one method that is not persisted. */
 import * as Cause from "effect/Cause"
-import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
-import * as Stream from "effect/Stream"
 import type * as Types from "effect/Types"
 import * as checks from "../../internal/checks.ts"
 import { inheritFrom } from "../../internal/context.ts"
-import { type AgentError, Cancelled, Closed, makeError, type Reason } from "../../internal/errors.ts"
+import { type AgentError, Cancelled, makeError, type Reason } from "../../internal/errors.ts"
 import { IsClosing } from "../../internal/instances.ts"
 import { register } from "../../internal/listeners.ts"
 import type { Completion, Options } from "../../internal/model.ts"
 import { RemoteCall, type Stop } from "../../internal/remoteCall.ts"
 import { type Mapping, termsOf } from "../../internal/rpc/mapping.ts"
-import { type Chain, depart, newId, pulledBy } from "./chain.ts"
+import { type Chain, depart, newId } from "./chain.ts"
 import type { Miss, Place } from "./exchange.ts"
-import { type Answer, encodedOf, type Order, type PullOrder, rpcs, toText, version } from "./protocol.ts"
+import { type Answer, encodedOf, type Order, rpcs, toText, version } from "./protocol.ts"
 import type { Routes, Target } from "./routes.ts"
 
 export type AnyFiber = Fiber.Fiber<unknown, unknown>
@@ -37,7 +35,9 @@ export const withChain = <A, E, R>(
   const departure = depart(fiber)
   const claim = departure?.claim
   const waiting = wait(departure?.chain)
-  return claim === undefined ? waiting : Effect.ensuring(waiting, Effect.sync(claim.end.bind(claim)))
+  if (claim === undefined) return waiting
+  const opened = Effect.suspend(() => (claim.open(), waiting))
+  return Effect.ensuring(opened, Effect.sync(claim.end.bind(claim)))
 }
 
 const completions: Partial<Record<Reason["_tag"], Completion>> = { Expired: "Expired", Closed: "Closed" }
@@ -90,7 +90,7 @@ export class Caller {
     return this.mapping.receive(encodedOf(this.mapping, answer))
   }
 
-  private send<A, R>(
+  protected send<A, R>(
     target: Target,
     order: Draft,
     ask: (place: Place, text: string) => Effect.Effect<A, Miss, R>
@@ -177,70 +177,6 @@ export class Caller {
         return kind === "fork" ? accepted : Effect.asVoid(accepted)
       })
     })
-  }
-
-  /** A request that stays open stands for the consumer, and each pull is a request of its own. */
-  stream(invocation: Invocation): Stream.Stream<unknown, unknown> {
-    const { target } = invocation
-    const { exchanges } = this.routes
-    const open = Effect.gen({ self: this }, function* () {
-      const id = newId()
-      const opener = Fiber.getCurrent()!
-      const order = yield* this.draft("stream", invocation, opener)
-      const call = this.remoteCall(invocation, opener, (stop) => this.cancel(target, id, stop, false))
-      const pullers = new Set<Set<string>>()
-      let watcher: AnyFiber | undefined = undefined
-      let place: Place | undefined = undefined
-      const stopWatching = Effect.suspend(() => (watcher === undefined ? Effect.void : Fiber.interrupt(watcher)))
-      yield* Effect.addFinalizer((exit) => {
-        for (const pulled of pullers) pulled.delete(id)
-        const completion = Exit.hasInterrupts(exit) ? "CallerInterrupted" : "Cancelled"
-        return Effect.map(stopWatching, () => call.finish(completion, Exit.fail(this.error(new Cancelled()))))
-      })
-
-      const pullAt = (at: Place): Effect.Effect<string, Miss> =>
-        Effect.withFiber((fiber) => {
-          const pulled = pulledBy.get(fiber) ?? new Set()
-          pulledBy.set(fiber, pulled)
-          pullers.add(pulled)
-          pulled.delete(id)
-          const answered = withChain(fiber, (chain) =>
-            exchanges.ask(at, target.address, rpcs.Pull, JSON.stringify({ id, chain } satisfies PullOrder))
-          )
-          pulled.add(id)
-          return answered
-        })
-      const first = (at: Place, text: string): Effect.Effect<string, Miss> =>
-        Effect.flatMap(stopWatching, () => {
-          // The answer of a refusal, or nothing once the stream can be pulled.
-          const opened = Deferred.makeUnsafe<string | undefined, Miss>()
-          const watching = exchanges.ask(at, target.address, rpcs.Watch, text, (element) => {
-            if (element === "Starting") Deferred.doneUnsafe(opened, Effect.succeed(undefined))
-            else hear(call, element)
-          })
-          place = at
-          watcher = exchanges.fork(Deferred.into(watching, opened))
-          return Effect.flatMap(Deferred.await(opened), (refusal) => (refusal ? Effect.succeed(refusal) : pullAt(at)))
-        })
-      const answered = Effect.suspend(() =>
-        place === undefined
-          ? this.send(target, { ...order, id }, first)
-          : Effect.mapError(pullAt(place), (miss) => this.error(miss === "moved" ? new Closed() : miss))
-      )
-      const failed = (cause: Cause.Cause<AgentError>) =>
-        Effect.sync(() => Cause.hasInterruptsOnly(cause) || this.fail(call, cause))
-      return Effect.flatMap(
-        Effect.onError(answered, (cause) => Effect.asVoid(failed(cause))),
-        (text) => {
-          const answer: Answer = JSON.parse(text)
-          const elements = encodedOf(this.mapping, answer) as Effect.Effect<[unknown], unknown>
-          if (answer.completion === undefined) return elements
-          const concluded = this.conclude(call, Effect.succeed(text))
-          return Effect.andThen(concluded, Effect.andThen(elements, Cause.done()))
-        }
-      )
-    })
-    return this.mapping.receiveStream(Stream.scoped(Stream.fromPull(open)))
   }
 }
 

@@ -60,7 +60,10 @@ export class Claim {
   constructor(id: string, actor: Actor) {
     this.id = id
     this.actor = actor
-    claims.set(id, this)
+  }
+
+  open(): void {
+    claims.set(this.id, this)
   }
 
   link(kernel: Kernel, isChild: boolean, on: Relay): Wait {
@@ -93,7 +96,7 @@ const hopsBefore = (run: Run): ReadonlyArray<Hop> => {
   return hops
 }
 
-/** What a call of this fiber's takes along. The claim must be ended with the wait. */
+/** What a call of this fiber's takes along. The claim must be open for as long as the wait lasts. */
 export const depart = (
   fiber: Fiber.Fiber<unknown, unknown>
 ): { readonly chain: Chain; readonly claim: Claim | undefined } | undefined => {

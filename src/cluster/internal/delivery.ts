@@ -103,7 +103,7 @@ const attempt = Effect.fnUntraced(function* (
     resident.name(id, { call })
   }
   while (true) {
-    if (resident.backOff !== undefined) yield* Fiber.await(resident.backOff)
+    if (resident.backOff !== undefined) yield* Effect.raceFirst(Fiber.await(resident.backOff), resident.park)
     const admitted = admit(resident, mapping, { ...order, kind: "reply" }, patient, { before, after })
     const result = yield* Effect.result(Effect.ensuring(admitted, Effect.sync(resident.forget.bind(resident, id))))
     if (result._tag === "Failure") {

@@ -35,6 +35,8 @@ export type Miss = Reason | "moved"
 
 type Respond = (reply: Reply.Reply<Rpc.Any>) => Effect.Effect<void>
 
+const repeatMillis = 1000
+
 export const missOf = (cause: Cause.Cause<unknown>): Miss => {
   if (Cause.hasInterruptsOnly(cause)) return new Unreachable({ cause: new Error("its runner has stopped") })
   const error = Cause.squash(cause)
@@ -145,8 +147,13 @@ export class Exchanges {
           if (!this.open.has(abort)) return Effect.void
           ended = Deferred.makeUnsafe()
           const interrupt = (id: Snowflake) => new Envelope.Interrupt({ id, address, requestId })
-          this.fork(this.signal(place, rpc, interrupt, Effect.sync(abort)))
-          return Deferred.await(ended)
+          // One that overtakes its request is dropped.
+          const again = Effect.andThen(
+            this.signal(place, rpc, interrupt, Effect.sync(abort)),
+            Effect.sleep(repeatMillis)
+          )
+          const interrupting = this.fork(Effect.forever(again))
+          return Effect.map(Deferred.await(ended), () => interrupting.interruptUnsafe())
         })
       })
     )

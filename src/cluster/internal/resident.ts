@@ -15,7 +15,7 @@ import { Instance, type Instances } from "../../internal/instances.ts"
 import type { Mapping } from "../../internal/rpc/mapping.ts"
 import type { Run } from "../../internal/run.ts"
 import { type Exchanges, incoming } from "./exchange.ts"
-import { type PullOrder, rpcs } from "./protocol.ts"
+import { moved, type PullOrder, rpcs } from "./protocol.ts"
 
 /** What the entities of one agent on one runner share. */
 export interface Station {
@@ -94,20 +94,24 @@ export class Resident {
 
   /** Waits until the entity begins to close. */
   get park(): Effect.Effect<void> {
-    return Effect.suspend(() => {
+    const enter = Effect.sync(() => {
       this.parked++
       this.keep()
-      return Deferred.await(this.retiring)
     })
-  }
-
-  /** The cluster waits for an entity's requests before it closes it, so those that only wait must end by themselves. */
-  unlessRetiring(wait: Effect.Effect<string>, orElse: string): Effect.Effect<string> {
-    const unpark = Effect.sync(() => {
+    const leave = Effect.sync(() => {
       this.parked--
       this.letGo()
     })
-    return Effect.raceFirst(wait, Effect.as(Effect.ensuring(this.park, unpark), orElse))
+    return Effect.acquireUseRelease(
+      enter,
+      () => Deferred.await(this.retiring),
+      () => leave
+    )
+  }
+
+  /** The cluster waits for an entity's requests before it closes it, so those that only wait must end by themselves. */
+  unlessRetiring(wait: Effect.Effect<string>): Effect.Effect<string> {
+    return Effect.raceFirst(wait, Effect.as(this.park, moved))
   }
 
   retire(): Fiber.Fiber<void> {

@@ -26,6 +26,7 @@ import { Resident, type Station } from "./resident.ts"
 import { Routes, type Target } from "./routes.ts"
 import { serveCall, serveCancel, serveFollow, servePull, serveWatch } from "./serving.ts"
 import { StoredCaller } from "./storedCaller.ts"
+import { StreamCaller } from "./streamCaller.ts"
 
 interface Reach {
   readonly reachTimeout?: unknown
@@ -53,7 +54,7 @@ const connect = Effect.fnUntraced(function* (keyed: AnyKeyed, options: Reach | u
   const mappings = mappingsOf(blueprint)
   const keys = keyCodecOf(keyed)
   const callers = blueprint.members.map((member) => {
-    const Kind = persistenceOf(member.method) === undefined ? Caller : StoredCaller
+    const Kind = member.method.stream ? StreamCaller : persistenceOf(member.method) ? StoredCaller : Caller
     const expiration = member.settings.expiration ?? blueprint.settings.expiration
     return { member, caller: new Kind(routes, mappings.get(member.name)!, expiration) }
   })
@@ -65,7 +66,9 @@ const connect = Effect.fnUntraced(function* (keyed: AnyKeyed, options: Reach | u
           ? Effect.withFiber((fiber) => caller.call(kind, { target, payload, options }, fiber))
           : Effect.fail(caller.error(target))
       const streamOf = (payload: unknown, options?: Options) =>
-        "address" in target ? caller.stream({ target, payload, options }) : Stream.fail(caller.error(target))
+        "address" in target
+          ? (caller as StreamCaller).stream({ target, payload, options })
+          : Stream.fail(caller.error(target))
       const method = member.method.stream
         ? streamOf
         : Object.assign(callOf("reply"), { fork: callOf("fork"), send: callOf("send") })
@@ -102,9 +105,10 @@ const controlOf =
   (operation, use) => {
     const { address, shard } = target
     const enter = (place: Place) =>
-      place === "here"
-        ? Effect.as(exchanges.ask(place, address, rpcs.Locate, shard.stored > shard.read ? "afterStored" : ""), true)
-        : Effect.succeed(false)
+      Effect.as(
+        exchanges.ask(place, address, rpcs.Locate, shard.stored > shard.read ? "afterStored" : ""),
+        place === "here"
+      )
     const error = (reason: Reason): AgentError => makeError(address.entityType, "", reason)
     const take = Effect.withFiber((fiber) => {
       const taken = residents.get(address.entityId)?.take(runOf(fiber), fiber.getRef(IsClosing))
@@ -175,12 +179,13 @@ export const makeRunner = Effect.fnUntraced(function* (
     onGone: (id) => station.residents.get(id as string)?.letGo()
   }
   routes.isServing = () => table.isOpen
-  yield* exchanges.sharding.registerEntity(entity, handlersOf(station), {
+  const registered = exchanges.sharding.registerEntity(entity, handlersOf(station), {
     concurrency: "unbounded",
     mailboxCapacity: "unbounded",
     disableFatalDefects: true,
     maxIdleTime: lingerMillis
   })
+  yield* Effect.setContext(registered, impersonal(context) as Context.Context<Scope.Scope>)
   // First to close, while the cluster still carries the calls of handlers that drain and of finalizers.
   yield* Effect.addFinalizer((exit) => table.close(exit))
   return service

@@ -8,7 +8,7 @@ import * as Queue from "effect/Queue"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { CallRecord } from "../../internal/call.ts"
-import type { AgentError } from "../../internal/errors.ts"
+import { type AgentError, Closed } from "../../internal/errors.ts"
 import { register } from "../../internal/listeners.ts"
 import { asCaller, type Mapping, type Received } from "../../internal/rpc/mapping.ts"
 import type { Failure } from "../../internal/rpc/messages.ts"
@@ -16,7 +16,7 @@ import { Finished } from "../../internal/stage.ts"
 import * as steering from "../../internal/steering.ts"
 import { callStream } from "../../internal/streaming.ts"
 import { pullFor } from "../../internal/wait.ts"
-import { waitForCall } from "../../internal/waiting.ts"
+import { stopAndWait, waitForCall } from "../../internal/waiting.ts"
 import { admit, prepare } from "./admission.ts"
 import { Arrival, Claim } from "./chain.ts"
 import {
@@ -149,13 +149,16 @@ const openStream = Effect.fnUntraced(function* (
       pullFor(Fiber.getCurrent()!, arrival.relay)
       // From the end of this pull the stream waits for its consumer, whose calls will say so.
       consumer = new Claim(order.id!, arrival.relay)
+      consumer.open()
       return Effect.ensuring(answer, Effect.sync(arrival.end.bind(arrival)))
     })
   report(call, tell)
   resident.name(order.id!, { call, pull })
   tell("Starting")
   // Pulls no longer reach an entity that is closing.
-  return yield* resident.unlessRetiring(Effect.never, moved)
+  yield* resident.park
+  yield* Effect.ignore(stopAndWait(call, "Closed", call.failure(new Closed()), true, false))
+  return moved
 })
 
 export const servePull = (resident: Resident, text: string): Effect.Effect<string> => {
@@ -170,7 +173,7 @@ export const serveFollow = (resident: Resident, id: string) =>
       else if (!call.isFinished) report(call, tell)
       return Effect.as(untilFinished(call), "")
     })
-    return resident.unlessRetiring(followed, moved)
+    return resident.unlessRetiring(followed)
   })
 
 export const serveCancel = (resident: Resident, text: string): Effect.Effect<string> => {
@@ -180,8 +183,5 @@ export const serveCancel = (resident: Resident, text: string): Effect.Effect<str
   const named = resident.find(id)
   if (named !== undefined) return cancel(named.call)
   if (!isStored) return Effect.succeed("false")
-  return resident.unlessRetiring(
-    Effect.flatMap(resident.expect(id), ({ call }) => cancel(call)),
-    moved
-  )
+  return resident.unlessRetiring(Effect.flatMap(resident.expect(id), ({ call }) => cancel(call)))
 }

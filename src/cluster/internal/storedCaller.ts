@@ -7,7 +7,7 @@ import type { RemoteCall, Stop } from "../../internal/remoteCall.ts"
 import { Finished } from "../../internal/stage.ts"
 import { type AnyFiber, Caller, hear, type Invocation, withChain } from "./caller.ts"
 import type { Chain } from "./chain.ts"
-import type { Place } from "./exchange.ts"
+import type { Miss, Place } from "./exchange.ts"
 import { persistenceOf } from "./persistence.ts"
 import { rpcs, type Stored, toText, version } from "./protocol.ts"
 import type { Target } from "./routes.ts"
@@ -83,14 +83,20 @@ export class StoredCaller extends Caller {
 
   private answer(target: Target, stored: Stored): Effect.Effect<string, AgentError> {
     const { entities, exchanges } = this.routes
-    const locate = (place: Place) =>
-      place === "here" ? Effect.void : exchanges.ask(place, target.address, rpcs.Locate, "")
     // A broken connection loses nothing here, so only a search that finds no runner counts.
-    const check = Effect.suspend(() =>
-      this.routes.reach(target, Infinity, (place) => Effect.ignore(locate(place)))
-    ).pipe(Effect.delay(checkMillis), Effect.forever, Effect.mapError(this.error))
-    const answered = this.guarded(() => entities(target.address.entityId).Stored(stored))
-    return Effect.raceFirst(answered, Effect.raceFirst(check, Effect.mapError(exchanges.closed, this.error)))
+    const locate = (place: Place): Effect.Effect<unknown, Miss> =>
+      place === "here"
+        ? Effect.void
+        : Effect.mapError(exchanges.ask(place, target.address, rpcs.Locate, ""), () => "moved" as const)
+    const check = Effect.suspend(() => this.routes.reach(target, Infinity, locate))
+    const lost = Effect.raceFirst(Effect.forever(Effect.delay(check, checkMillis)), exchanges.closed)
+    return Effect.raceFirst(
+      this.guarded(() => entities(target.address.entityId).Stored(stored)),
+      // `Closed` would say that the call will never run.
+      Effect.mapError(lost, (reason) =>
+        this.error(reason._tag === "Unreachable" ? reason : new Unreachable({ cause: new Error(reason.message) }))
+      )
+    )
   }
 
   /** Tells `call` of its states on whichever runner has it. */
