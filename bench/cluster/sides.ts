@@ -65,8 +65,8 @@ const start = Effect.fnUntraced(function* (side: Side, overSocket: boolean) {
   return yield* side === "agent" ? asAgent(runner, caller) : asEntity(runner, caller, side === "lean Entity")
 })
 
-const warmUpMillis = 1000
-const measuredMillis = 1500
+const warmUpMillis = 3000
+const measuredMillis = 2000
 
 /** Calls a second. Each caller has a key of its own, and checks every answer. */
 export const callRate = (side: Side, overSocket: boolean, callers: number): Promise<number> =>
@@ -85,6 +85,8 @@ export const callRate = (side: Side, overSocket: boolean, callers: number): Prom
       yield* Effect.forEach(counters, loop, { concurrency: "unbounded" })
       return (calls * 1000) / (performance.now() - began)
     })
+    // The first call waits for the runner to have its shards.
+    yield* addAt("first")({ amount: 1 })
     yield* runFor(warmUpMillis)
     return yield* runFor(measuredMillis)
   }).pipe(Effect.scoped, Effect.provide(Logger.layer([])), Effect.runPromise)
