@@ -57,7 +57,7 @@ const invoke = (
     if (fiber.cache.span !== undefined) startTrace(call, fiber, kind === "reply")
     // A wait that can hold others up is in the graph before the handler runs. Any other is made only if it is needed.
     let wait: Wait | undefined = undefined
-    if ((run !== undefined && kind === "reply") || graph.openStreams > 0) {
+    if ((run !== undefined && kind === "reply") || graph.outsiders > 0) {
       wait = call.caller = new Wait(site.kernel, kind, call, until)
       wait.track(fiber)
     }

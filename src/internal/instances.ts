@@ -19,6 +19,7 @@ import { makeClient } from "./client.ts"
 import { Deadlines, type Timer } from "./deadlines.ts"
 import type { Blueprint } from "./definition.ts"
 import { Closed, type Reason, TaskUnavailable } from "./errors.ts"
+import { afterClosing, trackCloser } from "./handover.ts"
 import { type Keeper, Kernel } from "./kernel.ts"
 import { closeNow, drain, holdsUp } from "./lifecycle.ts"
 import type { AgentSettings } from "./limits.ts"
@@ -138,7 +139,8 @@ export class Instances {
       instance = this.add(key)
     } else instance.holders++
     instance.list?.remove(instance)
-    if (isFinalizer) instance.hurry?.()
+    // The finalizer that makes room may be waiting for this caller.
+    if (instance.hurry !== undefined && (isFinalizer || from !== undefined)) instance.hurry()
     return instance
   }
 
@@ -177,7 +179,7 @@ export class Instances {
     instance.hurry = (): void => {
       instance.hurry = undefined
       if (instance.previous === undefined) open()
-      else instance.previous.addObserver(open)
+      else afterClosing(instance.kernel, instance.previous, open)
     }
     if (makingRoom === undefined) instance.hurry()
     else makingRoom.addObserver(() => instance.hurry?.())
@@ -249,6 +251,7 @@ export class Instances {
     const fiber: Closing = Effect.runForkWith(Context.add(this.context, IsClosing, true))(
       previous === undefined ? close : Effect.andThen(close, Fiber.await(previous))
     )
+    trackCloser(kernel, fiber)
     MutableHashMap.set(this.closing, key, fiber)
     fiber.addObserver(() => {
       if (Option.getOrUndefined(MutableHashMap.get(this.closing, key)) !== fiber) return

@@ -3,6 +3,7 @@ import * as Context from "effect/Context"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as Scope from "effect/Scope"
@@ -103,6 +104,12 @@ export const checkKey = ({ keySchema }: AnyKeyed, key: unknown): InvalidPayload 
   return faults === undefined ? undefined : new InvalidPayload({ detail: `the key does not fit its schema: ${faults}` })
 }
 
+/** Copies a key, without what its schema does not have, so that it is one key wherever it came from and stays so. */
+const copierOf = ({ keySchema }: AnyKeyed): ((key: unknown) => unknown) => {
+  const decode = Schema.decodeUnknownOption(Schema.toType(keySchema))
+  return (key) => (Predicate.isObjectKeyword(key) ? Option.getOrElse(decode(key), () => key) : key)
+}
+
 type Invoke<Result> = (payload: unknown, options?: CallOptions) => Result
 type Call = Invoke<Effect.Effect<unknown, unknown>>
 type Own = Record<string, Call & { readonly fork: Call; readonly send: Call }>
@@ -175,7 +182,8 @@ const makeService = (keyed: AnyKeyed, sourceOf: unknown, options: KeyedOptions |
   Effect.contextWith((context: Context.Context<Scope.Scope>) => {
     const settings = settingsOf(keyed, sourceOf, options)
     const table = new Instances(settings, impersonal(outlivingRunSync(context)))
-    const service = { get: (key: unknown) => clientOf(keyed, settings.blueprint, table, key) }
+    const copy = copierOf(keyed)
+    const service = { get: (key: unknown) => clientOf(keyed, settings.blueprint, table, copy(key)) }
     table.context = Context.add(table.context, keyed, service)
     return Effect.as(
       Scope.addFinalizerExit(Context.get(context, Scope.Scope), (exit) => table.close(exit)),

@@ -93,7 +93,7 @@ export class Pipe {
   }
 
   close(exit: Exit.Exit<unknown, unknown>): Effect.Effect<void> {
-    graph.openStreams--
+    graph.outsiders--
     if (!this.isSubmitted) return Effect.void
     // The handler is interrupted where it is, and no longer waits for a consumer who is about to wait for it.
     this.awaitsPull?.untrack()
@@ -110,7 +110,7 @@ export const callStream = (makeCall: () => CallRecord): Stream.Stream<unknown, u
         Effect.suspend(() => {
           const call = makeCall()
           const pipe = (call.pipe = new Pipe(call))
-          graph.openStreams++
+          graph.outsiders++
           return Effect.as(
             Scope.addFinalizerExit(scope, (exit) => pipe.close(exit)),
             pipe.pull()

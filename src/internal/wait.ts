@@ -62,10 +62,15 @@ export class Relay extends Actor {
   }
 }
 
-/** The consumers of streams that are not handlers. Each is dropped with its fiber. */
+/** The actors that are not handlers: consumers of streams, and fibers that close a key. Each goes with its fiber. */
 const consumers = new WeakMap<Fiber.Fiber<unknown, unknown>, Actor>()
 
-export const graph = { openStreams: 0, childWaits: 0, lastOrder: 0 }
+export const addActor = (fiber: Fiber.Fiber<unknown, unknown>, actor: Actor): void => void consumers.set(fiber, actor)
+
+export const actorOf = (fiber: Fiber.Fiber<unknown, unknown>): Actor | undefined => consumers.get(fiber)
+
+/** `outsiders` counts the open streams and closing keys. While there are none, only a handler's wait can matter. */
+export const graph = { outsiders: 0, childWaits: 0, lastOrder: 0 }
 
 export const runOf = (fiber: Fiber.Fiber<unknown, unknown>): Run | undefined => {
   const run = fiber.getRef(CurrentRun)
@@ -112,7 +117,7 @@ export class Wait {
   track(fiber: Fiber.Fiber<unknown, unknown>): void {
     const run = runOf(fiber)
     if (run !== undefined) return this.link(run, run.fiber !== fiber)
-    const consumer = graph.openStreams === 0 ? undefined : consumers.get(fiber)
+    const consumer = graph.outsiders === 0 ? undefined : consumers.get(fiber)
     if (consumer !== undefined) this.link(consumer, false)
   }
 

@@ -44,9 +44,10 @@ const heldUp = (kernel: Kernel, stuck: ReadonlySet<Actor>): HeldUp => {
 
   const handlers = runs.filter((run) => run.call !== undefined)
   const anyHandler = on(handlers)
-  const noTask = kernel.pool.isStarvedBy(hostsOf(handlers), runs.length - handlers.length)
-    ? on(runs)
-    : on(handlers.filter((run) => run.host.call === kernel.isolated))
+  const noTask =
+    kernel.keeper?.isWaiting || kernel.pool.isStarvedBy(hostsOf(handlers), runs.length - handlers.length)
+      ? on(runs)
+      : on(handlers.filter((run) => run.host.call === kernel.isolated))
   const atMethodLimit = new Map(
     kernel.sites.map((site) => {
       const own = handlers.filter((run) => run.host.call!.site === site)

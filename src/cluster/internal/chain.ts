@@ -7,6 +7,7 @@
  */
 import type * as Fiber from "effect/Fiber"
 import type { CallRecord } from "../../internal/call.ts"
+import { closerOf } from "../../internal/handover.ts"
 import type { Kernel } from "../../internal/kernel.ts"
 import { Run } from "../../internal/run.ts"
 import { Executing } from "../../internal/stage.ts"
@@ -101,18 +102,22 @@ export const depart = (
   fiber: Fiber.Fiber<unknown, unknown>
 ): { readonly chain: Chain; readonly claim: Claim | undefined } | undefined => {
   const run = runOf(fiber)
+  const actor = run ?? closerOf(fiber)
   const pulled = pulledBy.get(fiber)
-  if (run === undefined && !pulled?.size) return undefined
+  if (actor === undefined && !pulled?.size) return undefined
   const streams = [...(pulled ?? [])]
-  if (run === undefined) return { chain: { hops: [], streams }, claim: undefined }
-  const claim = new Claim(newId(), run)
-  const hops = [...hopsBefore(run), { label: run.label, isChild: run.fiber !== fiber, claim: claim.id }]
+  if (actor === undefined) return { chain: { hops: [], streams }, claim: undefined }
+  const claim = new Claim(newId(), actor)
+  const last = { label: actor.label!, isChild: run !== undefined && run.fiber !== fiber, claim: claim.id }
+  const hops = run === undefined ? [last] : [...hopsBefore(run), last]
   return { chain: { hops, streams }, claim }
 }
 
 /** The run that made a call, if it is in this process. */
-export const callerOf = (chain: Chain | undefined): Run | undefined =>
-  claims.get(chain?.hops.at(-1)?.claim ?? "")?.actor as Run | undefined
+export const callerOf = (chain: Chain | undefined): Run | undefined => {
+  const actor = claims.get(chain?.hops.at(-1)?.claim ?? "")?.actor
+  return actor instanceof Run ? actor : undefined
+}
 
 /** A call's caller, as the wait graph of this process sees it. */
 export class Arrival {

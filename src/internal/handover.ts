@@ -1,0 +1,44 @@
+/** A key's next instance waits for the finalizers of its last. This shows both to the search for deadlocks. */
+import type * as Fiber from "effect/Fiber"
+import type { Kernel } from "./kernel.ts"
+import { Task } from "./pool.ts"
+import { Run } from "./run.ts"
+import { Actor, actorOf, addActor, graph, Wait } from "./wait.ts"
+
+class Closer extends Actor {
+  private readonly agent: string
+
+  constructor(agent: string) {
+    super()
+    this.agent = agent
+  }
+
+  override get label(): string {
+    return `${this.agent}.<close>`
+  }
+}
+
+export const closerOf = (fiber: Fiber.Fiber<unknown, unknown>): Actor | undefined => {
+  const actor = actorOf(fiber)
+  return actor instanceof Closer ? actor : undefined
+}
+
+/** Follows the waits of the fiber that closes an instance, which must not have begun to wait. */
+export const trackCloser = (kernel: Kernel, fiber: Fiber.Fiber<unknown>): void => {
+  addActor(fiber, new Closer(kernel.name))
+  graph.outsiders++
+  fiber.addObserver(() => void graph.outsiders--)
+}
+
+/** Calls `open` when `closer` has ended. Until then a build that has not begun stands in the kernel. */
+export const afterClosing = (kernel: Kernel, closer: Fiber.Fiber<unknown>, open: () => void): void => {
+  const standIn = new Run(kernel, new Task(undefined), undefined, undefined)
+  const wait = new Wait(kernel, "actor", undefined)
+  wait.on = actorOf(closer)
+  wait.link(standIn, false)
+  closer.addObserver(() => {
+    wait.untrack()
+    kernel.running.remove(standIn)
+    open()
+  })
+}
