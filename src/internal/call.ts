@@ -21,8 +21,10 @@ export type Outcome = Exit.Exit<unknown, unknown>
 
 let lastId = 0
 
+export const nextCallId = (): number => ++lastId
+
 export class CallRecord implements Call, Ordered<CallRecord> {
-  readonly id: number = ++lastId
+  readonly id: number = nextCallId()
   readonly site: Site
   payload: unknown
   data: unknown = undefined

@@ -8,11 +8,10 @@ import type * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Inspectable from "effect/Inspectable"
-import { CallRecord, type Outcome } from "./call.ts"
+import { CallRecord, nextCallId, type Outcome } from "./call.ts"
 import { type AgentError, makeError, type Reason } from "./errors.ts"
 import { atomic, type Registration } from "./listeners.ts"
 import { type Call, type Completion, State, type Times, TypeId } from "./model.ts"
-import type { Site } from "./site.ts"
 import { Accepted, Executing, Finished, type Stage, Starting } from "./stage.ts"
 
 export interface Stop {
@@ -30,13 +29,8 @@ export interface Origin {
   readonly cancel: (stop: Stop) => Effect.Effect<boolean, AgentError>
 }
 
-const nowhere = { settings: { priority: 0 } } as Site
-
-/** From the count of local calls, so that ids stay unique and rising. */
-const nextId = (): number => new CallRecord(nowhere, undefined, 0).id
-
 export class RemoteCall implements Call {
-  readonly id: number = nextId()
+  readonly id: number = nextCallId()
   readonly agent: string
   readonly method: string
   readonly isReentry = false
