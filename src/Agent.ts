@@ -310,7 +310,9 @@ export const stats = (agent: AnyClient): Effect.Effect<Stats, AgentError> =>
 
 /** Gives the unfinished calls in order of arrival. Each says in `waitsFor` what holds it up. */
 export const calls = (agent: AnyClient): Effect.Effect<ReadonlyArray<Call>, AgentError> =>
-  control(agent, "Agent.calls", (kernel) => kernel.mailbox.toArray().filter((call) => !call.site.isMark))
+  control(agent, "Agent.calls", (kernel) =>
+    kernel.mailbox.toArray().flatMap((call) => (call.site.isMark ? [] : call.reveal()))
+  )
 
 /** Gives the limits of the agent and of each method, in the form that `configure` takes. */
 export const config = <C extends AnyClient>(agent: C): Effect.Effect<Config<keyof C>, AgentError> =>

@@ -169,7 +169,7 @@ export const atomically: {
 export const current: Effect.Effect<Call> = Effect.flatMap(CurrentRun, (run) =>
   run?.call === undefined
     ? Effect.die(new Error("Call.current is only available inside a handler"))
-    : Effect.succeed(run.call)
+    : Effect.succeed(run.call.reveal())
 )
 
 /** The key of a call value. */

@@ -62,6 +62,8 @@ export class CallRecord implements Call, Ordered<CallRecord> {
   trace: Trace | undefined = undefined
   isOneWay = false
   isReentry = false
+  /** No code of the user's has been given it, so nobody can ask when it finished. */
+  isUnseen = false
 
   constructor(site: Site, payload: unknown, created: number) {
     this.site = site
@@ -91,11 +93,20 @@ export class CallRecord implements Call, Ordered<CallRecord> {
   }
 
   get times(): Times {
-    return { created: this.created, accepted: this.accepted, started: this.started, finished: this.finished }
+    const { created, accepted, started } = this
+    return { created, accepted, started, finished: this.finished ?? (this.isFinished ? started : undefined) }
   }
 
   get waitsFor(): WaitsFor | undefined {
-    return waitsFor(this)
+    const found = waitsFor(this)
+    if (found !== undefined && "call" in found) (found.call as CallRecord).reveal()
+    return found
+  }
+
+  /** Whatever gives the user a call that is under way goes through this. */
+  reveal(): this {
+    this.isUnseen = false
+    return this
   }
 
   error(reason: Reason): AgentError {

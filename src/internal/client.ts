@@ -54,6 +54,7 @@ const invoke = (
     const until = kind === "reply" ? Finished : Accepted
     const run = runOf(fiber)
     call.isOneWay = kind === "send"
+    call.isUnseen = kind !== "fork"
     if (fiber.cache.span !== undefined) startTrace(call, fiber, kind === "reply")
     // A wait that can hold others up is in the graph before the handler runs. Any other is made only if it is needed.
     let wait: Wait | undefined = undefined

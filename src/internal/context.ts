@@ -21,7 +21,13 @@ const noAnnotations = Context.get(Context.empty(), References.CurrentLogAnnotati
 const defaultLogLevel = References.CurrentLogLevel.defaultValue()
 const defaultMinimumLogLevel = References.MinimumLogLevel.defaultValue()
 
+let plainContext: Context.Context<never> | undefined
+
+/** True if the fiber is known to be no handler's and to have nothing to pass on. A loop of calls finds that out once. */
+export const isPlainCaller = (fiber: Fiber.Fiber<unknown, unknown>): boolean => fiber.context === plainContext
+
 export const inheritFrom = (fiber: Fiber.Fiber<unknown, unknown>): Inherited => {
+  if (isPlainCaller(fiber)) return undefined
   const { cache, context } = fiber
   let rest: Inherited = undefined
   if (cache.logLevel !== defaultLogLevel) rest = { key: References.CurrentLogLevel, value: cache.logLevel, rest }
@@ -35,7 +41,9 @@ export const inheritFrom = (fiber: Fiber.Fiber<unknown, unknown>): Inherited => 
     const value = Context.getOrElse(context, key, absent)
     if (value !== absent) rest = { key, value, rest }
   }
-  return cache.span === undefined ? rest : { key: Tracer.ParentSpan, value: cache.span, rest }
+  if (cache.span !== undefined) return { key: Tracer.ParentSpan, value: cache.span, rest }
+  if (rest === undefined && fiber.getRef(CurrentRun) === undefined) plainContext = context
+  return rest
 }
 
 /** Puts the call's own span in the place of its caller's. */

@@ -226,7 +226,9 @@ export class Kernel {
     disarm(call)
     call.exit = exit
     call.completion = completion
-    call.finished = this.clock.currentTimeMillisUnsafe()
+    // Reading the clock is a twentieth of a short call. With others queued, the next start reuses the reading.
+    const isTimed = !call.isUnseen || this.audience !== undefined || this.mailbox.queued > 0 || exit._tag === "Failure"
+    if (isTimed) call.finished = this.clock.currentTimeMillisUnsafe()
     if (!call.site.isMark) this.count(completion)
     this.move(call, Finished)
     if (call.isOneWay && call.accepted !== undefined && exit._tag === "Failure") {

@@ -106,7 +106,7 @@ const tell = (kernel: Kernel, listeners: ReadonlyArray<Registration>, call: Call
 }
 
 export const notify = (kernel: Kernel, call: CallRecord, previous: Stage | undefined): void => {
-  const { stage, listeners } = call
+  const { stage, listeners } = call.reveal()
   const audience = call.site.isMark ? undefined : kernel.audience
   const from = previous === undefined ? undefined : State.literals[previous]
   // Nothing is dispatched between one listener and the next either.

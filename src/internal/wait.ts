@@ -6,7 +6,7 @@ import type * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import type { CallRecord, Outcome } from "./call.ts"
-import { CurrentRun } from "./context.ts"
+import { CurrentRun, isPlainCaller } from "./context.ts"
 import type { Timer } from "./deadlines.ts"
 import type { Kernel } from "./kernel.ts"
 import type { Run } from "./run.ts"
@@ -73,7 +73,7 @@ export const actorOf = (fiber: Fiber.Fiber<unknown, unknown>): Actor | undefined
 export const graph = { outsiders: 0, childWaits: 0, lastOrder: 0 }
 
 export const runOf = (fiber: Fiber.Fiber<unknown, unknown>): Run | undefined => {
-  const run = fiber.getRef(CurrentRun)
+  const run = isPlainCaller(fiber) ? undefined : fiber.getRef(CurrentRun)
   return run === undefined || run.hasEnded ? undefined : run
 }
 

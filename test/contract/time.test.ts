@@ -1,7 +1,7 @@
-import { assert, it } from "@effect/vitest"
+import { assert, describe, expect, it } from "@effect/vitest"
 import { Duration, Effect, Fiber } from "effect"
 import { Agent, Call } from "effect-agents"
-import { A, advance, closable, fate, handlers, load, makeJobs, peek, start, timers, totals } from "./support.ts"
+import { A, advance, closable, fate, handlers, load, makeJobs, peek, settle, start, timers, totals } from "./support.ts"
 
 const paused = (options?: Agent.Options) => Effect.tap(A.make(handlers, options), Agent.pause)
 const remaining = (call: Call.Call) => Effect.map(Call.remaining(call), Duration.toMillis)
@@ -182,3 +182,22 @@ it.effect("remaining counts down to the expiration, and then to the run timeout"
     assert.deepStrictEqual(yield* remaining(call), 30)
   })
 )
+
+describe("a waiting call has the time that it finished", () => {
+  const slow = Effect.sleep("1 second")
+
+  it.effect.each(["Call.current", "Agent.calls", "waitsFor", "a listener"])("when it was seen through %s", (way) =>
+    Effect.gen(function* () {
+      const [a, b] = [yield* A.make(handlers), yield* A.make(handlers)]
+      const seen: Array<Call.Call> = []
+      const keep = (call: Call.Call) => Effect.sync(() => seen.push(call))
+      const script = way === "Call.current" ? Effect.andThen(Effect.flatMap(Call.current, keep), slow) : slow
+      const outer = yield* b.run.fork(a.run(script, way === "a listener" ? { listener: keep } : undefined))
+      yield* settle
+      if (way === "Agent.calls") seen.push(...(yield* Agent.calls(a)))
+      if (way === "waitsFor") seen.push((outer.waitsFor as { call: Call.Call }).call)
+      yield* advance("1 second")
+      expect(seen[0]!.times).toEqual({ created: 0, accepted: 0, started: 0, finished: 1000 })
+    })
+  )
+})
