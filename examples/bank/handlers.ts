@@ -1,0 +1,54 @@
+/** The handlers of an account. They keep nothing in memory, so any runner can take over at any moment. */
+import { Cause, Effect, Layer, Schedule } from "effect"
+import { AgentCluster } from "effect-agents/cluster"
+import { createHash } from "node:crypto"
+import { Account, Accounts, Overdrawn } from "./Account.ts"
+import { Ledger } from "./Ledger.ts"
+
+const backOff = Schedule.min([Schedule.exponential("50 millis"), Schedule.spaced("5 seconds")])
+
+/**
+ * A handler's failure is its call's final outcome, so a database that is away must not become one. A commit that fails
+ * is a defect, which is why this looks at the whole cause.
+ */
+const untilDone = <A, E>(step: Effect.Effect<A, E>): Effect.Effect<A, Overdrawn> =>
+  step.pipe(
+    Effect.map(Effect.succeed),
+    Effect.catchIf(
+      (error) => error instanceof Overdrawn,
+      (error) => Effect.succeed(Effect.fail(error as Overdrawn))
+    ),
+    Effect.sandbox,
+    Effect.tapError((cause) => Effect.logWarning(`A payment will be tried again: ${Cause.squash(cause)}`)),
+    Effect.retry(backOff),
+    Effect.orDie,
+    Effect.flatMap((outcome): Effect.Effect<A, Overdrawn> => outcome)
+  )
+
+const open = Effect.fnUntraced(function* (name: string) {
+  const ledger = yield* Ledger
+  const accounts = yield* Accounts
+  yield* Effect.acquireRelease(Effect.log(`Opened ${name}`), () => Effect.log(`Closed ${name}`))
+
+  const post = (amount: number) =>
+    Effect.flatMap(AgentCluster.deliveryId, (deliveryId) => untilDone(ledger.post(deliveryId, name, amount)))
+
+  return Account.handlers({
+    deposit: ({ amount }) => Effect.orDie(post(amount)),
+    transfer: Effect.fnUntraced(function* ({ amount, to }) {
+      const balance = yield* post(-amount)
+      // After a crash here the debit is a repeat, and the deposit is sent again under the same id.
+      const id = createHash("sha256")
+        .update(yield* AgentCluster.deliveryId)
+        .digest("hex")
+      // With `send`, two accounts that pay each other do not wait for each other.
+      yield* untilDone(accounts.get(to).deposit.send({ id, amount }))
+      return balance
+    }),
+    balance: () => Effect.orDie(ledger.balanceOf(name))
+  })
+})
+
+export const AccountsLive = AgentCluster.layer(Accounts, open, { idleTimeout: "5 minutes" }).pipe(
+  Layer.provide(Ledger.layer)
+)
