@@ -28,7 +28,7 @@ const untilDone = <A, E>(step: Effect.Effect<A, E>): Effect.Effect<A, Overdrawn>
 const open = Effect.fnUntraced(function* (name: string) {
   const ledger = yield* Ledger
   const accounts = yield* Accounts
-  yield* Effect.acquireRelease(Effect.log(`Opened ${name}`), () => Effect.log(`Closed ${name}`))
+  yield* Effect.acquireRelease(Effect.logInfo(`Opened ${name}`), () => Effect.logInfo(`Closed ${name}`))
 
   const post = (amount: number) =>
     Effect.flatMap(AgentCluster.deliveryId, (deliveryId) => untilDone(ledger.post(deliveryId, name, amount)))

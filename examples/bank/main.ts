@@ -1,7 +1,7 @@
 /** The command line: `npm run bank -- --help`. */
 import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
 import * as NodeServices from "@effect/platform-node/NodeServices"
-import { Cause, Config, Console, Effect, Layer, Option, References, Schema } from "effect"
+import { Cause, Config, Console, Effect, Layer, Logger, LogLevel, Option, Schema } from "effect"
 import { Argument, Command, Flag } from "effect/cli"
 import { Accounts, Amount, Name } from "./Account.ts"
 import { asClient, asRunner, inFolder } from "./places.ts"
@@ -34,6 +34,10 @@ const orReport = Effect.catchCause((cause: Cause.Cause<unknown>) => {
   return Console.error(`bank: ${explain(Cause.squash(cause))}`)
 })
 
+const warnings = Logger.make(({ logLevel, message }) => {
+  if (LogLevel.isGreaterThan(logLevel, "Info")) console.error(`bank: ${message}`)
+})
+
 const printBalance = (
   { database, folder }: Command.Command.Config.Infer<typeof place>,
   call: Parameters<typeof Accounts.use<number, unknown, never>>[0]
@@ -41,7 +45,8 @@ const printBalance = (
   Accounts.use(call).pipe(
     Effect.flatMap((balance) => Console.log(String(balance))),
     Effect.provide(Layer.unwrap(Effect.succeed(Option.isSome(database) ? asClient(database.value) : inFolder(folder)))),
-    Effect.provideService(References.MinimumLogLevel, "Warn"),
+    // The standard output is for the balance alone.
+    Effect.provide(Logger.layer([warnings])),
     orReport
   )
 
