@@ -12,8 +12,8 @@ import { Accepted, Finished } from "../../internal/stage.ts"
 import { setLimits } from "../../internal/timeLimits.ts"
 import { startTrace } from "../../internal/tracing.ts"
 import { Wait } from "../../internal/wait.ts"
-import { currentFiber, suspendCaller } from "../../internal/waiting.ts"
-import { Arrival, callerOf } from "./chain.ts"
+import { currentFiber, suspendCaller, suspendOn, watch } from "../../internal/waiting.ts"
+import { Arrival, callerOf, type Chain } from "./chain.ts"
 import type { Order } from "./protocol.ts"
 import type { Resident } from "./resident.ts"
 
@@ -68,4 +68,16 @@ export const admit = (
   const traced = order.request.span === undefined ? admitted : asCaller(received.inherited, admitted)
   const unlink = () => Effect.sync(() => arrival?.end())
   return order.chain === undefined ? traced : Effect.onExit(traced, unlink)
+}
+
+/** Waits for the end of a call that another has made, as the last of `chain` does. */
+export const join = (call: CallRecord, chain: Chain): Effect.Effect<unknown, AgentError> => {
+  let arrival: Arrival | undefined = undefined
+  const joined = operation<unknown, AgentError>((resume) => {
+    const wait = new Wait(call.site.kernel, "state", call, Finished)
+    wait.link((arrival = new Arrival(call, chain, false)).relay, false)
+    watch(wait, call)
+    return suspendOn(wait, resume)
+  })
+  return Effect.onExit(joined, () => Effect.sync(() => arrival?.end()))
 }

@@ -113,9 +113,12 @@ export const depart = (
   return { chain: { hops, streams }, claim }
 }
 
+/** Names the wait of the one who made a call. */
+export const claimOf = (chain: Chain | undefined): string | undefined => chain?.hops.at(-1)?.claim
+
 /** The run that made a call, if it is in this process. */
 export const callerOf = (chain: Chain | undefined): Run | undefined => {
-  const actor = claims.get(chain?.hops.at(-1)?.claim ?? "")?.actor
+  const actor = claims.get(claimOf(chain) ?? "")?.actor
   return actor instanceof Run ? actor : undefined
 }
 

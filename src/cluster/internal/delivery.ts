@@ -15,6 +15,7 @@ import type { Mapping, Received } from "../../internal/rpc/mapping.ts"
 import { Pending } from "../../internal/stage.ts"
 import { disarm, expire } from "../../internal/timeLimits.ts"
 import { admit } from "./admission.ts"
+import { claimOf } from "./chain.ts"
 import { deliveryIds } from "./persistence.ts"
 import { answerWith, newerVersion, type Order, type Stored, version } from "./protocol.ts"
 import type { Resident } from "./resident.ts"
@@ -100,7 +101,7 @@ const attempt = Effect.fnUntraced(function* (
       if (expiration !== Infinity) call.timer = deadlines.set(call.limits!.expiresAt, expire, call, call.order)
       call.site.kernel.settle()
     }
-    resident.name(id, { call })
+    resident.name(id, { call, claim: claimOf(order.chain) })
   }
   while (true) {
     if (resident.backOff !== undefined) yield* Effect.raceFirst(Fiber.await(resident.backOff), resident.park)

@@ -50,6 +50,11 @@ export interface PullOrder {
   readonly chain?: Chain | undefined
 }
 
+export interface JoinOrder {
+  readonly id: string
+  readonly chain: Chain
+}
+
 export interface CancelOrder extends Stop {
   readonly id: string
   /** It may still be in storage, so it is waited for. */
@@ -62,7 +67,7 @@ const untraced = <R extends { annotate(key: typeof Rpc.TracingEnabled, value: "n
   rpc.annotate(Rpc.TracingEnabled, "none") as R
 
 export const rpcs = {
-  /** Gives the runner's address, after the stored calls have been read if it is given "afterStored". */
+  /** Gives the runner's address; for "inTurn" or "afterStored" only once a call could begin: see `Resident.turn`. */
   Locate: untraced(Rpc.make("Locate", text)),
   /** Lasts as long as the entity's instance, which keeps it from being reaped. Its interruption is notice to close. */
   Hold: untraced(Rpc.make("Hold", text).annotate(ClusterSchema.InterruptOnTermination, true)),
@@ -72,6 +77,8 @@ export const rpcs = {
   Watch: untraced(Rpc.make("Watch", { ...text, stream: true })),
   /** The id of a stored call, and its states. */
   Follow: untraced(Rpc.make("Follow", { ...text, stream: true })),
+  /** A `JoinOrder`, and an `Answer` only if the wait is a deadlock. */
+  Join: untraced(Rpc.make("Join", text)),
   Pull: untraced(Rpc.make("Pull", text)),
   Cancel: untraced(Rpc.make("Cancel", text)),
   /** Its tag and fields never change: the cluster answers what it can't decode with a defect, which would lose it. */

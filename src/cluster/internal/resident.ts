@@ -25,16 +25,21 @@ export interface Station {
   readonly residents: Map<string, Resident>
   /** How long, in milliseconds, the calls of an instance whose key moves may take to finish. */
   readonly handover: number
+  readonly hasPersisted: boolean
+  /** The agent's, in milliseconds. */
+  readonly expiration: number
 }
 
 /** A call that later requests can name. */
 export interface Named {
   readonly call: CallRecord
+  /** Of a stored call: the wait of the handler that made it. */
+  readonly claim?: string | undefined
   readonly pull?: (order: PullOrder) => Effect.Effect<string>
 }
 
-/** Storage that is slow must not hold up a call that does not need it. */
-const storageMillis = 1000
+/** Storage that is away must not stop a call that does not need it. */
+const storageMillis = 5000
 
 export class Resident {
   readonly station: Station
@@ -46,12 +51,15 @@ export class Resident {
   /** Set while a `Hold` is in progress, and ends it. */
   private release: Deferred.Deferred<void> | undefined = undefined
   private parked = 0
+  private mayHaveBacklog: boolean
+  private reading: Fiber.Fiber<void> | undefined = undefined
   private retirement: Fiber.Fiber<void> | undefined = undefined
   private readonly retiring = Deferred.makeUnsafe<void>()
 
   constructor(station: Station, address: EntityAddress) {
     this.station = station
     this.address = address
+    this.mayHaveBacklog = station.hasPersisted
   }
 
   get isClosing(): boolean {
@@ -132,17 +140,35 @@ export class Resident {
     return Effect.map(closed, () => void (residents.get(entityId) === this && residents.delete(entityId)))
   }
 
-  /** Waits until the runner has read the calls that are in storage now. */
-  get afterStored(): Effect.Effect<void> {
-    const { sharding } = this.station.exchanges
+  /**
+   * The reading of storage that a call must wait for, so as not to overtake a stored one: those that were there before
+   * this entity, and with `afterStored` those that are there now. Calls that come meanwhile wait behind it.
+   */
+  turn(afterStored: boolean): Fiber.Fiber<void> | undefined {
+    if (afterStored || this.mayHaveBacklog) {
+      this.mayHaveBacklog = false
+      const reading = (this.reading = this.station.exchanges.fork(this.readStorage()))
+      reading.addObserver(() => this.reading === reading && (this.reading = undefined))
+    }
+    return this.reading
+  }
+
+  private readStorage(): Effect.Effect<void> {
+    const { address, station } = this
+    const { sharding } = station.exchanges
     // Word of a message that is not there comes back when all that is there has been handed out.
     const read = Effect.flatMap(sharding.getSnowflake, (id) =>
       sharding.notify(
-        incoming(id, this.address, rpcs.Stored._tag, "", () => Effect.void),
+        incoming(id, address, rpcs.Stored._tag, "", () => Effect.void),
         { waitUntilRead: true }
       )
     )
-    return Effect.ignoreCause(Effect.timeoutOption(read, storageMillis))
+    const orElse = () =>
+      Effect.logWarning(`Storage was not read within ${storageMillis} ms, so a call may overtake persisted ones`).pipe(
+        Effect.annotateLogs({ agent: address.entityType, key: address.entityId }),
+        Effect.provideContext(station.table.context)
+      )
+    return Effect.timeoutOrElse(Effect.ignoreCause(read), { duration: storageMillis, orElse })
   }
 
   name(id: string, named: Named): void {

@@ -4,6 +4,7 @@ import type { Runners } from "effect/cluster/Runners"
 import type { Sharding } from "effect/cluster/Sharding"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import * as checks from "../../internal/checks.ts"
@@ -24,7 +25,7 @@ import { persistenceOf } from "./persistence.ts"
 import { entityOf, mappingsOf, rpcs, type Rpcs } from "./protocol.ts"
 import { Resident, type Station } from "./resident.ts"
 import { Routes, type Target } from "./routes.ts"
-import { serveCall, serveCancel, serveFollow, servePull, serveWatch } from "./serving.ts"
+import { serveCall, serveCancel, serveFollow, serveJoin, servePull, serveWatch } from "./serving.ts"
 import { StoredCaller } from "./storedCaller.ts"
 import { StreamCaller } from "./streamCaller.ts"
 
@@ -85,7 +86,7 @@ const connect = Effect.fnUntraced(function* (keyed: AnyKeyed, options: Reach | u
       return clientAt(typeof id === "string" ? routes.targetOf(id) : id, control)
     }
   })
-  return { clientAt, context, entity, exchanges, keys, mappings, routes, serviceOf }
+  return { blueprint, clientAt, context, entity, exchanges, keys, mappings, routes, serviceOf }
 })
 
 const noControl =
@@ -106,7 +107,7 @@ const controlOf =
     const { address, shard } = target
     const enter = (place: Place) =>
       Effect.as(
-        exchanges.ask(place, address, rpcs.Locate, shard.stored > shard.read ? "afterStored" : ""),
+        exchanges.ask(place, address, rpcs.Locate, shard.stored > shard.read ? "afterStored" : "inTurn"),
         place === "here"
       )
     const error = (reason: Reason): AgentError => makeError(address.entityType, "", reason)
@@ -135,11 +136,15 @@ const handlersOf = (station: Station) =>
     station.residents.set(resident.address.entityId, resident)
     yield* Effect.addFinalizer(() => resident.close())
     return {
-      Locate: ({ payload }) => (payload === "afterStored" ? Effect.andThen(resident.afterStored, here) : here),
+      Locate: ({ payload }) => {
+        const turn = payload === "" ? undefined : resident.turn(payload === "afterStored")
+        return turn === undefined ? here : Effect.andThen(Fiber.await(turn), here)
+      },
       Hold: () => resident.hold(),
       Call: ({ payload }) => serveCall(resident, payload),
       Watch: ({ payload }) => serveWatch(resident, payload),
       Follow: ({ payload }) => serveFollow(resident, payload),
+      Join: ({ payload }) => serveJoin(resident, payload),
       Pull: ({ payload }) => servePull(resident, payload),
       Cancel: ({ payload }) => serveCancel(resident, payload),
       Stored: ({ payload }) => deliver(resident, payload)
@@ -167,11 +172,16 @@ export const makeRunner = Effect.fnUntraced(function* (
   options: (KeyedOptions<unknown> & Reach) | undefined
 ): Effect.fn.Return<unknown, never, Sharding | Runners | Scope.Scope> {
   const settings = settingsOf(keyed, source, options, ["reachTimeout"])
-  const { clientAt, context, entity, exchanges, keys, mappings, routes, serviceOf } = yield* connect(keyed, options)
+  const { blueprint, clientAt, context, entity, exchanges, keys, mappings, routes, serviceOf } = yield* connect(
+    keyed,
+    options
+  )
   const sourceOf = (id: unknown) => settings.sourceOf(keys.decode(id as string))
   const table = new Instances({ ...settings, sourceOf }, impersonal(context))
   const handover = settings.options.drain ?? defaultHandoverMillis
-  const station: Station = { table, exchanges, mappings, residents: new Map(), handover }
+  const hasPersisted = blueprint.members.some(({ method }) => persistenceOf(method) !== undefined)
+  const expiration = checks.timeout(blueprint.name, "expiration", options?.expiration) ?? blueprint.settings.expiration
+  const station: Station = { table, exchanges, mappings, residents: new Map(), handover, hasPersisted, expiration }
   const service = serviceOf(controlOf(routes, station))
   table.context = Context.add(table.context, keyed, service)
   table.host = {

@@ -1,5 +1,6 @@
 /** An entity's answers to the requests that are not stored. */
 import * as Cause from "effect/Cause"
+import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
@@ -8,7 +9,7 @@ import * as Queue from "effect/Queue"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { CallRecord } from "../../internal/call.ts"
-import { type AgentError, Closed } from "../../internal/errors.ts"
+import { type AgentError, Closed, Expired, makeError } from "../../internal/errors.ts"
 import { register } from "../../internal/listeners.ts"
 import { asCaller, type Mapping, type Received } from "../../internal/rpc/mapping.ts"
 import type { Failure } from "../../internal/rpc/messages.ts"
@@ -17,11 +18,12 @@ import * as steering from "../../internal/steering.ts"
 import { callStream } from "../../internal/streaming.ts"
 import { pullFor } from "../../internal/wait.ts"
 import { stopAndWait, waitForCall } from "../../internal/waiting.ts"
-import { admit, prepare } from "./admission.ts"
-import { Arrival, Claim } from "./chain.ts"
+import { admit, join, prepare } from "./admission.ts"
+import { Arrival, Claim, claimOf } from "./chain.ts"
 import {
   answerWith,
   type CancelOrder,
+  type JoinOrder,
   moved,
   newerVersion,
   type Order,
@@ -51,6 +53,24 @@ const mayMove = (order: Order, call: CallRecord): boolean =>
 const answerOf = (mapping: Mapping, order: Order, call: CallRecord): Effect.Effect<string> =>
   mayMove(order, call) ? Effect.succeed(moved) : answerWith(mapping, mapping.reply(call.exit!), call.completion)
 
+/** Waits no longer than the call may, and gives the time that it has waited in all. */
+const awaitTurn = (
+  { station }: Resident,
+  { member }: Mapping,
+  order: Order,
+  turn: Fiber.Fiber<void>
+): Effect.Effect<number, AgentError> => {
+  const { request, waited = 0 } = order
+  const expiration =
+    request.expiration === undefined
+      ? (member.settings.expiration ?? station.expiration)
+      : (request.expiration ?? Infinity)
+  const orElse = () =>
+    Effect.fail(makeError(member.agent, member.name, new Expired({ expiration: Duration.millis(expiration) })))
+  const awaited = Effect.timeoutOrElse(Fiber.await(turn), { duration: expiration - waited, orElse })
+  return Effect.map(Effect.timed(awaited), ([elapsed]) => waited + Duration.toMillis(elapsed))
+}
+
 /** Reads an order, and answers for whatever keeps it from becoming a call. */
 const serve = <R>(
   resident: Resident,
@@ -60,11 +80,17 @@ const serve = <R>(
   const order: Order = JSON.parse(text)
   const mapping = mappingFor(resident, order)
   if (typeof mapping === "string") return Effect.die(new Error(mapping))
-  const decoded = mapping.decodeRequest(order.request)
-  const inTurn = order.afterStored ? Effect.andThen(resident.afterStored, decoded) : decoded
+  const turn = resident.turn(order.afterStored === true)
   return Effect.catch(
-    Effect.flatMapEager(inTurn, (received) => use(mapping, order, received)),
+    Effect.flatMapEager(mapping.decodeRequest(order.request), (received) =>
+      turn === undefined
+        ? use(mapping, order, received)
+        : Effect.flatMap(awaitTurn(resident, mapping, order, turn), (waited) =>
+            use(mapping, { ...order, waited }, received)
+          )
+    ),
     (error) => {
+      if (error.reason._tag === "Expired") return refusal(mapping, error, "Expired")
       if (error.reason._tag !== "Closed") return refusal(mapping, error)
       return order.isFinalizer ? refusal(mapping, error, "Closed") : Effect.succeed(moved)
     }
@@ -175,6 +201,17 @@ export const serveFollow = (resident: Resident, id: string) =>
     })
     return resident.unlessRetiring(followed)
   })
+
+/** Shows the wait graph a repeat that waits for a stored call. Its answer is a `Deadlock`, or nothing. */
+export const serveJoin = (resident: Resident, text: string): Effect.Effect<string> => {
+  const { chain, id }: JoinOrder = JSON.parse(text)
+  const joined = Effect.flatMap(resident.expect(id), ({ call, claim }) => {
+    if (claim === claimOf(chain)) return Effect.succeed("")
+    const mapping = resident.station.mappings.get(call.method)!
+    return Effect.catch(Effect.as(join(call, chain), ""), (error) => refusal(mapping, error, "Deadlock"))
+  })
+  return resident.unlessRetiring(joined)
+}
 
 export const serveCancel = (resident: Resident, text: string): Effect.Effect<string> => {
   const { id, isStored, ...stop }: CancelOrder = JSON.parse(text)

@@ -9,7 +9,7 @@ import { type AnyFiber, Caller, hear, type Invocation, withChain } from "./calle
 import type { Chain } from "./chain.ts"
 import type { Miss, Place } from "./exchange.ts"
 import { persistenceOf } from "./persistence.ts"
-import { rpcs, type Stored, toText, version } from "./protocol.ts"
+import { type JoinOrder, rpcs, type Stored, toText, version } from "./protocol.ts"
 import type { Target } from "./routes.ts"
 
 /** The width of the column in which Effect's SQL storage keeps an entity's id. */
@@ -24,7 +24,9 @@ export class StoredCaller extends Caller {
     const message = (chain?: Chain) => this.messageOf(kind, invocation, fiber, chain)
     if (kind !== "fork" && invocation.options?.listener === undefined) {
       if (kind === "send") return Effect.flatMap(message(), (stored) => this.store(target, stored))
-      const answered = withChain(fiber, (chain) => Effect.flatMap(message(chain), (each) => this.answer(target, each)))
+      const answered = withChain(fiber, (chain) =>
+        Effect.flatMap(message(chain), (each) => this.answer(target, each, chain))
+      )
       return Effect.flatMap(answered, (text) => this.outcomeOf(JSON.parse(text)))
     }
     let id = ""
@@ -40,7 +42,7 @@ export class StoredCaller extends Caller {
         return Effect.map(this.store(target, stored), () => {
           call.advance("Accepted")
           // The same message again is a repeat, which waits for the answer to the first.
-          const answered = Effect.raceFirst(this.answer(target, stored), this.follow(target, id, call))
+          const answered = Effect.raceFirst(this.answer(target, stored, chain), this.follow(target, id, call))
           this.routes.exchanges.fork(this.conclude(call, this.named(id, call, answered)))
         })
       }).pipe(Effect.onError((cause) => Effect.sync(() => this.fail(call, cause))))
@@ -81,7 +83,7 @@ export class StoredCaller extends Caller {
     })
   }
 
-  private answer(target: Target, stored: Stored): Effect.Effect<string, AgentError> {
+  private answer(target: Target, stored: Stored, chain: Chain | undefined): Effect.Effect<string, AgentError> {
     const { entities, exchanges } = this.routes
     // A broken connection loses nothing here, so only a search that finds no runner counts.
     const locate = (place: Place): Effect.Effect<unknown, Miss> =>
@@ -90,12 +92,26 @@ export class StoredCaller extends Caller {
         : Effect.mapError(exchanges.ask(place, target.address, rpcs.Locate, ""), () => "moved" as const)
     const check = Effect.suspend(() => this.routes.reach(target, Infinity, locate))
     const lost = Effect.raceFirst(Effect.forever(Effect.delay(check, checkMillis)), exchanges.closed)
+    const answered = this.guarded(() => entities(target.address.entityId).Stored(stored))
+    const mayBeRepeat = chain !== undefined && persistenceOf(this.mapping.member.method)!.key !== undefined
     return Effect.raceFirst(
-      this.guarded(() => entities(target.address.entityId).Stored(stored)),
+      mayBeRepeat ? Effect.raceFirst(answered, this.deadlock(target, { id: stored.id, chain })) : answered,
       // `Closed` would say that the call will never run.
       Effect.mapError(lost, (reason) =>
         this.error(reason._tag === "Unreachable" ? reason : new Unreachable({ cause: new Error(reason.message) }))
       )
+    )
+  }
+
+  /** A repeat is not delivered, so its chain goes to the runner by itself. */
+  private deadlock(target: Target, order: JoinOrder): Effect.Effect<string> {
+    const ask = (place: Place) => this.routes.exchanges.ask(place, target.address, rpcs.Join, JSON.stringify(order))
+    return Effect.matchEffect(
+      Effect.suspend(() => this.routes.reach(target, Infinity, ask)),
+      {
+        onSuccess: (answer) => (answer === "" ? Effect.never : Effect.succeed(answer)),
+        onFailure: () => Effect.andThen(Effect.sleep(checkMillis), () => this.deadlock(target, order))
+      }
     )
   }
 
