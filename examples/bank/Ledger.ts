@@ -1,7 +1,6 @@
 /** The bank's own tables: each account's balance, and the entries that made it. */
 import { Context, Effect, Layer } from "effect"
 import { Migrator, SqlClient } from "effect/sql"
-import { Overdrawn } from "./Account.ts"
 
 const createTables = Effect.gen(function* () {
   const sql = yield* SqlClient.SqlClient
@@ -28,7 +27,7 @@ const make = Effect.gen(function* () {
       Number(row?.balance ?? 0)
     )
 
-  /** Adds `amount` once for each `deliveryId`. A repeat changes nothing, and gives the balance that the first gave. */
+  /** Adds `amount`, unless that would overdraw, once for each `deliveryId`. A repeat gives what the first gave. */
   const post = Effect.fnUntraced(function* (deliveryId: string, account: string, amount: number) {
     // This locks the row, because a runner that has lost the key may not have noticed yet.
     const [before] = yield* sql<Row>`
@@ -36,13 +35,13 @@ const make = Effect.gen(function* () {
       ON CONFLICT (name) DO UPDATE SET balance = bank_accounts.balance
       RETURNING balance`
     const [first] = yield* sql<Row>`SELECT balance FROM bank_entries WHERE delivery_id = ${deliveryId}`
-    if (first !== undefined) return Number(first.balance)
+    if (first !== undefined) return { isPosted: true, balance: Number(first.balance) }
 
     const balance = Number(before!.balance) + amount
-    if (balance < 0) return yield* new Overdrawn({ balance: balance - amount })
+    if (balance < 0) return { isPosted: false, balance: balance - amount }
     yield* sql`UPDATE bank_accounts SET balance = ${balance} WHERE name = ${account}`
     yield* sql`INSERT INTO bank_entries VALUES (${deliveryId}, ${account}, ${amount}, ${balance})`
-    return balance
+    return { isPosted: true, balance }
   }, sql.withTransaction)
 
   return { balanceOf, post }

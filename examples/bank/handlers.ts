@@ -1,5 +1,5 @@
 /** The handlers of an account. They keep nothing in memory, so any runner can take over at any moment. */
-import { Cause, Effect, Layer, Schedule } from "effect"
+import { Cause, Effect, Schedule } from "effect"
 import { AgentCluster } from "effect-agents/cluster"
 import { createHash } from "node:crypto"
 import { Account, Accounts, Overdrawn } from "./Account.ts"
@@ -11,18 +11,12 @@ const backOff = Schedule.min([Schedule.exponential("50 millis"), Schedule.spaced
  * A handler's failure is its call's final outcome, so a database that is away must not become one. A commit that fails
  * is a defect, which is why this looks at the whole cause.
  */
-const untilDone = <A, E>(step: Effect.Effect<A, E>): Effect.Effect<A, Overdrawn> =>
+const untilDone = <A, E>(step: Effect.Effect<A, E>): Effect.Effect<A> =>
   step.pipe(
-    Effect.map(Effect.succeed),
-    Effect.catchIf(
-      (error) => error instanceof Overdrawn,
-      (error) => Effect.succeed(Effect.fail(error as Overdrawn))
-    ),
     Effect.sandbox,
     Effect.tapError((cause) => Effect.logWarning(`A payment will be tried again: ${Cause.squash(cause)}`)),
     Effect.retry(backOff),
-    Effect.orDie,
-    Effect.flatMap((outcome): Effect.Effect<A, Overdrawn> => outcome)
+    Effect.orDie
   )
 
 const open = Effect.fnUntraced(function* (name: string) {
@@ -30,13 +24,15 @@ const open = Effect.fnUntraced(function* (name: string) {
   const accounts = yield* Accounts
   yield* Effect.acquireRelease(Effect.logInfo(`Opened ${name}`), () => Effect.logInfo(`Closed ${name}`))
 
-  const post = (amount: number) =>
-    Effect.flatMap(AgentCluster.deliveryId, (deliveryId) => untilDone(ledger.post(deliveryId, name, amount)))
+  const post = Effect.fnUntraced(function* (amount: number) {
+    return yield* untilDone(ledger.post(yield* AgentCluster.deliveryId, name, amount))
+  })
 
   return Account.handlers({
-    deposit: ({ amount }) => Effect.orDie(post(amount)),
+    deposit: ({ amount }) => Effect.map(post(amount), ({ balance }) => balance),
     transfer: Effect.fnUntraced(function* ({ amount, to }) {
-      const balance = yield* post(-amount)
+      const { balance, isPosted } = yield* post(-amount)
+      if (!isPosted) return yield* new Overdrawn({ balance })
       // After a crash here the debit is a repeat, and the deposit is sent again under the same id.
       const id = createHash("sha256")
         .update(yield* AgentCluster.deliveryId)
@@ -49,6 +45,4 @@ const open = Effect.fnUntraced(function* (name: string) {
   })
 })
 
-export const AccountsLive = AgentCluster.layer(Accounts, open, { idleTimeout: "5 minutes" }).pipe(
-  Layer.provide(Ledger.layer)
-)
+export const AccountsLive = AgentCluster.layer(Accounts, open, { idleTimeout: "5 minutes" })

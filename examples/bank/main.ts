@@ -1,4 +1,4 @@
-/** The command line: `npm run bank -- --help`. */
+/** The command line: `node --import tsx examples/bank/main.ts --help`. */
 import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
 import * as NodeServices from "@effect/platform-node/NodeServices"
 import { Cause, Config, Console, Effect, Layer, Logger, LogLevel, Option, Schema } from "effect"

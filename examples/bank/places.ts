@@ -1,4 +1,4 @@
-/** Where the bank runs. Each layer provides the same `Accounts`. */
+/** Where the bank runs. Each layer provides the same `Accounts`, and has the ledger ready before calls can come. */
 import * as NodeClusterSocket from "@effect/platform-node/NodeClusterSocket"
 import * as NodeCrypto from "@effect/platform-node/NodeCrypto"
 import * as NodeFileSystem from "@effect/platform-node/NodeFileSystem"
@@ -11,12 +11,14 @@ import { join } from "node:path"
 import { Accounts } from "./Account.ts"
 import { claimFolder } from "./folder.ts"
 import { AccountsLive } from "./handlers.ts"
+import { Ledger } from "./Ledger.ts"
 
 /** The whole bank in this process, kept in a folder. */
 export const inFolder = (folder: string) =>
   AccountsLive.pipe(
     // Locks in SQL would outlive a crash, and there is no other runner to keep out.
     Layer.provide(SingleRunner.layer({ runnerStorage: "memory" })),
+    Layer.provide(Ledger.layer),
     Layer.provide(Layer.unwrap(Effect.as(claimFolder(folder), PgliteClient.layer({ dataDir: join(folder, "data") })))),
     Layer.provide([NodeFileSystem.layer, NodeCrypto.layerDigest])
   )
@@ -27,6 +29,7 @@ export const asRunner = (url: Redacted.Redacted, host: string, port: number) =>
     Layer.provide(
       NodeClusterSocket.layer({ shardingConfig: { runnerAddress: Option.some(RunnerAddress.make(host, port)) } })
     ),
+    Layer.provide(Ledger.layer),
     Layer.provide(PgClient.layer({ url }))
   )
 

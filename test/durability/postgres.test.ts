@@ -1,12 +1,15 @@
 import { assert, describe, it } from "@effect/vitest"
 import { Array as Arr, Effect, Fiber } from "effect"
+import { reasonOf } from "../cluster/fixture.ts"
 import { heldBy, names, threeRunners } from "./runners.ts"
 import { lacksPostgres, runBank, until } from "./support.ts"
+
+if (lacksPostgres) console.warn("Skipping the tests that need PostgreSQL. Run them under scripts/with-postgres.sh.")
 
 /** No two have the same amount. */
 const deposits = Arr.makeBy(1000, (n) => ({ id: `deposit-${n}`, name: names[n % names.length]!, amount: n + 1 }))
 
-const totals = (some: typeof deposits | Array<(typeof deposits)[number]>) =>
+const totals = (some: ReadonlyArray<(typeof deposits)[number]>) =>
   names.map((name) => some.reduce((sum, each) => sum + (each.name === name ? each.amount : 0), 0))
 
 describe.skipIf(lacksPostgres)("three runners on PostgreSQL", { timeout: 240_000 }, () => {
@@ -109,6 +112,20 @@ describe.skipIf(lacksPostgres)("three runners on PostgreSQL", { timeout: 240_000
       yield* Effect.retry(settled, { times: 10 })
       assert.deepEqual(yield* Effect.retry(balances, { times: 10 }), [1245, ...Arr.replicate(995, 49)])
       assert.deepEqual(yield* runBank("balance", "account-0", "--database", url), { status: 0, output: "1245" })
+    })
+  )
+
+  it.live("a runner that stops answering makes a call Unreachable, and a stored one goes to the next", () =>
+    Effect.gen(function* () {
+      const { accounts, busiest } = yield* threeRunners
+      const frozen = busiest()
+      const account = accounts.get(heldBy(frozen)[0]!)
+      yield* account.balance()
+      yield* frozen.signal("SIGSTOP")
+      const deposit = yield* Effect.forkChild(account.deposit({ id: "patient", amount: 5 }))
+      assert.equal((yield* reasonOf(account.balance()))._tag, "Unreachable")
+      yield* frozen.kill
+      assert.equal(yield* Fiber.join(deposit), 5)
     })
   )
 })

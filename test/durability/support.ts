@@ -10,7 +10,6 @@ import { pathToFileURL } from "node:url"
 const server = process.env.TEST_POSTGRES_URL
 
 export const lacksPostgres = server === undefined
-if (lacksPostgres) console.warn("Skipping the tests that need PostgreSQL. Run them under scripts/with-postgres.sh.")
 
 const connect = (url: string) =>
   Effect.map(Layer.build(PgClient.layer({ url: Redacted.make(url) })), Context.get(SqlClient.SqlClient))
