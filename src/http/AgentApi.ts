@@ -12,6 +12,8 @@ import type { Any } from "../internal/service.ts"
 import type { Served } from "./internal/agents.ts"
 import * as api from "./internal/api.ts"
 import type { AgentApi, Nest, Options } from "./internal/api.ts"
+import type { Representation } from "./internal/calls/representation.ts"
+import * as signature from "./internal/calls/signature.ts"
 import * as client from "./internal/client.ts"
 import type { ClientOptions } from "./internal/client.ts"
 import * as openApi from "./internal/document/document.ts"
@@ -20,10 +22,14 @@ import * as optionKeys from "./internal/optionKeys.ts"
 import type { Credentials } from "./internal/security/credentials.ts"
 import { secure } from "./internal/security/layer.ts"
 import type { Schemes, TypesOf } from "./internal/security/scheme.ts"
+import type { Invalid } from "./internal/security/verifier.ts"
 import * as server from "./internal/server.ts"
 import type { ServerOptions } from "./internal/server.ts"
 
 export type { AgentApi, Info, Nest, Options } from "./internal/api.ts"
+export type { Representation as CallResource } from "./internal/calls/representation.ts"
+export type { CallbackSettings, CallSettings } from "./internal/calls/settings.ts"
+export type { ReceivedCallback } from "./internal/calls/signature.ts"
 export type { ClientOptions } from "./internal/client.ts"
 export type { Document, DocumentOptions } from "./internal/document/document.ts"
 export type { Group, OperationContext } from "./internal/document/options.ts"
@@ -169,3 +175,20 @@ export const layerClient = <A extends Served, One extends A, S extends Schemes =
   optionKeys.client("AgentApi.layerClient", options)
   return client.layer(api, agent, options as ClientOptions) as never
 }
+
+/**
+ * Checks the signature and the age of a completion callback, and gives the call that it tells of.
+ *
+ * ```ts
+ * import { Effect, Redacted } from "effect"
+ * import { AgentApi } from "effect-agents/http"
+ *
+ * const secret = Redacted.make("the same secret as the server's")
+ * const headers = { "webhook-id": "1", "webhook-timestamp": "1", "webhook-signature": "v1,AAAA" }
+ * const refusal = await Effect.runPromise(Effect.flip(AgentApi.verifyCallback({ secret, headers, body: "{}" })))
+ *
+ * console.log(refusal.detail) // => The callback's signature is wrong
+ * ```
+ */
+export const verifyCallback: (received: signature.ReceivedCallback) => Effect.Effect<Representation, Invalid> =
+  signature.verify

@@ -3,6 +3,8 @@ import * as Pipeable from "effect/Pipeable"
 import * as Predicate from "effect/Predicate"
 import * as checks from "../../internal/checks.ts"
 import { isKeyed } from "../../internal/keyed.ts"
+import { type CallRoutes, compileCallRoutes, routesOf } from "./calls/routes.ts"
+import { type CallSettings, settingsOf } from "./calls/settings.ts"
 import type { SharedOptions } from "./declaration.ts"
 import { checkPublishing, type PublishingOptions } from "./document/options.ts"
 import { type Callback, compileCallbacks, compileWebhooks, type Webhook } from "./document/outgoing.ts"
@@ -27,7 +29,9 @@ export interface Nest<out A extends Served> extends SharedOptions {
 
 /** What `AgentApi.make` takes. */
 export interface Options<out A extends Served, out S extends Schemes = Schemes>
-  extends Nest<A>, WireOptions, PublishingOptions {
+  extends Omit<Nest<A>, "calls">, WireOptions, PublishingOptions {
+  /** Makes calls resources, which can be polled, watched and cancelled. Default false. */
+  readonly calls?: boolean | CallSettings | undefined
   readonly securitySchemes?: S | undefined
 }
 
@@ -43,6 +47,8 @@ export interface AgentApi<out A extends Served = Served, out S extends Schemes =
 export interface Compiled {
   readonly options: Options<Served>
   readonly routes: ReadonlyArray<Route>
+  /** Set if the calls of any route can be resources. */
+  readonly calls: CallRoutes | undefined
   readonly callbacks: ReadonlyMap<Route, ReadonlyArray<Callback>>
   readonly webhooks: ReadonlyArray<Webhook>
   readonly schemes: Schemes
@@ -92,7 +98,7 @@ export const make = <A extends Served, S extends Schemes>(options: Options<A, S>
   optionKeys.api(owner, options)
   const { info, securitySchemes: schemes = {} } = options
   const definitions = definitionsOf(owner, schemes)
-  const placed = flatten(options, [])
+  const placed = flatten(options as Nest<Served>, [])
   const agents = placed.map(({ agent }) => agent)
   refuseRepeats(
     agents.map(agentOf),
@@ -104,17 +110,19 @@ export const make = <A extends Served, S extends Schemes>(options: Options<A, S>
   const routes = placed.flatMap(({ agent, levels }) =>
     declarationsOf(agent, levels, wire).map((declaration) => compile(declaration, schemes))
   )
-  refuseClashes(owner, routes)
+  const calls = compileCallRoutes(routes, settingsOf(options.calls, options.prefix), { schemes, wire })
+  const served = [...routes, ...routesOf(calls)]
+  refuseClashes(owner, served)
   reserveKeys(routes, definitions)
   refuseRepeats(
-    routes,
+    served,
     (route) => route.operation.id,
     (a, b) =>
       `${a.verb} ${a.request.path} and ${b.verb} ${b.request.path} have the same operationId, "${a.operation.id}"`
   )
   const callbacks = new Map(routes.map((route) => [route, compileCallbacks(route, { schemes, wire })]))
   const webhooks = compileWebhooks(owner, options.webhooks, { schemes, wire })
-  const compiled: Compiled = { options, routes, callbacks, webhooks, schemes, wire }
+  const compiled: Compiled = { options, routes, calls, callbacks, webhooks, schemes, wire }
   const api = { [TypeId]: TypeId, [CompiledKey]: compiled, info, agents, securitySchemes: schemes }
   return Object.assign(Object.create(Pipeable.Prototype), api)
 }

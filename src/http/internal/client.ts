@@ -1,4 +1,5 @@
 /** The client: an agent's service, whose methods are requests. */
+import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as HttpClient from "effect/http/HttpClient"
 import type { HttpClientError } from "effect/http/HttpClientError"
@@ -15,6 +16,7 @@ import type { Method } from "../../internal/method.ts"
 import type { Options } from "../../internal/model.ts"
 import { agentOf, isLocal, type Served } from "./agents.ts"
 import { type AgentApi, compiledOf } from "./api.ts"
+import { makeWatched } from "./calls/client.ts"
 import * as callOptions from "./request/callOptions.ts"
 import { encodeRequest } from "./request/encode.ts"
 import { makeReader } from "./response/decode.ts"
@@ -34,6 +36,10 @@ export interface ClientOptions<C = Credentials> extends CredentialOptions<C> {
 interface Transport {
   readonly http: HttpClient.HttpClient.With<HttpClientError, Scope.Scope>
   readonly baseUrl: string
+  /** Where the calls are, if any can be resources. */
+  readonly callsPath: string | undefined
+  readonly clock: Clock.Clock
+  readonly scope: Scope.Scope
   /** Gives a schema's parser, or a credential's Effect, the services of the layer. */
   readonly withServices: <A, E>(effect: Effect.Effect<A, E>) => Effect.Effect<A, E>
 }
@@ -41,7 +47,8 @@ interface Transport {
 /** Gives the client's method for a key, which an agent with no keys ignores. */
 type MethodFor = (key: unknown) => unknown
 
-const makeMethod = (route: Route, { baseUrl, http, withServices }: Transport, client: ClientOptions): MethodFor => {
+const makeMethod = (route: Route, transport: Transport, client: ClientOptions): MethodFor => {
+  const { baseUrl, callsPath, clock, http, scope, withServices } = transport
   const reader = makeReader(route, withServices)
   const authorize = authorizer(route, client)
   // The client would write its trace context over a parameter of the same name.
@@ -52,6 +59,16 @@ const makeMethod = (route: Route, { baseUrl, http, withServices }: Transport, cl
     ? (request) => Effect.provideService(http.execute(request), HttpClient.TracerPropagationEnabled, false)
     : http.execute
 
+  const submit = Effect.fnUntraced(function* (request: HttpClientRequest.HttpClientRequest) {
+    return yield* Effect.catch(execute(yield* withServices(authorize(request))), (cause) =>
+      // The given client may have been told to fail on some statuses.
+      cause.reason._tag === "StatusCodeError"
+        ? Effect.succeed(cause.reason.response)
+        : Effect.fail(problem.errorOf(route, new Unreachable({ cause })))
+    )
+  })
+  const watched = route.calls && makeWatched({ route, reader, url: baseUrl + callsPath, send: submit, clock, scope })
+
   /** Closing the scope drops the request, which cancels its call. */
   const exchange = Effect.fnUntraced(function* (
     key: unknown,
@@ -59,7 +76,9 @@ const makeMethod = (route: Route, { baseUrl, http, withServices }: Transport, cl
     options: Options | undefined,
     prefer?: string
   ) {
-    if (options?.listener !== undefined) return yield* unsupported(route.agent.key, route.name, "a call's listener")
+    if (options?.listener !== undefined && !watched) {
+      return yield* unsupported(route.agent.key, route.name, "a call's listener")
+    }
     const headers = callOptions.toHeaders(route, options)
     // The server would not read these headers, and the caller would not learn of it.
     const asked = prefer === undefined ? callOptions.firstAmong(headers) : "send"
@@ -73,12 +92,7 @@ const makeMethod = (route: Route, { baseUrl, http, withServices }: Transport, cl
       HttpClientRequest.setHeaders(headers),
       HttpClientRequest.setHeaders({ prefer })
     )
-    return yield* Effect.catch(execute(yield* withServices(authorize(request))), (cause) =>
-      // The given client may have been told to fail on some statuses.
-      cause.reason._tag === "StatusCodeError"
-        ? Effect.succeed(cause.reason.response)
-        : Effect.fail(problem.errorOf(route, new Unreachable({ cause })))
-    )
+    return yield* submit(request)
   })
 
   if (route.method.stream) {
@@ -88,11 +102,19 @@ const makeMethod = (route: Route, { baseUrl, http, withServices }: Transport, cl
   const finish = <A>(effect: Effect.Effect<A, unknown, Scope.Scope>) =>
     Effect.mapError(Effect.scoped(effect), withoutCredentials)
   return (key) => {
+    const asResource = (kind: "fork" | "ask", payload: unknown, options: Options | undefined) =>
+      watched![kind](payload, options, exchange(key, payload, options, "respond-async"))
     const call = (payload: unknown, options?: Options) =>
-      finish(Effect.flatMap(exchange(key, payload, options), reader.reply))
+      watched && options?.listener !== undefined
+        ? asResource("ask", payload, options)
+        : finish(Effect.flatMap(exchange(key, payload, options), reader.reply))
     const send = (payload: unknown, options?: Options) =>
-      finish(Effect.flatMap(exchange(key, payload, options, callOptions.noReply), reader.accepted))
-    return Object.assign(call, { send, fork: () => Effect.fail(unsupported(route.agent.key, route.name, "fork")) })
+      watched && options?.listener !== undefined
+        ? Effect.asVoid(asResource("fork", payload, options))
+        : finish(Effect.flatMap(exchange(key, payload, options, callOptions.noReply), reader.accepted))
+    const fork = (payload: unknown, options?: Options) =>
+      watched ? asResource("fork", payload, options) : Effect.fail(unsupported(route.agent.key, route.name, "fork"))
+    return Object.assign(call, { send, fork })
   }
 }
 
@@ -134,6 +156,9 @@ export const layer = (api: AgentApi, served: Served, options: ClientOptions): La
       const transport: Transport = {
         http: HttpClient.withScope(discreet(yield* HttpClient.HttpClient, definitionsOf(owner, api.securitySchemes))),
         baseUrl,
+        callsPath: compiledOf(api).calls?.settings.path,
+        clock: yield* Clock.Clock,
+        scope: yield* Effect.scope,
         withServices: yield* layerServices
       }
       const agent = agentOf(served)

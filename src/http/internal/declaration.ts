@@ -3,6 +3,7 @@ import * as Context from "effect/Context"
 import type { AnyKeyed } from "../../internal/keyed.ts"
 import type { Method } from "../../internal/method.ts"
 import type { Any } from "../../internal/service.ts"
+import type { CallsOptions } from "./calls/model.ts"
 import type { OperationOptions, SharedOperationOptions } from "./document/operation.ts"
 import type { RequestOptions, SharedRequestOptions } from "./request/model.ts"
 import type { ResponseOptions, SharedResponseOptions } from "./response/model.ts"
@@ -13,11 +14,11 @@ export type Verb = "GET" | "HEAD" | "POST" | "PUT" | "PATCH" | "DELETE" | "OPTIO
 
 /** What one method's route takes. `Field` names its payload's fields, and `Encoded` is their encoded type. */
 export interface RouteOptions<Field extends string = string, Encoded = unknown>
-  extends RequestOptions<Field, Encoded>, ResponseOptions, SecurityOptions, OperationOptions {}
+  extends RequestOptions<Field, Encoded>, ResponseOptions, SecurityOptions, OperationOptions, CallsOptions {}
 
 /** What an API, a nest of agents or one agent gives to all the routes under it. */
 export interface SharedOptions
-  extends SharedRequestOptions, SharedResponseOptions, SecurityOptions, SharedOperationOptions {}
+  extends SharedRequestOptions, SharedResponseOptions, SecurityOptions, SharedOperationOptions, CallsOptions {}
 
 /** What `Route.get` and its like leave on a method. */
 export interface Declared {

@@ -11,6 +11,7 @@ const anywhere: Keys<RouteOptions | SharedOptions> = {
   params: true,
   consumes: true,
   callHeaders: true,
+  calls: true,
   produces: true,
   responses: true,
   errors: true,

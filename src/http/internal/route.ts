@@ -2,6 +2,7 @@
 import type { AnyKeyed } from "../../internal/keyed.ts"
 import type { Method } from "../../internal/method.ts"
 import type { Any } from "../../internal/service.ts"
+import { type CallsModel, compileCalls } from "./calls/model.ts"
 import type { Declaration, Verb } from "./declaration.ts"
 import { compileOperation, type OperationModel } from "./document/operation.ts"
 import * as optionKeys from "./optionKeys.ts"
@@ -22,11 +23,15 @@ export interface Route {
   readonly response: ResponseModel
   readonly security: SecurityModel
   readonly operation: OperationModel
+  /** Set if its calls can be resources. */
+  readonly calls: CallsModel | undefined
 }
 
 export const compile = (declaration: Declaration, schemes: Schemes): Route => {
   const { label, agent, keyed, name, method, verb } = declaration
   optionKeys.route(label, declaration.options)
+  const request = compileRequest(declaration)
+  const calls = compileCalls(declaration, request)
   return {
     label,
     agent,
@@ -34,9 +39,10 @@ export const compile = (declaration: Declaration, schemes: Schemes): Route => {
     name,
     method,
     verb,
-    request: compileRequest(declaration),
-    response: compileResponse(declaration),
+    request,
+    response: compileResponse(declaration, calls !== undefined),
     security: compileSecurity(declaration, schemes),
-    operation: compileOperation(declaration)
+    operation: compileOperation(declaration),
+    calls
   }
 }

@@ -12,6 +12,9 @@ import { withAllowance } from "./request/allowance.ts"
 import { type AgentApi, compiledOf } from "./api.ts"
 import { type BodyLimitOptions, bodyLimitsOf } from "./body/limits.ts"
 import { keepUploads } from "./body/spool.ts"
+import { withResources } from "./calls/accept.ts"
+import { callEndpoints } from "./calls/endpoints.ts"
+import { type Host, makeHost, type Tally } from "./calls/host.ts"
 import * as callOptions from "./request/callOptions.ts"
 import * as docs from "./document/docs.ts"
 import { type Endpoint, mount } from "./request/mount.ts"
@@ -26,7 +29,7 @@ import type { Route } from "./route.ts"
 export interface ServerOptions extends docs.DocsOptions {
   readonly limits?:
     | (BodyLimitOptions & {
-        /** How many requests may be unanswered at once, open streams included. Default 10,000. */
+        /** How many requests may be unanswered at once, with open streams and unfinished resources. Default 10,000. */
         readonly inFlight?: number | undefined
         /** The priority up to which a request may raise its call. By default it may only lower it. */
         readonly priority?: number | undefined
@@ -56,8 +59,9 @@ interface ByKey {
   readonly get: (key: unknown) => AnyClient
 }
 
-const makeHandler = (route: Route, service: unknown, limits: Limits): Handler => {
+const makeHandler = (route: Route, service: unknown, limits: Limits, host: Host | undefined): Handler => {
   const decode = request.decoder(route, limits)
+  const clientOf = (key: unknown) => (route.keyed === undefined ? (service as AnyClient) : (service as ByKey).get(key))
 
   const call = (
     incoming: HttpServerRequest,
@@ -78,14 +82,14 @@ const makeHandler = (route: Route, service: unknown, limits: Limits): Handler =>
       : Effect.flatMap(method(payload, options), respond.success)
   }
 
-  return (incoming, captures) => {
+  const handle: Handler = (incoming, captures) => {
     const respond = negotiate(route, incoming)
     if ("status" in respond) return refuse(respond)
     const answer = Effect.matchEffect(decode(incoming, captures), {
       onFailure: refuse,
       // Nothing touches the agent before this, so a request that is refused builds no instance.
       onSuccess: ({ asked, key, payload }) => {
-        const client = route.keyed === undefined ? (service as AnyClient) : (service as ByKey).get(key)
+        const client = clientOf(key)
         return asked === undefined
           ? call(incoming, respond, client, payload, undefined)
           : withAllowance(route, client, asked, limits.priority, (options) =>
@@ -95,14 +99,26 @@ const makeHandler = (route: Route, service: unknown, limits: Limits): Handler =>
     })
     return inCallersTrace(incoming, Effect.catchCause(answer, respond.failure))
   }
+  if (route.calls === undefined) return handle
+
+  return withResources(host!, route, {
+    handle,
+    decode,
+    start: ({ asked, key, payload }, kind, listener) =>
+      Effect.suspend(() => {
+        const client = clientOf(key)
+        const method = client[route.name] as ClientMethod<unknown, unknown, unknown>
+        const start = (options?: Options) => method[kind](payload, { ...options, listener })
+        return asked === undefined ? start() : withAllowance(route, client, asked, limits.priority, start)
+      })
+  })
 }
 
 /** Gives a function that makes a handler count towards the limit on requests in flight. */
-const makeLimiter = (limits: Limits) => {
+const makeLimiter = (limits: Limits, inFlight: Tally) => {
   const full = refuse(problem.make(503, `The server has ${limits.inFlight} calls in flight`), { "retry-after": "1" })
-  let inFlight = 0
-  const enter = Effect.sync(() => ++inFlight)
-  const leave = Effect.sync(() => inFlight--)
+  const enter = Effect.sync(() => ++inFlight.count)
+  const leave = Effect.sync(() => inFlight.count--)
   const release = () => leave
   // A stream goes on after its handler, and the request's scope lasts until it has been sent.
   const enterForScope = Effect.acquireRelease(enter, release)
@@ -118,16 +134,18 @@ export const layer = (api: AgentApi, options: ServerOptions = {}): Layer.Layer<n
     Effect.gen(function* () {
       const limits = limitsOf(options)
       const router = yield* HttpRouter.HttpRouter
-      const routes = compiledOf(api).routes
+      const { calls, routes } = compiledOf(api)
       const guard = yield* makeGuard
-      const limited = makeLimiter(limits)
+      const inFlight: Tally = { count: 0 }
+      const limited = makeLimiter(limits, inFlight)
+      const host = calls && (yield* makeHost(calls.settings, inFlight))
       const endpoints = yield* Effect.forEach(routes, (route) =>
         Effect.map(Effect.service(route.keyed ?? route.agent), (service) => ({
           route,
-          handle: limited(route, guard.protect(route.label, route.security, makeHandler(route, service, limits)))
+          handle: limited(route, guard.protect(route.label, route.security, makeHandler(route, service, limits, host)))
         }))
       )
-      yield* mount(owner, endpoints)
+      yield* mount(owner, [...endpoints, ...(host ? callEndpoints(host, calls, guard, limits) : [])])
       yield* router.addAll(docs.routes(api, options, guard))
     })
   )

@@ -110,6 +110,16 @@ export const makeSpool = Effect.fnUntraced(function* (
   }
 })
 
+/** Keeps a request's uploads until the effect that it gives has first run. */
+export const holdUploads = (request: HttpServerRequest): Effect.Effect<void> => {
+  let release = holds.get(request.source)?.()
+  return Effect.suspend(() => {
+    const once = release ?? Effect.void
+    release = undefined
+    return once
+  })
+}
+
 /**
  * The options for a call that outlives its request, with a listener that keeps the uploads until it is Finished. An
  * agent that is itself remote needs none: it has sent the files on by the time that it accepts.

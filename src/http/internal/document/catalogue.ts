@@ -12,6 +12,8 @@ export interface Entry {
   readonly operation: Document.Operation
   /** Absent for an operation of an included document. */
   readonly route?: Route
+  /** One of the operations on calls, which go wherever an operation that makes such calls does. */
+  readonly isOfCalls?: boolean
   /** What an included document says of the path itself. */
   readonly item?: Document.PathItem
 }

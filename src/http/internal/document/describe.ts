@@ -3,6 +3,8 @@ import * as Duration from "effect/Duration"
 import * as Equal from "effect/Equal"
 import * as Option from "effect/Option"
 import type { Compiled } from "../api.ts"
+import { callOperations, callSchemas, callsTag, describeAsking } from "../calls/describe.ts"
+import { type CallRoutes, routesOf } from "../calls/routes.ts"
 import { describeRequest, requestStatuses } from "../request/describe.ts"
 import { describeResponses, ownSchemas } from "../response/describe.ts"
 import type { Route } from "../route.ts"
@@ -63,17 +65,29 @@ const describeCallbacks = (callbacks: ReadonlyArray<Callback>, describer: Descri
   return callbacks.length === 0 ? undefined : byName
 }
 
-const servedOperation = (route: Route, callbacks: ReadonlyArray<Callback>, describer: Describer): object => ({
-  operationId: route.operation.id,
-  tags: namesOf(tagsOf(route)),
-  ...route.operation.members,
-  ...describeRequest(route, describer, true),
-  responses: describeResponses(route, describer, [...securityStatuses(route.security), ...requestStatuses(route)]),
-  callbacks: describeCallbacks(callbacks, describer),
-  ...describeSecurity(route.security),
-  ...route.operation.extensions,
-  "x-agent": agentExtension(route)
-})
+const servedOperation = (
+  route: Route,
+  callbacks: ReadonlyArray<Callback>,
+  calls: CallRoutes | undefined,
+  describer: Describer
+): object => {
+  const asking = route.calls && describeAsking(route, calls!, describer)
+  const refusals = [...securityStatuses(route.security), ...requestStatuses(route), ...(asking ? [422 as const] : [])]
+  const declared = describeCallbacks(callbacks, describer)
+  const taken = Object.keys(asking?.callbacks ?? {}).find((name) => name in (declared ?? {}))
+  if (taken !== undefined) throw new TypeError(`${route.label}: "${taken}" is the name of the completion callback`)
+  return {
+    operationId: route.operation.id,
+    tags: namesOf(tagsOf(route)),
+    ...route.operation.members,
+    ...describeRequest(route, describer, true, asking?.parameters),
+    responses: describeResponses(route, describer, refusals, asking?.accepting),
+    callbacks: asking?.callbacks ? { ...declared, ...asking.callbacks } : declared,
+    ...describeSecurity(route.security),
+    ...route.operation.extensions,
+    "x-agent": agentExtension(route)
+  }
+}
 
 const kinds = ["parameters", "requestBodies", "responses", "headers", "examples", "links"] as const
 
@@ -127,18 +141,25 @@ export const describe = (compiled: Compiled): Catalogue => {
   const webhooks = compiled.webhooks.filter(({ route }) => isPublished(route))
   const callbacksOf = (route: Route) => compiled.callbacks.get(route)!.filter((each) => isPublished(each.route))
   const receivers = [...routes.flatMap(callbacksOf), ...webhooks].map(({ route }) => route)
+  const withCalls = routes.filter((route) => route.calls !== undefined)
+  const calls = withCalls.length === 0 ? undefined : compiled.calls
 
   const { definitions, described } = withSchemas(compiled.wire, ownSchemas, (schemaOf) => {
     const { contents, share } = makeShelves()
     const describerOf = ({ label }: Route): Describer => ({ schemaOf, share: share(label) })
-    const served = routes.map((route) => servedOperation(route, callbacksOf(route), describerOf(route)))
+    const served = routes.map((route) => servedOperation(route, callbacksOf(route), calls, describerOf(route)))
     const sent = webhooks.map(({ route }) => outgoingOperation(route, describerOf(route)))
-    return { served, sent, shared: contents() }
+    const onCalls = calls ? callOperations(calls, describerOf(calls.get)) : []
+    const ofCalls = calls ? callSchemas(withCalls, describerOf) : {}
+    return { served, sent, onCalls, ofCalls, shared: contents() }
   })
+  const taken = Object.keys(described.ofCalls).find((name) => Object.hasOwn(definitions, name))
+  if (taken !== undefined) throw new TypeError(`AgentApi.document: "${taken}" names a call, so no schema can have it`)
+  const schemas = { ...definitions, ...described.ofCalls }
 
   const used = [...routes, ...receivers].map(({ security }) => security)
   const securitySchemes = describeSchemes(compiled.schemes, used)
-  const components: Document.Components = plain({ schemas: definitions, ...described.shared, securitySchemes })
+  const components: Document.Components = plain({ schemas, ...described.shared, securitySchemes })
   const entry = (route: Route, isWebhook: boolean, path: string, operation: unknown): Entry => ({
     isWebhook,
     path,
@@ -148,9 +169,24 @@ export const describe = (compiled: Compiled): Catalogue => {
   })
   const served = routes.map((route, index) => entry(route, false, route.request.path, described.served[index]))
   for (const each of served) checkCallbackSources(each, components)
+  const onCalls = routesOf(calls).map(({ request: { path }, verb }, index): Entry => ({
+    isWebhook: false,
+    isOfCalls: true,
+    path,
+    verb,
+    operation: plain(described.onCalls[index])
+  }))
   return {
-    entries: [...served, ...webhooks.map(({ name, route }, index) => entry(route, true, name, described.sent[index]))],
-    tags: [...routes.flatMap(tagsOf), ...receivers.flatMap(({ operation }) => operation.tags)],
+    entries: [
+      ...served,
+      ...onCalls,
+      ...webhooks.map(({ name, route }, index) => entry(route, true, name, described.sent[index]))
+    ],
+    tags: [
+      ...routes.flatMap(tagsOf),
+      ...receivers.flatMap(({ operation }) => operation.tags),
+      ...(calls ? [callsTag(calls)] : [])
+    ],
     components
   }
 }

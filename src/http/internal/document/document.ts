@@ -2,6 +2,7 @@
 import * as Predicate from "effect/Predicate"
 import * as checks from "../../../internal/checks.ts"
 import { type AgentApi, type Compiled, compiledOf } from "../api.ts"
+import { callEntriesFor } from "../calls/describe.ts"
 import { only } from "../keys.ts"
 import type { Route } from "../route.ts"
 import { toVersion30 } from "../schema/version30.ts"
@@ -122,10 +123,12 @@ export const cut = (
 ): Document => {
   const { options } = compiledOf(api)
   const selection = group === undefined ? {} : options.groups![group]!
-  const entries = whole.entries
-    .filter((entry) => isInGroup(selection, entry) && isVisible(entry))
-    .map((entry): Entry => ({ ...entry, operation: plain(entry.operation) }))
   const components: Document.Components = plain(whole.components)
+  const shown = whole.entries.filter((entry) => isInGroup(selection, entry) && isVisible(entry))
+  const entries = [...shown, ...callEntriesFor(whole.entries, shown, components)].map((entry): Entry => ({
+    ...entry,
+    operation: plain(entry.operation)
+  }))
   links.dropOutwardLinks({ entries, components, tags: [] })
   const operations = entries.map(({ operation }) => operation)
   const webhooks = entries.filter(({ isWebhook }) => isWebhook)

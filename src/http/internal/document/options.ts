@@ -113,7 +113,11 @@ export const checkPublishing = (owner: string, options: PublishingOptions, agent
 
 const isUnder = (path: string, prefix: string): boolean => `${path}/`.startsWith(prefix.replace(/\/?$/, "/"))
 
-export const isInGroup = ({ agents, paths, tags }: Group, { isWebhook, operation, path, route }: Entry): boolean =>
+export const isInGroup = (
+  { agents, paths, tags }: Group,
+  { isOfCalls, isWebhook, operation, path, route }: Entry
+): boolean =>
+  !isOfCalls &&
   (agents?.some((each) => !isWebhook && agentOf(each).key === route?.agent.key) ?? true) &&
   (paths?.some((prefix) => !isWebhook && isUnder(path, prefix)) ?? true) &&
   (tags?.some((tag) => operation.tags?.includes(tag)) ?? true)

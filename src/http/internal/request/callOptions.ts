@@ -5,9 +5,9 @@ import type * as Headers from "effect/http/Headers"
 import * as Schema from "effect/Schema"
 import * as checks from "../../../internal/checks.ts"
 import type { Options } from "../../../internal/model.ts"
-import * as media from "../media.ts"
 import * as problem from "../response/problem.ts"
 import type { Route } from "../route.ts"
+import { preferencesOf } from "./prefer.ts"
 
 const timeLimit = { type: "string", format: "duration" }
 
@@ -48,11 +48,7 @@ export const hasOptions = (headers: Headers.Headers): boolean =>
 /** `respond-async` alone would ask for a place to fetch the outcome from (RFC 7240), so a second word says not to. */
 export const noReply = "respond-async, no-reply"
 
-export const wantsNoReply = ({ prefer }: Headers.Headers): boolean => {
-  if (prefer === undefined) return false
-  const preferences = prefer.split(",").map(media.essence)
-  return preferences.includes("respond-async") && preferences.includes("no-reply")
-}
+export const wantsNoReply = ({ prefer }: Headers.Headers): boolean => preferencesOf(prefer).isNoReply
 
 const formatLimit = (millis: number | undefined): string | undefined =>
   millis === undefined || millis === Infinity

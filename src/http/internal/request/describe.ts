@@ -31,12 +31,19 @@ const describeParameter = (parameter: Parameter, { schemaOf, share }: Describer)
 }
 
 /** The `parameters` and `requestBody` of an Operation Object. A callback or webhook is not served here. */
-export const describeRequest = ({ method, request }: Route, describer: Describer, isServed: boolean): object => {
+export const describeRequest = (
+  { calls, method, request }: Route,
+  describer: Describer,
+  isServed: boolean,
+  ofCalls: ReadonlyArray<object> = []
+): object => {
   const { prefer, ...options } = callOptions.parameters
-  const own = isServed && request.callHeaders ? [...Object.values(options), ...(method.stream ? [] : [prefer])] : []
+  const own =
+    isServed && request.callHeaders ? [...Object.values(options), ...(method.stream || calls ? [] : [prefer])] : []
   const parameters = [
     ...(request.parameters?.all.flatMap((parameter) => describeParameter(parameter, describer)) ?? []),
-    ...own.map(({ name, ...rest }) => describer.share("parameters", name, { name, in: "header", ...rest }))
+    ...own.map(({ name, ...rest }) => describer.share("parameters", name, { name, in: "header", ...rest })),
+    ...ofCalls
   ]
   return { parameters: parameters.length > 0 ? parameters : undefined, requestBody: request.body?.describe(describer) }
 }

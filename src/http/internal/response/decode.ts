@@ -1,5 +1,6 @@
 /** From a response to the outcome of a call. */
 import * as Effect from "effect/Effect"
+import * as Base64 from "effect/encoding/Base64"
 import * as Ndjson from "effect/encoding/Ndjson"
 import * as Sse from "effect/encoding/Sse"
 import type { HttpClientResponse } from "effect/http/HttpClientResponse"
@@ -9,6 +10,7 @@ import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
 import { InvalidResponse, Rejected, Unreachable } from "../../../internal/errors.ts"
+import type { Representation } from "../calls/representation.ts"
 import * as media from "../media.ts"
 import type { Route } from "../route.ts"
 import * as download from "./download.ts"
@@ -19,11 +21,13 @@ import { mediaTypesOf, type Reply, type ResponseModel } from "./model.ts"
 import * as problem from "./problem.ts"
 import { includes, isBodiless } from "./statuses.ts"
 
-interface Reader {
+export interface Reader {
   /** The request's `Accept`. */
   readonly accept: string
   readonly reply: (response: HttpClientResponse) => Effect.Effect<unknown, unknown>
   readonly accepted: (response: HttpClientResponse) => Effect.Effect<void, unknown>
+  /** Of a finished call that is a resource. */
+  readonly outcome: (call: Representation) => Effect.Effect<unknown, unknown>
   readonly stream: (response: HttpClientResponse) => Effect.Effect<Stream.Stream<unknown, unknown>, unknown>
 }
 
@@ -49,13 +53,17 @@ const formatOf = ({ content }: Reply, response: HttpClientResponse): Format | un
 const isOnlyInRange = ({ statuses }: Reply): boolean => statuses.key !== String(statuses.lowest)
 
 /** Those with this very status come first. Among them, more headers tell more. */
-const candidatesFor = (replies: ReadonlyArray<Reply>, response: HttpClientResponse, bytes: Uint8Array) => {
+const withStatus = (replies: ReadonlyArray<Reply>, status: number) => {
   const headerCount = ({ envelope }: Reply) => envelope?.model.fields.length ?? 0
   return replies
-    .filter((reply) => includes(reply.statuses, response.status))
-    .filter((reply) => (reply.content ? formatOf(reply, response) : bytes.length === 0))
+    .filter((reply) => includes(reply.statuses, status))
     .toSorted((a, b) => Number(isOnlyInRange(a)) - Number(isOnlyInRange(b)) || headerCount(b) - headerCount(a))
 }
+
+const candidatesFor = (replies: ReadonlyArray<Reply>, response: HttpClientResponse, bytes: Uint8Array) =>
+  withStatus(replies, response.status).filter((reply) =>
+    reply.content ? formatOf(reply, response) : bytes.length === 0
+  )
 
 const withHeaders = ({ envelope }: Reply, body: unknown, json: unknown): Decoding =>
   envelope === undefined
@@ -85,8 +93,16 @@ const decodeFailure = (reply: Reply, data: unknown): Decoding => {
   return Effect.flatMap(reply.codec.decode(data.body ?? null), (body) => withHeaders(reply, body, data.headers))
 }
 
+const decodeOutcome = Effect.fnUntraced(function* (reply: Reply, json: unknown, { filename, headers }: Representation) {
+  const { codec, content } = reply
+  const encoded = content?.isBytes
+    ? download.nameBytes(yield* Effect.fromResult(Base64.decode(String(json))), filename)
+    : (json ?? null)
+  return yield* withHeaders(reply, yield* (content?.codec ?? codec).decode(encoded), headers)
+})
+
 /** Effect's own channel ends at a `retry` field, which asks nothing of a client that does not reconnect. */
-const sseEvents = <E>(bytes: Stream.Stream<Uint8Array, E>): Stream.Stream<Sse.Event, E> =>
+export const sseEvents = <E>(bytes: Stream.Stream<Uint8Array, E>): Stream.Stream<Sse.Event, E> =>
   Stream.suspend(() => {
     const events: Array<Sse.Event> = []
     const parser = Sse.makeParser((event) => event._tag === "Event" && events.push(event), { maxEventSize: Infinity })
@@ -161,6 +177,21 @@ export const makeReader = (
     }
   })
 
+  const outcome = (call: Representation): Effect.Effect<unknown, unknown> => {
+    const { status = 0 } = call
+    if ("problem" in call) return Effect.flatMap(problem.toAgentError(route, call.problem, status), Effect.fail)
+    const isError = status >= 400
+    const json = isError ? call.error : call.result
+    const candidates = withStatus(isError ? errors : successes, status).filter(
+      ({ content }) => (content === undefined) === (json === undefined)
+    )
+    if (candidates.length === 0) return Effect.fail(invalid(`status ${status} is no outcome of this method`))
+    const decode = (reply: Reply) => decodeOutcome(reply, json, call)
+    return isError
+      ? Effect.flatMap(errorAmong(candidates, decode), Effect.fail)
+      : run(Effect.firstSuccessOf(candidates.map(decode)))
+  }
+
   const readFrame = ({ data, event }: frames.Frame): Effect.Effect<unknown, unknown> => {
     if (event === "message") return run(streaming!.reply.codec.decode(data))
     if (event === "problem") return Effect.flatMap(problem.toAgentError(route, data), Effect.fail)
@@ -208,5 +239,5 @@ export const makeReader = (
     )
   })
 
-  return { accept: acceptOf(route.response), reply, accepted, stream }
+  return { accept: acceptOf(route.response), reply, accepted, outcome, stream }
 }

@@ -18,12 +18,12 @@ import { includes, spanOf } from "./statuses.ts"
 /** Any call can end in these, because a running agent can be given limits that its definition does not have. */
 const callStatuses = [409, 429, 500, 502, 503, 504, 508] as const
 
-const problemName = "AgentProblem"
+export const problemName = "AgentProblem"
 
 /** The schemas that the responses refer to by name. */
 export const ownSchemas = { [problemName]: problem.jsonSchema }
 
-const header = (name: string, description: string, type: string, required: boolean): HeaderShape => ({
+export const header = (name: string, description: string, type: string, required: boolean): HeaderShape => ({
   name,
   description,
   required,
@@ -51,6 +51,24 @@ const problemShape = (key: string, status?: problem.Status): Shape => ({
     }
   ]
 })
+
+const stockNameOf = (status: problem.Status): string => problem.catalogue[status][0].replaceAll(" ", "")
+
+/** A response that is only a problem. It is shared, unless it has a description of its own. */
+export const describeProblem = (status: problem.Status, describer: Describer, description?: string): object => {
+  const shape = problemShape(String(status), status)
+  return describer.share("responses", description === undefined ? stockNameOf(status) : undefined, {
+    description: description ?? shape.description,
+    headers: describeHeaders(problemName, [shape], {}, describer),
+    content: describeContent([shape], {}, describer)
+  })
+}
+
+/** The 202 of an operation whose calls can be resources. */
+export interface Accepting {
+  readonly shape: Shape
+  readonly links: NonNullable<Description["links"]>
+}
 
 const acceptedShape: Shape = {
   description: `The call was accepted, after \`Prefer: ${callOptions.noReply}\`.`,
@@ -156,7 +174,8 @@ const descriptionOf = ({ response }: Route, key: string, replies: ReadonlyArray<
 export const describeResponses = (
   route: Route,
   describer: Describer,
-  refusals: ReadonlyArray<problem.Status> | undefined
+  refusals: ReadonlyArray<problem.Status> | undefined,
+  accepting?: Accepting
 ): object => {
   const { errors, inherited, own, produces, stream, successes } = route.response
   const replies = [...successes, ...(stream ? [stream.reply] : []), ...errors]
@@ -190,14 +209,16 @@ export const describeResponses = (
     const status = problems.find((status) => String(status) === key)
     const shapes = [
       ...under.map(shapeOf),
+      ...(accepting && key === "202" ? [accepting.shape] : []),
       ...(accepts && key === "202" ? [acceptedShape] : []),
       ...(status !== undefined || (under.length === 0 && isRange(key)) ? [problemShape(key, status)] : [])
     ]
     const all = [...shapes, ...replies.filter((reply) => !under.includes(reply) && leadsTo(key, reply)).map(shapeOf)]
     const said = descriptionOf(route, key, under)
-    const links = Record.map(said.links ?? {}, ({ component, ...link }) => describer.share("links", component, link))
+    const allLinks = { ...(key === "202" ? accepting?.links : undefined), ...said.links }
+    const links = Record.map(allLinks, ({ component, ...link }) => describer.share("links", component, link))
     const isStock = all.length === 1 && [...inherited, own].every((level) => level[key] === undefined)
-    const stockName = status !== undefined && isStock ? problem.catalogue[status][0].replaceAll(" ", "") : undefined
+    const stockName = status !== undefined && isStock ? stockNameOf(status) : undefined
     return describer.share("responses", said.component ?? stockName, {
       description: said.description ?? paragraphs(shapes.map(({ description }) => description)) ?? "",
       headers: describeHeaders(route.label, all, said.headers ?? {}, describer),

@@ -88,10 +88,14 @@ const checkAgainst = (owner: string, description: Description, replies: Readonly
 export const isRange = (key: string): boolean => !/^\d+$/.test(key)
 
 /** The keys that a response can have without a reply: each stands for problems, or for the 202 of `send`. */
-const needsNoReply = (key: string): boolean =>
-  key in problem.catalogue || ["202", "4XX", "5XX", "default"].includes(key)
+const needsNoReply = (key: string, hasResources: boolean): boolean =>
+  key === "422" ? hasResources : key in problem.catalogue || ["202", "4XX", "5XX", "default"].includes(key)
 
-export const checkDescriptions = (label: string, { errors, inherited, own, stream, successes }: ResponseModel) => {
+export const checkDescriptions = (
+  label: string,
+  { errors, inherited, own, stream, successes }: ResponseModel,
+  hasResources: boolean
+) => {
   const replies = [...successes, ...errors, ...(stream ? [stream.reply] : [])]
   const ownerOf = (key: string) => `${label}, response ${key}`
   const check = (key: string, description: Description, replies: ReadonlyArray<Reply>) =>
@@ -104,7 +108,7 @@ export const checkDescriptions = (label: string, { errors, inherited, own, strea
   }
   for (const [key, description = {}] of Object.entries(own)) {
     const under = replies.filter(({ statuses }) => statuses.key === key)
-    if (under.length === 0 && !needsNoReply(key)) throw neverSent(label, key)
+    if (under.length === 0 && !needsNoReply(key, hasResources)) throw neverSent(label, key)
     check(key, description, under)
   }
   for (const { descriptions, statuses } of replies) {

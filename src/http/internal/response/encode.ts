@@ -30,13 +30,16 @@ const ownType = (label: string, reply: Reply, contentType: string): string => {
   throw new TypeError(`${label}: the reply's Content-Type must be ${allowed.join(" or ")}, but is ${contentType}`)
 }
 
-const makeWriter = ({ label }: Route, reply: Reply, accept: string | undefined): Writer => {
-  const { content, envelope, namesItsType, statuses } = reply
+/** From a body that is already encoded. */
+type Finisher = (status: number, encoded: unknown, own?: typedHeaders.Written) => Response
+
+const makeFinisher = ({ label }: Route, reply: Reply, accept: string | undefined): Finisher => {
+  const { content, namesItsType } = reply
   const format = formatFor(reply, accept)
   const varies = !namesItsType && content !== undefined && content.formats.length > 1
   const vary = varies ? { vary: "Accept" } : undefined
 
-  const toResponse = (status: number, encoded: unknown, own?: typedHeaders.Written): Response => {
+  return (status, encoded, own) => {
     const cookies = own?.cookies
     let headers: Record<string, string> | undefined = own === undefined ? vary : own.headers
     if (format === undefined) return HttpServerResponse.empty({ status, headers, cookies })
@@ -50,7 +53,9 @@ const makeWriter = ({ label }: Route, reply: Reply, accept: string | undefined):
     headers = { "content-disposition": download.toDisposition(download.nameOf(body)), ...headers }
     return HttpServerResponse.uint8Array(body, { status, contentType, headers, cookies })
   }
+}
 
+const makeWriter = ({ content, envelope, statuses }: Reply, toResponse: Finisher): Writer => {
   const encode = (body: unknown) => (content ? Effect.catchEager(content.codec.encode(body), Effect.die) : Effect.void)
   if (envelope === undefined) {
     return (value) => Effect.mapEager(encode(value), (encoded) => toResponse(statuses.of(value), encoded))
@@ -66,10 +71,18 @@ const accepted: Response = HttpServerResponse.empty({
   headers: { "preference-applied": callOptions.noReply }
 })
 
+/** Throws if the value is none of the method's successes. */
+export const successFor = ({ label, response: { successes } }: Route, value: unknown): Reply => {
+  const reply = successes.length === 1 ? successes[0] : successes.find(({ covers }) => covers(value))
+  if (reply === undefined) throw new TypeError(`${label}: the reply does not fit the method's success schema`)
+  return reply
+}
+
 /** The ways to answer one request. */
 export interface Responder {
   readonly accepted: Response
   readonly success: (value: unknown) => Effect.Effect<Response>
+  readonly encoded: (reply: Reply, ...parts: Parameters<Finisher>) => Response
   readonly stream: (source: Stream.Stream<unknown, unknown>) => streams.Sending
   readonly failure: (cause: Cause.Cause<unknown>) => Effect.Effect<Response>
 }
@@ -78,16 +91,13 @@ const makeResponder = (route: Route, accept: string | undefined): Responder | pr
   const { errors, produces, successes } = route.response
   const mediaType = produces.length === 0 ? "" : media.negotiate(accept, produces)
   if (mediaType === undefined) return problem.make(406, `Accept must allow ${produces.join(" or ")}`)
-  const writers = new Map([...successes, ...errors].map((reply) => [reply, makeWriter(route, reply, accept)]))
-  const anySuccess: Writer = (value) => {
-    const reply = successes.find(({ covers }) => covers(value))
-    return reply === undefined
-      ? Effect.die(new TypeError(`${route.label}: the reply does not fit the method's success schema`))
-      : writers.get(reply)!(value)
-  }
+  const finishers = new Map([...successes, ...errors].map((reply) => [reply, makeFinisher(route, reply, accept)]))
+  const writers = new Map(Array.from(finishers, ([reply, finish]) => [reply, makeWriter(reply, finish)]))
+  const anySuccess: Writer = (value) => Effect.suspend(() => writers.get(successFor(route, value))!(value))
   return {
     accepted,
     success: successes.length === 1 ? writers.get(successes[0]!)! : anySuccess,
+    encoded: (reply, ...parts) => finishers.get(reply)!(...parts),
     stream: (source) => streams.send(route, source, mediaType),
     failure: (cause) => recover(route, cause, (error, reply) => writers.get(reply)!(error), problem.toResponse)
   }

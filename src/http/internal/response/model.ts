@@ -160,6 +160,12 @@ const errorsOf = (declaration: Declaration): ReadonlyArray<Reply> => {
 
 const isFraming = (type: string): boolean => [media.sse, media.ndjson].includes(media.essence(type))
 
+/** In milliseconds. */
+export const keepAliveOf = ({ label, levels, options }: Declaration): number => {
+  const keepAlive = [...levels, options].findLast((level) => level.keepAlive !== undefined)?.keepAlive
+  return checks.timeout(label, "keepAlive", keepAlive) ?? 15_000
+}
+
 const streamOf = (declaration: Declaration): Streaming => {
   const { label, levels, method, options, wire } = declaration
   const all = alternativesOf(label, method.success)
@@ -171,7 +177,6 @@ const streamOf = (declaration: Declaration): Streaming => {
   }
   const nearest = [...levels, options]
   const framings = nearest.map(({ produces = [] }) => produces.filter(isFraming)).findLast(({ length }) => length > 0)
-  const keepAlive = nearest.findLast((level) => level.keepAlive !== undefined)?.keepAlive
   const description = annotations.descriptionOf(method.success.ast)
   return {
     reply: {
@@ -187,7 +192,7 @@ const streamOf = (declaration: Declaration): Streaming => {
       isForeign: false
     },
     framings: isBytes ? [] : (framings?.map(media.essence) ?? [media.sse, media.ndjson]),
-    keepAlive: Duration.millis(checks.timeout(label, "keepAlive", keepAlive) ?? 15_000)
+    keepAlive: Duration.millis(keepAliveOf(declaration))
   }
 }
 
@@ -208,7 +213,7 @@ const checkProduced = ({ label, options }: Declaration, types: ReadonlyArray<str
   if (range !== undefined) throw new TypeError(`${label}: to send ${range}, the reply needs a Content-Type header`)
 }
 
-export const compileResponse = (declaration: Declaration): ResponseModel => {
+export const compileResponse = (declaration: Declaration, hasResources = false): ResponseModel => {
   const { label, levels, method, options } = declaration
   for (const level of [...levels, options]) formats.checkProduces(label, level.produces)
   const stream = method.stream ? streamOf(declaration) : undefined
@@ -228,6 +233,6 @@ export const compileResponse = (declaration: Declaration): ResponseModel => {
     inherited: levels.flatMap(({ responses }) => (responses ? [responses as Descriptions] : [])),
     own: (options.responses as Descriptions | undefined) ?? {}
   }
-  checkDescriptions(label, model)
+  checkDescriptions(label, model, hasResources)
   return model
 }

@@ -26,6 +26,7 @@ export const catalogue = {
   409: ["Conflict", "The call was cancelled."],
   413: ["Content Too Large", "The body is over the server's limit."],
   415: ["Unsupported Media Type", "The body is not of a media type that the operation takes."],
+  422: ["Unprocessable Content", "The `Idempotency-Key` came first with another payload."],
   429: ["Too Many Requests", "The agent's mailbox is full. The call did not run."],
   500: ["Internal Server Error", "The call met a defect."],
   502: ["Bad Gateway", "A call that the handler made failed. The operation may have run in part."],

@@ -1,0 +1,106 @@
+/** The requests to an operation that ask for a resource: with `respond-async`, a key, or a callback. */
+import * as Effect from "effect/Effect"
+import type { HttpServerRequest } from "effect/http/HttpServerRequest"
+import * as HttpServerResponse from "effect/http/HttpServerResponse"
+import * as Result from "effect/Result"
+import type { Listener } from "../../../internal/model.ts"
+import type { Arguments, decoder } from "../request/decode.ts"
+import type { Endpoint } from "../request/mount.ts"
+import type { Captures } from "../request/paths.ts"
+import { type Preferences, preferencesOf } from "../request/prefer.ts"
+import { inCallersTrace } from "../request/trace.ts"
+import { negotiate, type Responder } from "../response/encode.ts"
+import * as problem from "../response/problem.ts"
+import type { Route } from "../route.ts"
+import { identity } from "../security/guard.ts"
+import { readUrl } from "./callbacks.ts"
+import type { Host } from "./host.ts"
+import { claimOf, readKey } from "./idempotency.ts"
+import { locationOf } from "./location.ts"
+import { callbackHeader, keyHeader } from "./model.ts"
+import { toResponse } from "./outcome.ts"
+import type { Resource } from "./resource.ts"
+
+/** How the server carries one route's requests to its agent. */
+export interface Carrier {
+  /** For a request that asks for no resource. */
+  readonly handle: Endpoint["handle"]
+  readonly decode: ReturnType<typeof decoder>
+  readonly start: (given: Arguments, kind: "fork" | "send", listener: Listener) => Effect.Effect<unknown, unknown>
+}
+
+const [keyName, callbackName] = [keyHeader.toLowerCase(), callbackHeader.toLowerCase()]
+
+const reused = problem.make(422, `This ${keyHeader} came first with another payload`)
+
+const faultsOf = (name: string, read: Result.Result<unknown, string>): ReadonlyArray<problem.Fault> =>
+  Result.isFailure(read) ? [{ in: "header", pointer: `/${name}`, detail: read.failure }] : []
+
+const readHeader = <A>(header: string | undefined, read: (header: string) => Result.Result<A, string>) =>
+  header === undefined ? Result.succeed(undefined) : read(header)
+
+/** Also for an answer to a request with no `Prefer`, or a cache would give it to one with. */
+const varyByPrefer = (response: HttpServerResponse.HttpServerResponse) =>
+  HttpServerResponse.setHeader(response, "vary", response.headers.vary ? `${response.headers.vary}, Prefer` : "Prefer")
+
+export const withResources = (host: Host, route: Route, carrier: Carrier): Endpoint["handle"] => {
+  const answer = Effect.fnUntraced(function* (
+    request: HttpServerRequest,
+    respond: Responder,
+    { isAsync, isNoReply, wait }: Preferences,
+    resource: Resource
+  ) {
+    const seconds = isAsync && !isNoReply && wait !== undefined ? host.allowedWait(wait) : undefined
+    if (!isAsync) yield* resource.until()
+    else if (seconds !== undefined) yield* host.waitFor(resource, seconds)
+    yield* resource.until(() => resource.isAccepted)
+    if (!isAsync || !resource.isAccepted) return yield* toResponse(resource.outcome!, respond)
+    if (isNoReply) return respond.accepted
+    if (seconds !== undefined && resource.isOver) {
+      const response = yield* toResponse(resource.outcome!, respond)
+      return HttpServerResponse.setHeader(response, "preference-applied", `wait=${seconds}`)
+    }
+    return resource.toResponse(202, {
+      location: locationOf(request, host.settings, resource.id),
+      "preference-applied": seconds === undefined ? "respond-async" : `respond-async, wait=${seconds}`
+    })
+  })
+
+  const serve = Effect.fnUntraced(function* (
+    request: HttpServerRequest,
+    captures: Captures,
+    respond: Responder,
+    preferences: Preferences
+  ) {
+    const key = readHeader(request.headers[keyName], readKey)
+    const callback = readHeader(request.headers[callbackName], (header) => readUrl(header, host.settings.callbacks))
+    const decoded = yield* Effect.result(carrier.decode(request, captures))
+    if (Result.isFailure(decoded) || Result.isFailure(key) || Result.isFailure(callback)) {
+      const faults = [...faultsOf(keyHeader, key), ...faultsOf(callbackHeader, callback)]
+      const refusal = Result.isFailure(decoded) ? decoded.failure : undefined
+      const isWhole = refusal !== undefined && (refusal.errors === undefined || faults.length === 0)
+      return problem.toResponse(isWhole ? refusal : problem.invalid([...faults, ...(refusal?.errors ?? [])]))
+    }
+    const owner = yield* identity
+    const given = decoded.success
+    const claim = key.success === undefined ? undefined : yield* claimOf(host.digest, route, owner, key.success, given)
+    const start = (listener: Listener) => carrier.start(given, preferences.isNoReply ? "send" : "fork", listener)
+    return yield* host.withResource({ request, route, owner, claim, callback: callback.success, start }, (resource) =>
+      resource.claim?.fingerprint === claim?.fingerprint
+        ? answer(request, respond, preferences, resource)
+        : Effect.succeed(problem.toResponse(reused))
+    )
+  })
+
+  const handle: Endpoint["handle"] = (request, captures) => {
+    const { headers } = request
+    const preferences = preferencesOf(headers.prefer)
+    const isAsked = (preferences.isAsync && !preferences.isNoReply) || keyName in headers || callbackName in headers
+    if (!isAsked) return carrier.handle(request, captures)
+    const respond = negotiate(route, request)
+    if ("status" in respond) return Effect.succeed(problem.toResponse(respond))
+    return inCallersTrace(request, Effect.catchCause(serve(request, captures, respond, preferences), respond.failure))
+  }
+
+  return (request, captures) => Effect.map(handle(request, captures), varyByPrefer)
+}
