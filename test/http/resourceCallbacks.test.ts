@@ -44,7 +44,8 @@ describe("a completion callback", () => {
       const { got, origin } = yield* receiver(ok)
       const { callBack, url } = yield* serving([`${origin}/`])
       yield* TestClock.adjust("1 hour")
-      for (const _ of [1, 2]) expect((yield* callBack(`${origin}/done?t=a%2Cb#x`, { "idempotency-key": "k" })).json).toBe(1)
+      for (const _ of [1, 2])
+        expect((yield* callBack(`${origin}/done?t=a%2Cb#x`, { "idempotency-key": "k" })).json).toBe(1)
       yield* eventually(() => got.length > 0)
       const { body, headers } = got[0]!
       const call = yield* AgentApi.verifyCallback({ secret, headers, body })
@@ -119,7 +120,9 @@ describe("a completion callback", () => {
   ] as const)("gives up on %d after %d attempts, and follows no redirect", ([status, attempts]) =>
     Effect.gen(function* () {
       const target = yield* receiver(ok)
-      const { got, origin } = yield* receiver((response) => response.writeHead(status, { location: target.origin }).end())
+      const { got, origin } = yield* receiver((response) =>
+        response.writeHead(status, { location: target.origin }).end()
+      )
       const { callBack, logs } = yield* serving([origin, target.origin], { attempts: 3, timeout })
       yield* callBack(`${origin}/token`)
       yield* ticking(() => logs.length > 0)
@@ -135,7 +138,11 @@ describe("a completion callback", () => {
       let dropped = 0
       const stalled = yield* receiver((response) => response.on("close", () => dropped++))
       const healthy = yield* receiver(ok)
-      const { callBack, logs } = yield* serving([stalled.origin, healthy.origin], { attempts: 1, concurrency: 2, backlog: 3 })
+      const { callBack, logs } = yield* serving([stalled.origin, healthy.origin], {
+        attempts: 1,
+        concurrency: 2,
+        backlog: 3
+      })
       for (const count of [1, 2, 3, 4]) expect((yield* callBack(stalled.origin)).json).toBe(count)
       yield* callBack(healthy.origin)
       yield* eventually(() => healthy.got.length === 1 && stalled.got.length >= 2)

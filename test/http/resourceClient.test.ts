@@ -20,7 +20,11 @@ const tickUntilFinished = (call: Call.Call) =>
 /** It strips the prefix `/outer`, and lets a test see, cut and answer the event streams. */
 const proxyTo = Effect.fnUntraced(function* (target: string) {
   const streams = new Set<ServerResponse>()
-  const control = { lastIds: [] as Array<unknown>, heard: "", answer: undefined as ((response: ServerResponse) => void) | undefined }
+  const control = {
+    lastIds: [] as Array<unknown>,
+    heard: "",
+    answer: undefined as ((response: ServerResponse) => void) | undefined
+  }
   const origin = yield* serveRaw((incoming: IncomingMessage, response) => {
     const { headers, method, url } = incoming
     if (url!.endsWith("/events")) {
@@ -29,7 +33,9 @@ const proxyTo = Effect.fnUntraced(function* (target: string) {
       if (control.answer !== undefined) return control.answer(response)
     }
     const onward = request(target + url!.slice("/outer".length), { method, headers, agent: false }, (answer) =>
-      answer.on("data", (chunk) => (control.heard += chunk)).pipe(response.writeHead(answer.statusCode!, answer.headers))
+      answer
+        .on("data", (chunk) => (control.heard += chunk))
+        .pipe(response.writeHead(answer.statusCode!, answer.headers))
     )
     incoming.pipe(onward.on("error", () => response.destroy()))
     response.on("close", () => onward.destroy())
@@ -67,16 +73,25 @@ describe("fork over HTTP", () => {
       const [patient, refused, hasty]: [Array<string>, Array<string>, Array<string>] = [[], [], []]
       yield* works.hold.fork(job)
       const leaving = yield* Effect.forkChild(works.hold.fork(job, hearing(hasty)))
-      yield* Effect.andThen(hasStats(({ pending }) => pending === 1), Fiber.interrupt(leaving))
+      yield* Effect.andThen(
+        hasStats(({ pending }) => pending === 1),
+        Fiber.interrupt(leaving)
+      )
       yield* hasStats(({ pending }) => pending === 0)
       const waiting = yield* Effect.forkChild(works.hold({ job: "b" }, hearing(patient)))
       yield* hasStats(({ pending }) => pending === 1)
       expect(yield* reasonOf(works.hold.send(job, hearing(refused)))).toBe("CapacityExceeded")
-      yield* Effect.andThen(release("a"), eventually(() => patient.includes("Executing")))
+      yield* Effect.andThen(
+        release("a"),
+        eventually(() => patient.includes("Executing"))
+      )
       yield* Fiber.interrupt(waiting)
       expect((yield* Agent.stats(local)).executing).toBe(0)
       expect(patient).toEqual(["Starting", "Pending", "Accepted", "Executing", "Cancelled"])
-      expect([refused, hasty]).toEqual([["Starting", "CapacityExceeded"], ["Starting", "CallerInterrupted"]])
+      expect([refused, hasty]).toEqual([
+        ["Starting", "CapacityExceeded"],
+        ["Starting", "CallerInterrupted"]
+      ])
     })
   )
 
@@ -100,14 +115,24 @@ describe("fork over HTTP", () => {
   it.effect.each([
     ["drops connections", (response: ServerResponse) => response.destroy(), "Unreachable"],
     ["never answers", () => {}, "Unreachable"],
-    ["falls silent", (response: ServerResponse) => response.writeHead(200, { "content-type": "text/event-stream" }).flushHeaders(), "Unreachable"],
-    ["is behind a gateway that has lost it", (response: ServerResponse) => response.writeHead(502).end(), "Unreachable"],
+    [
+      "falls silent",
+      (response: ServerResponse) => response.writeHead(200, { "content-type": "text/event-stream" }).flushHeaders(),
+      "Unreachable"
+    ],
+    [
+      "is behind a gateway that has lost it",
+      (response: ServerResponse) => response.writeHead(502).end(),
+      "Unreachable"
+    ],
     ["has forgotten the call", (response: ServerResponse) => response.writeHead(404).end(), "Unreachable"],
     ["refuses the credentials", (response: ServerResponse) => response.writeHead(401).end(), "Unauthorized"],
     ["sends a page", (response: ServerResponse) => response.end("<html>"), "InvalidResponse"]
   ] as const)("ends if the server %s", ([, answer, reason]) =>
     Effect.gen(function* () {
-      const { connect, url } = yield* open({ api: { keepAlive: reason === "Unreachable" ? "15 seconds" : "1000 days" } })
+      const { connect, url } = yield* open({
+        api: { keepAlive: reason === "Unreachable" ? "15 seconds" : "1000 days" }
+      })
       const proxy = yield* proxyTo(url)
       proxy.control.answer = answer
       const call = yield* (yield* connect(proxy.url)).hold.fork(job)

@@ -1,29 +1,59 @@
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect, it, vi } from "@effect/vitest"
 import { Effect, Redacted, Schema } from "effect"
 import { Agent, Method } from "effect-agents"
 import { AgentApi, Route } from "effect-agents/http"
 import { info, request } from "./harness.ts"
-import { documentOf, lint, makeAjv } from "./official.ts"
-import { expectDocumented, resolve } from "./truth.ts"
+import { documentOf, makeAjv } from "./official.ts"
+import { resolve } from "./truth.ts"
 import { apiOf, finished, key, later, open } from "./works.ts"
 
 const callbacks = { origins: ["https://hooks.example.com"], secret: Redacted.make("s".repeat(24)) }
 const options = { calls: { callbacks }, security: [{ key: [] }], servers: [{ url: "/" }] }
 const ann = { "x-key": "ann" }
 
+type Json = ReturnType<typeof documentOf>
+
+const validatorIn = ({ components }: Json, schema: object) => makeAjv().compile({ ...schema, components })
+
+const expectDocumented = (document: Json, responses: Json, answer: Effect.Success<ReturnType<typeof request>>) => {
+  const { content, headers = {} } = resolve(document, responses[answer.status])
+  const required = Object.keys(headers).filter((name) => headers[name].required)
+  expect(required.filter((name) => !answer.headers.has(name))).toEqual([])
+  if (answer.type === null) return
+  const validate = validatorIn(document, content[answer.type].schema)
+  const events = Array.from(answer.text.matchAll(/^data: (.*)/gm), ([, data]) => ({
+    event: "message",
+    data: JSON.parse(data!)
+  }))
+  for (const body of events.length > 0 ? events : [answer.json]) expect(validate(body) || validate.errors).toBe(true)
+}
+
 describe.each(["3.1", "3.0"] as const)("calls in the %s document", { timeout: 120_000 }, (version) => {
   it.effect("are what the server sends", () =>
     Effect.gen(function* () {
       const { api, call, url } = yield* open({ api: options, agent: { concurrency: 2 } })
       const document = documentOf(api, { version })
-      const check = Effect.fnUntraced(function* (path: string, verb: string, sent: ReturnType<typeof request>, status: number) {
+      const check = Effect.fnUntraced(function* (
+        path: string,
+        verb: string,
+        sent: ReturnType<typeof request>,
+        status: number
+      ) {
         const answer = yield* sent
         expect(answer.status).toBe(status)
         expectDocumented(document, document.paths[path][verb].responses, answer)
         return answer.json
       })
       const job = { job: "a" }
-      for (const [method, payload] of [["hold", job], ["jam", job], ["crash"], ["account"], ["print"], ["stamp"], ["login", { password: "" }]] as const) {
+      for (const [method, payload] of [
+        ["hold", job],
+        ["jam", job],
+        ["crash"],
+        ["account"],
+        ["print"],
+        ["stamp"],
+        ["login", { password: "" }]
+      ] as const) {
         const made = call(method, payload, { ...ann, ...later, "idempotency-key": "k" })
         const at = `${url}/calls/${(yield* check(`/Works/${method}`, "post", made, 202)).id}`
         yield* check("/calls/{id}", "get", request(at, { headers: ann }), 200)
@@ -42,33 +72,57 @@ describe.each(["3.1", "3.0"] as const)("calls in the %s document", { timeout: 12
     const document = documentOf(apiOf(options), { version })
     const { callbacks, parameters, responses } = document.paths["/Works/hold"].post
     const resolved = (object: object) => Object.values(object).map((each) => resolve(document, each))
-    expect(resolved(parameters).map(({ name }) => name).slice(3)).toEqual(["Prefer", "Idempotency-Key", "Agent-Callback"])
+    expect(
+      resolved(parameters)
+        .map(({ name }) => name)
+        .slice(3)
+    ).toEqual(["Prefer", "Idempotency-Key", "Agent-Callback"])
     expect(resolved(responses[202].links)).toEqual(
-      ["get", "events", "cancel"].map((name) => ({ operationId: `AgentCalls.${name}`, parameters: { id: "$response.body#/id" } }))
+      ["get", "events", "cancel"].map((name) => ({
+        operationId: `AgentCalls.${name}`,
+        parameters: { id: "$response.body#/id" }
+      }))
     )
     const { requestBody } = callbacks.callFinished["{$request.header.Agent-Callback}"].post
     expect(requestBody.content).toEqual(responses[202].content)
-    const fits = makeAjv().compile({ $ref: "#/components/schemas/AgentCall", components: document.components })
+    const fits = validatorIn(document, { $ref: "#/components/schemas/AgentCall" })
     const call = { id: "1", agent: "Works", state: "Finished", times: { created: "2020-01-01T00:00:00Z" }, result: 1 }
     expect(["count", "hold"].map((method) => fits({ ...call, method }))).toEqual([true, false])
-    for (const name of ["lines", "plain"]) expect(JSON.stringify(document.paths[`/Works/${name}`])).not.toContain("Idempotency")
+    for (const name of ["lines", "plain"])
+      expect(JSON.stringify(document.paths[`/Works/${name}`])).not.toContain("Idempotency")
     expect(JSON.stringify(documentOf(apiOf({}), { version }))).not.toContain("Agent-Callback")
   })
 
   it("pass Redocly's recommended rules", async () => {
-    const problems = await lint(documentOf(apiOf(options), { version }))
+    vi.stubEnv("REDOCLY_TELEMETRY", "off")
+    const redocly = await import("@redocly/openapi-core")
+    const found = await redocly.lintFromString({
+      source: JSON.stringify(documentOf(apiOf(options), { version })),
+      config: await redocly.createConfig({ extends: ["recommended"] })
+    })
+    const problems = found.map(({ location, ruleId }) => `${ruleId} ${location[0]?.pointer}`)
     // The agent of these tests has no summaries and no licence.
-    expect(problems.filter((problem) => !/(info-license|tag-description|operation-summary #\/paths\/~1Works)/.test(problem))).toEqual([])
+    expect(
+      problems.filter((problem) => !/(info-license|tag-description|operation-summary #\/paths\/~1Works)/.test(problem))
+    ).toEqual([])
   })
 })
 
 it("a group's document has the operations on calls only for its own", () => {
-  const reply = (identifier: string) => Method.make({ success: Schema.Struct({ n: Schema.Int }).annotate({ identifier }) })
+  const reply = (identifier: string) =>
+    Method.make({ success: Schema.Struct({ n: Schema.Int }).annotate({ identifier }) })
   class Front extends Agent.Service<Front>()("Front", { ask: reply("Answer") }) {}
-  class Back extends Agent.Service<Back>()("Back", { audit: reply("Secret").pipe(Route.configure({ security: [{ key: ["admin"] }] })) }) {}
+  class Back extends Agent.Service<Back>()("Back", {
+    audit: reply("Secret").pipe(Route.configure({ security: [{ key: ["admin"] }] }))
+  }) {}
   class Side extends Agent.Service<Side>()("Side", { ping: Method.make() }) {}
   const groups = { front: { agents: [Front] }, side: { agents: [Side] } }
-  const api = AgentApi.make({ info, agents: [{ calls: true, agents: [Front, Back] }, Side], securitySchemes: { key }, groups })
+  const api = AgentApi.make({
+    info,
+    agents: [{ calls: true, agents: [Front, Back] }, Side],
+    securitySchemes: { key },
+    groups
+  })
   expect(documentOf(api).paths["/calls/{id}"].get.security).toEqual([{}, { key: ["admin"] }])
   const front = documentOf(api, { group: "front" })
   expect(Object.keys(front.paths)).toEqual(["/Front/ask", "/calls/{id}", "/calls/{id}/events"])

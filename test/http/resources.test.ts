@@ -61,7 +61,11 @@ describe("Prefer: respond-async", () => {
   ] as const)("reads %s", ([prefer, status, applied]) =>
     Effect.gen(function* () {
       const { headers, ...answer } = yield* (yield* open()).call("count", { of: 1 }, { prefer })
-      expect([answer.status, headers.get("preference-applied"), headers.get("vary")]).toEqual([status, applied, "Prefer"])
+      expect([answer.status, headers.get("preference-applied"), headers.get("vary")]).toEqual([
+        status,
+        applied,
+        "Prefer"
+      ])
       expect(headers.has("location")).toBe(applied === "respond-async")
     })
   )
@@ -115,7 +119,10 @@ describe("Prefer: respond-async", () => {
   it.effect("has a Location that is right under a router's prefix and behind a proxy", () =>
     Effect.gen(function* () {
       const locate = Effect.fnUntraced(function* (calls: AgentApi.CallSettings, headers = {}) {
-        const mounted = Layer.effect(HttpRouter.HttpRouter, HttpRouter.HttpRouter.useSync((router) => router.prefixed("/api")))
+        const mounted = Layer.effect(
+          HttpRouter.HttpRouter,
+          HttpRouter.HttpRouter.useSync((router) => router.prefixed("/api"))
+        )
         const routes = AgentApi.layer(apiOf({ prefix: "/v1", calls }))
         const url = yield* listen(Layer.provide(routes, [mounted, Works.toLayer(makeHandlers().handlers)]))
         const made = yield* post(`${url}/api/v1/Works/hold?x=/y`, job, { ...later, ...headers })
@@ -136,11 +143,18 @@ describe("a call", () => {
     const logs: Array<unknown> = []
     return Effect.gen(function* () {
       const { begin } = yield* open()
-      expect(yield* finished(yield* begin("jam", job))).toMatchObject({ status: 409, error: { _tag: "Jammed", job: "a" } })
+      expect(yield* finished(yield* begin("jam", job))).toMatchObject({
+        status: 409,
+        error: { _tag: "Jammed", job: "a" }
+      })
       expect((yield* finished(yield* begin("account"))).result).toEqual({ name: "ann" })
       const crashed = yield* begin("crash")
       yield* finished(crashed)
-      expect((yield* finished(crashed)).problem).toEqual({ type: "about:blank", title: "Internal Server Error", status: 500 })
+      expect((yield* finished(crashed)).problem).toEqual({
+        type: "about:blank",
+        title: "Internal Server Error",
+        status: 500
+      })
       expect(logs).toEqual([["Works.crash met a defect"]])
     }).pipe(Effect.provide(Logger.layer([Logger.make(({ message }) => logs.push(message))])))
   })
@@ -168,7 +182,9 @@ describe("a call", () => {
         Array.from(text.matchAll(/^id: (\d)\ndata: (.*)\n\n/gm), ([, id, data]) => `${id} ${JSON.parse(data!).state}`)
       const live = yield* Effect.promise(() => fetch(url))
       let text = ""
-      const read = live.body!.pipeThrough(new TextDecoderStream()).pipeTo(new WritableStream({ write: (chunk) => void (text += chunk) }))
+      const read = live
+        .body!.pipeThrough(new TextDecoderStream())
+        .pipeTo(new WritableStream({ write: (chunk) => void (text += chunk) }))
       yield* eventually(Effect.map(TestClock.adjust("15 seconds"), () => text.split(": keep-alive").length > 2))
       expect(eventsIn(text)).toEqual(["0 Starting", "2 Accepted"])
       expect([(yield* after("4")).status, (yield* after("x")).status]).toEqual([400, 400])
@@ -189,19 +205,35 @@ describe("a call", () => {
       const url = yield* listen(Layer.provide(AgentApi.layer(api), [...agents]))
       const { id } = (yield* post(`${url}/Works/hold`, job, { ...later, "x-key": "ann" })).json
       const seenBy = (who: string | undefined, id: string) =>
-        Effect.forEach([["GET", ""], ["GET", "/events"], ["DELETE", ""]] as const, ([method, path]) =>
-          Effect.map(request(`${url}/calls/${id}${path}`, { method, headers: who ? { "x-key": who } : {} }), ({ headers, status, text }) => ({
-            status,
-            text,
-            headers: [...headers.keys()]
-          }))
+        Effect.forEach(
+          [
+            ["GET", ""],
+            ["GET", "/events"],
+            ["DELETE", ""]
+          ] as const,
+          ([method, path]) =>
+            Effect.map(
+              request(`${url}/calls/${id}${path}`, { method, headers: who ? { "x-key": who } : {} }),
+              ({ headers, status, text }) => ({
+                status,
+                text,
+                headers: [...headers.keys()]
+              })
+            )
         )
-      for (const [who, status] of [["bob", 404], ["ann:idle", 404], ["nobody", 401], [undefined, 401]] as const) {
+      for (const [who, status] of [
+        ["bob", 404],
+        ["ann:idle", 404],
+        ["nobody", 401],
+        [undefined, 401]
+      ] as const) {
         const seen = yield* seenBy(who, id)
         expect(seen.map(({ status }) => status)).toEqual([status, status, status])
         expect(seen).toEqual(yield* seenBy(who, "0".repeat(32)))
       }
-      expect((yield* request(`${url}/calls/${id}`, { headers: { "x-key": "ann:renewed" } })).json.state).toBe("Executing")
+      expect((yield* request(`${url}/calls/${id}`, { headers: { "x-key": "ann:renewed" } })).json.state).toBe(
+        "Executing"
+      )
     })
   )
 })
@@ -269,7 +301,13 @@ describe("Idempotency-Key", () => {
         text,
         [...headers].filter(([name]) => name !== "date")
       ]
-      for (const [method, payload] of [["jam", job], ["account"], ["print"], ["stamp"], ["login", { password: "a" }]] as const) {
+      for (const [method, payload] of [
+        ["jam", job],
+        ["account"],
+        ["print"],
+        ["stamp"],
+        ["login", { password: "a" }]
+      ] as const) {
         yield* call(method, payload, keyed("k", later))
         expect(seen(yield* call(method, payload, keyed("k")))).toEqual(seen(yield* call(method, payload)))
       }
@@ -300,10 +338,17 @@ describe("Idempotency-Key", () => {
       class Keyed extends Agent.keyed(Works, Schema.String) {}
       const { handlers } = makeHandlers()
       const api = apiOf({ security: [{ key: [] }], agents: [Keyed] } as never)
-      const url = yield* listen(Layer.provide(AgentApi.layer(api), Keyed.toLayer(() => handlers)) as never)
+      const url = yield* listen(
+        Layer.provide(
+          AgentApi.layer(api),
+          Keyed.toLayer(() => handlers)
+        ) as never
+      )
       const count = (who: string, at: string) =>
         Effect.map(post(`${url}/Works/${at}/count`, { of: 1 }, keyed("k", { "x-key": who })), ({ json }) => json)
-      expect(yield* Effect.all([count("ann", "x"), count("bob", "x"), count("ann", "y"), count("ann", "x")])).toEqual([1, 2, 3, 1])
+      expect(yield* Effect.all([count("ann", "x"), count("bob", "x"), count("ann", "y"), count("ann", "x")])).toEqual([
+        1, 2, 3, 1
+      ])
       yield* TestClock.adjust("1 hour")
       expect(yield* count("ann", "x")).toBe(4)
     })
@@ -326,14 +371,18 @@ describe("Idempotency-Key", () => {
     Effect.gen(function* () {
       const { begin, call, release } = yield* open({ agent: { capacity: { accepted: 1, pending: 0 } } })
       const busy = yield* begin("hold", job)
-      expect([(yield* call("count", {}, keyed("k"))).status, (yield* call("count", { of: 1 }, keyed("k"))).status]).toEqual([400, 429])
+      expect([
+        (yield* call("count", {}, keyed("k"))).status,
+        (yield* call("count", { of: 1 }, keyed("k"))).status
+      ]).toEqual([400, 429])
       yield* Effect.andThen(release("a"), finished(busy))
       expect((yield* call("count", { of: 2 }, keyed("k"))).json).toBe(1)
       for (const key of ["", '""', "a, b", '"a', "é", "k".repeat(256)]) {
         const { errors } = (yield* call("count", {}, keyed(key))).json
         expect(errors).toMatchObject([{ in: "header", pointer: "/Idempotency-Key" }, { pointer: "/of" }])
       }
-      for (const key of ['"a, \\"b"', "k".repeat(255)]) expect((yield* call("count", { of: 1 }, keyed(key))).status).toBe(200)
+      for (const key of ['"a, \\"b"', "k".repeat(255)])
+        expect((yield* call("count", { of: 1 }, keyed(key))).status).toBe(200)
     })
   )
 })
@@ -344,7 +393,9 @@ describe("the definition", () => {
   const secret = Redacted.make("s".repeat(24))
 
   it("can opt in one route alone", () => {
-    const { paths } = AgentApi.document(withRoute(Method.make().pipe(Route.configure({ calls: true })), { byDefault: false }))
+    const { paths } = AgentApi.document(
+      withRoute(Method.make().pipe(Route.configure({ calls: true })), { byDefault: false })
+    )
     expect(Object.keys(paths)).toEqual(["/A/m", "/A/other", "/calls/{id}", "/calls/{id}/events"])
     expect(["m", "other"].map((name) => "422" in paths[`/A/${name}`]!.post!.responses!)).toEqual([true, false])
   })
@@ -364,12 +415,12 @@ describe("the definition", () => {
 
   it("refuses a route that cannot have resources, or is in their way", () => {
     expect(() => withRoute(Method.make({ stream: true }).pipe(Route.configure({ calls: true })))).toThrow("a stream")
-    expect(() => withRoute(Method.make({ payload: { id: Schema.String } }).pipe(Route.get("/calls/{id}")), true)).toThrow(
-      "are both GET /calls/{id}"
-    )
+    expect(() =>
+      withRoute(Method.make({ payload: { id: Schema.String } }).pipe(Route.get("/calls/{id}")), true)
+    ).toThrow("are both GET /calls/{id}")
     const params = { key: { in: "header", name: "idempotency-key" } } as const
-    expect(() => withRoute(Method.make({ payload: { key: Schema.String } }).pipe(Route.configure({ params })), true)).toThrow(
-      "needs calls: false"
-    )
+    expect(() =>
+      withRoute(Method.make({ payload: { key: Schema.String } }).pipe(Route.configure({ params })), true)
+    ).toThrow("needs calls: false")
   })
 })

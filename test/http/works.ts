@@ -43,9 +43,10 @@ export const makeHandlers = () => {
     jam: ({ job }) => Effect.fail(new Jammed({ job })),
     crash: () => Effect.die(new Error("the fuse is blown")),
     account: () => Effect.succeed({ name: "ann", password: "hunter2" }),
-    print: () => Effect.succeed(Reply.download(Uint8Array.of(0, 255), "page.bin")),
+    print: () => Effect.succeed(Reply.named(Uint8Array.of(0, 255), "page.bin")),
     stamp: () => Effect.succeed(HttpApiSchema.withHeaders({ body: new Date(0), headers: { "x-serial": 7 } })),
-    scan: ({ file, job }) => Effect.map(Effect.andThen(hold(job), Effect.orDie(file.bytes)), (bytes) => new TextDecoder().decode(bytes)),
+    scan: ({ file, job }) =>
+      Effect.map(Effect.andThen(hold(job), Effect.orDie(file.bytes)), (bytes) => new TextDecoder().decode(bytes)),
     lines: () => Stream.make(1),
     plain: () => Effect.void
   })
@@ -97,11 +98,10 @@ export const open = Effect.fnUntraced(function* (setup: Setup = {}) {
   const begin = (method: string, payload?: unknown, headers?: Record<string, string>) =>
     Effect.map(call(method, payload, { ...later, ...headers }), (answer) => url + answer.headers.get("location")!)
   const connect = (baseUrl = url, credential?: string) =>
-    AgentApi.layerClient(api, Works, { baseUrl, credentials: { key: credential ? Redacted.make(credential) : undefined } }).pipe(
-      Layer.provide(FetchHttpClient.layer),
-      Layer.build,
-      Effect.map(Context.get(Works))
-    )
+    AgentApi.layerClient(api, Works, {
+      baseUrl,
+      credentials: { key: credential ? Redacted.make(credential) : undefined }
+    }).pipe(Layer.provide(FetchHttpClient.layer), Layer.build, Effect.map(Context.get(Works)))
   const hasStats = (isSo: (stats: Agent.Stats) => boolean) => eventually(Effect.map(Agent.stats(local), isSo))
   return { api, routes, url, stop, local, started, release, call, begin, connect, hasStats }
 })

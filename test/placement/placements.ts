@@ -71,7 +71,7 @@ const limits = { priority: 10 }
 
 const overHttp = Effect.fnUntraced(function* (options: Options) {
   const { close, home } = yield* inProcess(options)
-  const api = AgentApi.make({ info, agents: [Desk] })
+  const api = AgentApi.make({ info, agents: [Desk], calls: true })
   const routes = AgentApi.layer(api, { docs: false, limits }).pipe(Layer.provide(Layer.succeed(Desk, home)))
   const [baseUrl, cut] = yield* closable(listen(routes))
   const client = AgentApi.layerClient(api, Desk, { baseUrl }).pipe(Layer.provide(FetchHttpClient.layer))
@@ -79,7 +79,7 @@ const overHttp = Effect.fnUntraced(function* (options: Options) {
 })
 
 const servedByKey = Effect.fnUntraced(function* ({ close, desks, home }: Effect.Success<ReturnType<typeof keyed>>) {
-  const api = AgentApi.make({ info, agents: [Desks] })
+  const api = AgentApi.make({ info, agents: [Desks], calls: true })
   const routes = AgentApi.layer(api, { docs: false, limits }).pipe(Layer.provide(Layer.succeed(Desks, desks)))
   const [baseUrl, cut] = yield* closable(listen(routes))
   const client = AgentApi.layerClient(api, Desks, { baseUrl }).pipe(Layer.provide(FetchHttpClient.layer))

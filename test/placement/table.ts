@@ -15,8 +15,8 @@ type Row = readonly [title: string, string, string, string, string, string]
 /** Each "no" fails with `Unsupported`. */
 // prettier-ignore
 export const table = {
-  fork:         ["`fork`, and `Call.join`, `await`, `awaitState`, `listen`, `cancel`", "yes", "yes", "no", "yes", "yes"],
-  listener:     ["A call's `listener` option", "yes", "yes", "no", "yes", "yes"],
+  fork:         ["`fork`, and `Call.join`, `await`, `awaitState`, `listen`, `cancel`", "yes", "yes", "yes", "yes", "yes"],
+  listener:     ["A call's `listener` option", "yes", "yes", "yes", "yes", "yes"],
   steering:     ["Other `Call.*` on a forked call", "yes", "yes", "no", "yes", "no"],
   control:      ["`Agent.*`", "yes", "yes", "no", "yes", "no"],
   ownClient:    ["A handler's own client", "yes", "no", "yes", "yes", "yes"],
