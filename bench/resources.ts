@@ -25,7 +25,11 @@ const heap = async (): Promise<number> => {
 }
 
 const serve = (count: number) => {
-  const api = AgentApi.make({ info: { title: "Texts", version: "1" }, agents: [Texts], calls: { retention: { count } } })
+  const api = AgentApi.make({
+    info: { title: "Texts", version: "1" },
+    agents: [Texts],
+    calls: { retention: { count } }
+  })
   const agent = Texts.toLayer({ measure: ({ text }) => Effect.succeed(text.length) })
   const { dispose, handler } = HttpRouter.toWebHandler(Layer.provide(AgentApi.layer(api, { docs: false }), agent), {
     disableLogger: true

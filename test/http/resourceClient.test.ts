@@ -1,11 +1,12 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Fiber } from "effect"
+import { Effect, Fiber, Layer } from "effect"
 import { Agent, type AgentError, Call } from "effect-agents"
-import { Body, Reply } from "effect-agents/http"
+import { AgentApi, Body, Reply } from "effect-agents/http"
 import { TestClock } from "effect/testing"
 import { type IncomingMessage, request, type ServerResponse } from "node:http"
 import { vi } from "vitest"
-import { closable, eventually, Jammed, open, serveRaw } from "./works.ts"
+import { listen } from "./harness.ts"
+import { closable, eventually, Jammed, open, serveRaw, Works } from "./works.ts"
 
 vi.setConfig({ testTimeout: 60_000 })
 
@@ -92,6 +93,17 @@ describe("fork over HTTP", () => {
         ["Starting", "CapacityExceeded"],
         ["Starting", "CallerInterrupted"]
       ])
+    })
+  )
+
+  it.effect("goes through a server whose agent is itself a client", () =>
+    Effect.gen(function* () {
+      const { api, connect, release } = yield* open()
+      const front = yield* listen(Layer.provide(AgentApi.layer(api), Layer.succeed(Works, yield* connect())))
+      const works = yield* connect(front)
+      const [scan, held] = [yield* works.scan.fork({ ...job, file: Body.file("text") }), yield* works.hold.fork(job)]
+      expect([yield* Call.cancel(held), held.completion]).toEqual([true, "Cancelled"])
+      expect(yield* Effect.andThen(release("a"), Call.join(scan))).toBe("text")
     })
   )
 
