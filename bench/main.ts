@@ -5,13 +5,16 @@ import { parseArgs } from "node:util"
 import { calls } from "./calls/suite.ts"
 import { cluster } from "./cluster/suite.ts"
 import { http } from "./http/suite.ts"
+import { inspector } from "./inspector.ts"
 import { keys } from "./keys.ts"
 import { resources } from "./resources.ts"
 import { type Suite, toMarkdown } from "./suite.ts"
 import { testing } from "./testing.ts"
 import { worker } from "./worker/suite.ts"
 
-const suites = new Map<string, Suite>(Object.entries({ calls, cluster, http, keys, resources, testing, worker }))
+const suites = new Map<string, Suite>(
+  Object.entries({ calls, cluster, http, inspector, keys, resources, testing, worker })
+)
 
 const { positionals, values } = parseArgs({
   allowPositionals: true,

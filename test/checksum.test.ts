@@ -298,6 +298,8 @@ describe("ending", () => {
     const [, url] = await said(run, /(http:\S+)\/docs/)
 
     expect(await (await fetch(`${url}/docs`)).text()).toContain("swagger-ui")
+    const state = await fetch(`${url}/inspector/state`, { headers: { "x-inspector": "1" } })
+    expect(await state.text()).toContain('"name":"Hasher"')
     const duplicates = await fetch(`${url}/Catalogue/duplicates`, { method: "POST" })
     expect(await duplicates.json()).toEqual([{ sha256: run.stdout.slice(0, 64), size: 4, paths: ["./a", "./b"] }])
 

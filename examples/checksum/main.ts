@@ -30,7 +30,7 @@ const parameters = {
     Flag.optional
   ),
   serve: Flag.Boolean("serve").pipe(
-    Flag.withDescription("Keep serving the catalogue and /docs afterwards"),
+    Flag.withDescription("Keep serving the catalogue, /docs and /inspector afterwards"),
     Flag.withDefault(false)
   ),
   port: Flag.Int("port").pipe(
@@ -44,18 +44,20 @@ const checksum = Effect.fnUntraced(function* (dir: string, serve: boolean) {
   const root = Buffer.from(dir)
   yield* attempt(root, fs.stat)
 
+  const url = yield* HttpServer.addressFormattedWith(Effect.succeed)
+  if (serve) yield* Console.error(`Watch the agents at ${url}/inspector`)
+
   const mailboxes = yield* watchMailboxes
   const failures = yield* Effect.raceFirst(checksumTree(root), report.progress)
   if (failures > 0) process.exitCode = 1
 
-  const url = yield* HttpServer.addressFormattedWith(Effect.succeed)
   yield* report.totals(failures)
   yield* report.agents(mailboxes)
   yield* report.duplicates(url).pipe(Effect.provide(layerRemoteCatalogue(url)))
   yield* report.operations
 
   if (serve) {
-    yield* Console.error(`\nServing ${url}/docs until Ctrl-C`)
+    yield* Console.error(`\nServing ${url}/docs and ${url}/inspector until Ctrl-C`)
     return yield* Effect.never
   }
 }, Effect.scoped)

@@ -3,14 +3,17 @@ import * as NodeHttpClient from "@effect/platform-node/NodeHttpClient"
 import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
 import { Layer } from "effect"
 import { AgentApi } from "effect-agents/http"
+import { Inspector } from "effect-agents/inspector"
 import { HttpRouter, type HttpServer, type HttpServerError } from "effect/http"
 import { createServer } from "node:http"
 import { Catalogue } from "./Catalogue.ts"
 
 export const api = AgentApi.make({ info: { title: "Checksum catalogue", version: "1.0.0" }, agents: [Catalogue] })
 
+const routes = Layer.merge(AgentApi.layer(api), Inspector.layer())
+
 export const layerServer = (port: number): Layer.Layer<HttpServer.HttpServer, HttpServerError.ServeError, Catalogue> =>
-  HttpRouter.serve(AgentApi.layer(api), { disableLogger: true, disableListenLog: true }).pipe(
+  HttpRouter.serve(routes, { disableLogger: true, disableListenLog: true }).pipe(
     Layer.provideMerge(NodeHttpServer.layer(createServer, { host: "127.0.0.1", port }))
   )
 

@@ -1,0 +1,125 @@
+/** Calls as plain data. Whatever comes from a payload, a key or an outcome goes through `texts` alone. */
+import * as Cause from "effect/Cause"
+import * as Exit from "effect/Exit"
+import * as Predicate from "effect/Predicate"
+import { CallRecord, type Outcome } from "../../internal/call.ts"
+import { isAgentError } from "../../internal/errors.ts"
+import { Instance } from "../../internal/instances.ts"
+import type { Kernel } from "../../internal/kernel.ts"
+import type { WaitsFor } from "../../internal/model.ts"
+import { Run } from "../../internal/run.ts"
+import { Accepted, Executing } from "../../internal/stage.ts"
+import { isLocked } from "./control.ts"
+import type { CallDetail, CallLink, CallView } from "./protocol.ts"
+import type { Policy } from "./settings.ts"
+import { show } from "./show.ts"
+
+const stepsIntoMailbox = 2048
+
+/** Up to `limit` of the oldest calls that run, and as many that wait. */
+export const liveCalls = ({ mailbox, running }: Kernel, limit: number): Array<CallRecord> => {
+  const calls = new Set<CallRecord>()
+  for (let run = running.head; run !== undefined && calls.size < limit; run = run.next) {
+    if (run.call !== undefined) calls.add(run.call)
+  }
+  const wanted = calls.size + Math.min(limit, mailbox.queued + mailbox.pending)
+  let call = mailbox.first
+  for (let steps = 0; call !== undefined && calls.size < wanted && steps < stepsIntoMailbox; steps++) {
+    if (call.stage < Executing && !call.site.isMark) calls.add(call)
+    call = call.later
+  }
+  if (mailbox.firstPending !== undefined) calls.add(mailbox.firstPending)
+  return [...calls]
+}
+
+export const keyOf = ({ keeper }: Kernel): string | null => (keeper instanceof Instance ? show(keeper.key, 200) : null)
+
+const errorOf = (exit: Outcome | undefined): unknown =>
+  exit?._tag === "Failure" ? exit.cause.reasons.find(Cause.isFailReason)?.error : undefined
+
+const tagOf = (error: unknown): string | null => {
+  if (isAgentError(error)) return error.reason._tag
+  return Predicate.hasProperty(error, "_tag") && Predicate.isString(error._tag) ? error._tag.slice(0, 100) : null
+}
+
+const outcomeOf = (exit: Outcome): CallView["outcome"] =>
+  Exit.isSuccess(exit) ? "success" : Exit.hasDies(exit) ? "defect" : Exit.hasFails(exit) ? "error" : "interrupt"
+
+export const viewOf = (call: CallRecord): CallView => ({
+  id: call.id,
+  agent: call.agent,
+  method: call.method,
+  state: call.state,
+  completion: call.completion ?? null,
+  outcome: call.exit === undefined ? null : outcomeOf(call.exit),
+  errorTag: tagOf(errorOf(call.exit)),
+  isAbandoned: call.isFinished && call.run !== undefined,
+  created: call.created,
+  accepted: call.accepted ?? null,
+  started: call.started ?? null,
+  finished: call.finished ?? null
+})
+
+const phrases: Record<WaitsFor["_tag"], string> = {
+  Admission: "room in the mailbox",
+  Barrier: "a barrier",
+  EarlierCalls: "earlier calls",
+  Resume: "the agent to be resumed",
+  MethodLimit: "its method's concurrency limit",
+  Task: "a free task",
+  Call: "a call",
+  Idle: "an agent to be idle",
+  Consumer: "its stream's consumer"
+}
+
+const waitOf = (call: CallRecord): WaitsFor | undefined => {
+  const { isPaused, mailbox } = call.site.kernel
+  // The exact answer sorts the whole queue into lanes.
+  if (call.stage !== Accepted || mailbox.queued <= stepsIntoMailbox) return call.waitsFor
+  return { _tag: isPaused ? "Resume" : "EarlierCalls" }
+}
+
+const resultOf = (exit: Outcome): string =>
+  Exit.isSuccess(exit)
+    ? show(exit.value)
+    : exit.cause.reasons
+        .slice(0, 4)
+        .map((why) => (why._tag === "Fail" ? show(why.error) : why._tag === "Die" ? show(why.defect) : "Interrupted"))
+        .join("\n")
+
+const textsOf = (call: CallRecord): CallDetail["texts"] => {
+  const key = keyOf(call.site.kernel)
+  // It may have a bare secret where its schema wants a `Redacted` one.
+  if (call.completion === "Failed" && tagOf(errorOf(call.exit)) === "InvalidPayload") {
+    return { key, payload: "<hidden, because it does not fit its schema>", result: null }
+  }
+  return { key, payload: show(call.payload), result: call.exit === undefined ? null : resultOf(call.exit) }
+}
+
+/** `onLink` is told of the other calls that the detail names. */
+export const detailOf = (call: CallRecord, policy: Policy, onLink?: (call: CallRecord) => void): CallDetail => {
+  const linkTo = (other: unknown): CallLink | null => {
+    if (!(other instanceof CallRecord) || other.site.isMark) return null
+    onLink?.(other)
+    return { id: other.id, name: other.toString() }
+  }
+  const wait = waitOf(call)
+  const caller = call.caller?.actor
+  return {
+    ...viewOf(call),
+    priority: call.priority,
+    isReentry: call.isReentry,
+    isOneWay: call.isOneWay,
+    isStopping: call.run?.stopping !== undefined,
+    isLocked: isLocked(call.site.kernel, policy),
+    waitsFor:
+      wait === undefined
+        ? null
+        : {
+            what: wait._tag === "Idle" ? `${wait.agent} to be idle` : phrases[wait._tag],
+            call: "call" in wait ? linkTo(wait.call) : null
+          },
+    caller: caller instanceof Run ? linkTo(caller.call) : null,
+    texts: policy.payloads ? textsOf(call) : null
+  }
+}

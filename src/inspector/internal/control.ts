@@ -1,0 +1,50 @@
+/** The changes that a viewer may ask for. None waits for a handler, which may be the one that is stuck. */
+import * as Equal from "effect/Equal"
+import * as Redacted from "effect/Redacted"
+import { Cancelled } from "../../internal/errors.ts"
+import type { Kernel } from "../../internal/kernel.ts"
+import type { Observatory } from "./observatory.ts"
+import type { Policy } from "./settings.ts"
+
+export const actions = ["cancel", "abandon", "pause", "resume"] as const
+
+type Result = { readonly subject: string } | { readonly status: 403 | 404 | 409; readonly detail: string }
+
+export const isLocked = ({ lock }: Kernel, { lockKeys }: Policy): boolean =>
+  lock !== undefined &&
+  !lockKeys.some((key) => (Redacted.isRedacted(key) ? Equal.equals(key, lock.key) : Object.is(key, lock.key)))
+
+const locked = ({ name }: Kernel): Result => ({
+  status: 403,
+  detail: `${name} is locked, and its key is not among the inspector's lockKeys`
+})
+
+const stop = (observatory: Observatory, id: number, abandon: boolean, policy: Policy): Result => {
+  const call = observatory.followed.get(id)
+  if (call === undefined) return { status: 404, detail: "There is no such live call" }
+  const { kernel } = call.site
+  if (isLocked(kernel, policy)) return locked(kernel)
+  const isStopped = kernel.stop(call, "Cancelled", call.failure(new Cancelled()), true, abandon)
+  kernel.settle()
+  if (isStopped) return { subject: `${call} #${id}` }
+  return { status: 409, detail: call.isFinished ? "The call has finished" : "The call is already being interrupted" }
+}
+
+const setPaused = (kernel: Kernel | undefined, isPaused: boolean, policy: Policy): Result => {
+  if (kernel === undefined) return { status: 404, detail: "There is no such live agent" }
+  if (isLocked(kernel, policy)) return locked(kernel)
+  if (isPaused && kernel.phase !== "open") return { status: 409, detail: `${kernel.name} is closing` }
+  kernel.isPaused = isPaused
+  kernel.settle()
+  return { subject: kernel.name }
+}
+
+export const perform = (
+  observatory: Observatory,
+  action: (typeof actions)[number],
+  id: number,
+  policy: Policy
+): Result =>
+  action === "cancel" || action === "abandon"
+    ? stop(observatory, id, action === "abandon", policy)
+    : setPaused(observatory.instance(id), action === "pause", policy)

@@ -1,0 +1,124 @@
+/** What the page is sent, as JSON. Times are milliseconds, and `null` is no limit or no value. */
+import type { Completion, State } from "../../internal/model.ts"
+import type { DeadlockRecord } from "../../internal/registry.ts"
+
+export interface Load {
+  readonly pending: number
+  readonly queued: number
+  readonly executing: number
+  readonly abandoned: number
+}
+
+export interface InstanceView extends Load {
+  readonly id: number
+  /** Only if it is keyed and payloads are shown. */
+  readonly key: string | null
+  readonly rate: number | null
+  readonly isPaused: boolean
+  readonly isClosing: boolean
+  /** It is locked with a key that the inspector lacks. */
+  readonly isLocked: boolean
+  /** What `limits.accepted` bounds. */
+  readonly occupied: number
+  readonly limits: {
+    readonly concurrency: number | null
+    readonly accepted: number | null
+    readonly pending: number | null
+    readonly expiration: number | null
+    readonly runTimeout: number | null
+  }
+}
+
+export interface Spread {
+  readonly median: number
+  readonly max: number
+}
+
+/** All instances of one definition. What is not a total or a load is of the time since the last census. */
+export interface AgentView extends Load {
+  readonly name: string
+  readonly isKeyed: boolean
+  readonly instances: number
+  readonly paused: number
+  /** The fullest first. */
+  readonly busiest: ReadonlyArray<InstanceView>
+  readonly totals: { readonly [C in Completion]?: number }
+  readonly rate: number | null
+  readonly wait: Spread | null
+  readonly run: Spread | null
+  /** How long its oldest calls have waited and run so far. Streams may run for ever, and are left out. */
+  readonly longestWait: number
+  readonly longestRun: number
+  readonly defects: number
+  readonly isSampled: boolean
+}
+
+/** Handlers of one agent that wait for another. */
+export interface Edge {
+  readonly from: string
+  readonly to: string
+  readonly count: number
+  /** The oldest of the calls that wait, unless only builders do. */
+  readonly call: number | null
+}
+
+export interface Census {
+  readonly at: number
+  readonly agents: ReadonlyArray<AgentView>
+  readonly edges: ReadonlyArray<Edge>
+}
+
+export interface CallView {
+  readonly id: number
+  readonly agent: string
+  readonly method: string
+  readonly state: State
+  readonly completion: Completion | null
+  readonly outcome: "success" | "error" | "defect" | "interrupt" | null
+  /** The `_tag` of a typed error. */
+  readonly errorTag: string | null
+  /** It is Finished, and its handler still runs. */
+  readonly isAbandoned: boolean
+  readonly created: number
+  readonly accepted: number | null
+  readonly started: number | null
+  readonly finished: number | null
+}
+
+export interface CallLink {
+  readonly id: number
+  readonly name: string
+}
+
+export interface CallDetail extends CallView {
+  readonly priority: number
+  readonly isReentry: boolean
+  readonly isOneWay: boolean
+  readonly isStopping: boolean
+  readonly isLocked: boolean
+  readonly waitsFor: { readonly what: string; readonly call: CallLink | null } | null
+  readonly caller: CallLink | null
+  /** Only if payloads are shown. */
+  readonly texts: { readonly key: string | null; readonly payload: string; readonly result: string | null } | null
+}
+
+export interface Snapshot {
+  readonly now: number
+  /** When to ask again. */
+  readonly nextIn: number
+  readonly control: boolean
+  readonly payloads: boolean
+  readonly census: Census
+  readonly calls: ReadonlyArray<CallView>
+  /** The call that was asked for, while it is known. */
+  readonly call: CallDetail | null
+  readonly deadlock: DeadlockRecord | null
+  readonly deadlocks: number
+}
+
+/** A credential that the page must ask for, since the browser will not. */
+export interface Prompt {
+  readonly scheme: string
+  readonly in: "bearer" | "header" | "query"
+  readonly name: string
+}

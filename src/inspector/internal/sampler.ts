@@ -1,0 +1,104 @@
+/**
+ * Hears the calls of one definition finish, on a budget.
+ *
+ * An agent with an audience loses some of its fast paths. So when the budget is spent the sampler does not skip calls:
+ * it leaves, and takes the audience with it, until the next tick.
+ */
+import * as Exit from "effect/Exit"
+import type { CallRecord } from "../../internal/call.ts"
+import type { Kernel } from "../../internal/kernel.ts"
+import { Audience, type Observer } from "../../internal/listeners.ts"
+import type { Spread } from "./protocol.ts"
+
+/** A burst of this many calls is heard whole. */
+const burst = 100
+export const heardInstances = 512
+
+const isEmpty = ({ gates, listeners, observers, onSuspend }: Audience): boolean =>
+  observers.length + listeners.length + gates.length === 0 && onSuspend === undefined
+
+const spreadOf = (values: Array<number>): Spread | null => {
+  values.sort((a, b) => a - b)
+  return values.length === 0 ? null : { median: values[values.length >> 1]!, max: values.at(-1)! }
+}
+
+export class Sampler {
+  private readonly kernels = new Set<Kernel>()
+  private budget = burst
+  private fresh: Array<CallRecord> = []
+  private waits: Array<number> = []
+  private runs: Array<number> = []
+  private defects = 0
+
+  private readonly observer: Observer = (call) => {
+    if (!call.isFinished || this.isSpent) return
+    const { created, exit, finished, started } = call
+    this.fresh.push(call)
+    this.waits.push((started ?? finished!) - created)
+    if (started !== undefined) this.runs.push(finished! - started)
+    if (Exit.hasDies(exit!)) this.defects++
+    if (this.budget === 1) this.mute()
+    else this.budget--
+  }
+
+  get isSpent(): boolean {
+    return this.budget === 0
+  }
+
+  private attach(kernel: Kernel): void {
+    const audience = (kernel.audience ??= new Audience())
+    audience.observers = [...audience.observers, this.observer]
+  }
+
+  private detach(kernel: Kernel): void {
+    const audience = kernel.audience
+    if (audience === undefined || !audience.observers.includes(this.observer)) return
+    audience.observers = audience.observers.filter((each) => each !== this.observer)
+    if (isEmpty(audience)) kernel.audience = undefined
+  }
+
+  /** `choose` leaves half of the room for instances that are made later. */
+  add(kernel: Kernel): void {
+    if (this.kernels.size >= 2 * heardInstances || this.kernels.has(kernel)) return
+    this.kernels.add(kernel)
+    if (!this.isSpent) this.attach(kernel)
+  }
+
+  remove(kernel: Kernel): void {
+    if (this.kernels.delete(kernel)) this.detach(kernel)
+  }
+
+  /** Hears these instances from now on, and no others. */
+  choose(kernels: ReadonlySet<Kernel>): void {
+    for (const kernel of this.kernels) if (!kernels.has(kernel)) this.remove(kernel)
+    for (const kernel of kernels) this.add(kernel)
+  }
+
+  mute(): void {
+    this.budget = 0
+    for (const kernel of this.kernels) this.detach(kernel)
+  }
+
+  /** Adds to the budget, and hands over the calls that it has heard. */
+  renew(calls: number): ReadonlyArray<CallRecord> {
+    const { fresh } = this
+    if (this.isSpent) for (const kernel of this.kernels) this.attach(kernel)
+    this.budget = Math.min(burst, this.budget + calls)
+    this.fresh = []
+    return fresh
+  }
+
+  /** What it has heard since it was last asked. */
+  report() {
+    const report = {
+      heard: this.waits.length,
+      wait: spreadOf(this.waits),
+      run: spreadOf(this.runs),
+      defects: this.defects
+    }
+    this.waits = []
+    this.runs = []
+    this.defects = 0
+    return report
+  }
+}

@@ -1,0 +1,74 @@
+/** One answer to a viewer: the latest census, and the calls that the viewer has asked to see. */
+import { registry } from "../../internal/registry.ts"
+import { liveCalls, viewOf } from "./calls.ts"
+import type { Group } from "./group.ts"
+import type { Observatory } from "./observatory.ts"
+import type { CallDetail, CallView, Snapshot } from "./protocol.ts"
+import type { Settings } from "./settings.ts"
+import type { Seen } from "./watch.ts"
+
+const shownCalls = 60
+
+/** Takes from each list in turn, so that no busy agent crowds out the others. */
+const interleave = <A>(lists: ReadonlyArray<ReadonlyArray<A>>, limit: number): Array<A> => {
+  const taken: Array<A> = []
+  for (let i = 0; taken.length < limit && lists.some((list) => i < list.length); i++) {
+    taken.push(...lists.flatMap((list) => list[i] ?? []))
+  }
+  return taken.slice(0, limit)
+}
+
+const live = (observatory: Observatory, groups: ReadonlyArray<Group>, limit: number): Array<CallView> => {
+  const each = Math.ceil(limit / groups.length)
+  const lists = groups
+    .map(({ busiest }) => busiest.flatMap(({ kernel }) => liveCalls(kernel, each)).sort((a, b) => a.id - b.id))
+    .filter((calls) => calls.length > 0)
+  const calls = interleave(
+    lists.sort((a, b) => a[0]!.id - b[0]!.id),
+    limit
+  ).sort((a, b) => a.id - b.id)
+  for (const call of calls) observatory.follow(call)
+  return calls.map(viewOf)
+}
+
+const latestFirst = (a: CallView, b: CallView): number => b.finished! - a.finished! || b.id - a.id
+
+const finished = (groups: ReadonlyArray<Group>, keep: (call: CallDetail) => boolean, limit: number) => {
+  const lists = groups.map((group) => group.kept().filter(keep).sort(latestFirst)).filter((calls) => calls.length > 0)
+  const calls = interleave(
+    lists.sort((a, b) => latestFirst(a[0]!, b[0]!)),
+    limit
+  ).sort(latestFirst)
+  return calls.map((call): CallDetail => ({ ...call, texts: null }))
+}
+
+const callsOf = (observatory: Observatory, query: URLSearchParams): Array<CallView> => {
+  const [agent, filter] = [query.get("agent"), query.get("filter")?.toLowerCase() ?? ""]
+  const groups = [...observatory.groups.values()].filter(({ name }) =>
+    agent === null ? name.toLowerCase().includes(filter) : name === agent
+  )
+  switch (query.get("show")) {
+    case "live":
+      return live(observatory, groups, shownCalls)
+    case "finished":
+      return finished(groups, () => true, shownCalls)
+    case "failed":
+      return finished(groups, ({ outcome }) => outcome !== "success", shownCalls)
+    default: {
+      const calls = live(observatory, groups, shownCalls / 5)
+      return [...calls, ...finished(groups, () => true, shownCalls - calls.length)]
+    }
+  }
+}
+
+export const snapshotOf = (seen: Seen, query: URLSearchParams, { control, payloads }: Settings): Snapshot => ({
+  now: seen.now,
+  nextIn: seen.nextAt - seen.now,
+  control: control !== undefined,
+  payloads,
+  census: seen.census,
+  calls: callsOf(seen.observatory, query),
+  call: (query.has("call") && seen.observatory.detail(Number(query.get("call")))) || null,
+  deadlock: registry.deadlock ?? null,
+  deadlocks: registry.deadlocks
+})
