@@ -18,7 +18,7 @@ const reasonOf = <A, E>(effect: Effect.Effect<A, E>) =>
 const tickUntilFinished = (call: Call.Call) =>
   eventually(Effect.map(TestClock.adjust("5 seconds"), () => call.state === "Finished"))
 
-/** It strips the prefix `/outer`, and lets a test see, cut and answer the event streams. */
+/** It strips the prefix `/outer`, never answers `DELETE`, and lets a test see, cut and answer the event streams. */
 const proxyTo = Effect.fnUntraced(function* (target: string) {
   const streams = new Set<ServerResponse>()
   const control = {
@@ -28,6 +28,7 @@ const proxyTo = Effect.fnUntraced(function* (target: string) {
   }
   const origin = yield* serveRaw((incoming: IncomingMessage, response) => {
     const { headers, method, url } = incoming
+    if (method === "DELETE") return
     if (url!.endsWith("/events")) {
       control.lastIds.push(headers["last-event-id"])
       streams.add(response.on("close", () => streams.delete(response)))
@@ -151,6 +152,20 @@ describe("fork over HTTP", () => {
       yield* eventually(() => proxy.control.lastIds.length > 0)
       yield* tickUntilFinished(call)
       expect([call.completion, yield* reasonOf(Call.join(call))]).toEqual(["Failed", reason])
+      yield* eventually(() => proxy.streams.size === 0)
+    })
+  )
+
+  it.effect("lets an interrupted caller go if its cancelling is never answered", () =>
+    Effect.gen(function* () {
+      const { connect, url } = yield* open({ api: { keepAlive: "1000 days" } })
+      const proxy = yield* proxyTo(url)
+      let heard: Call.Call | undefined
+      const listener = (call: Call.Call) => Effect.sync(() => (heard = call))
+      const waiting = yield* Effect.forkChild((yield* connect(proxy.url)).hold(job, { listener }))
+      yield* eventually(() => proxy.streams.size === 1)
+      yield* Effect.all([Fiber.interrupt(waiting), tickUntilFinished(heard!)], { concurrency: 2 })
+      expect(heard!.completion).toBe("CallerInterrupted")
       yield* eventually(() => proxy.streams.size === 0)
     })
   )

@@ -50,6 +50,8 @@ export interface Link {
 const pauses = [50, 200, 750, 2000, 4000]
 /** A stream that has missed this many keep-alives is taken to be cut. */
 const missedKeepAlives = 3
+/** An interrupted caller waits no longer than this for the server to cancel its call. */
+const parting = 5000
 const passingStatuses = [408, 429, 502, 503, 504]
 
 /** For a call of which the server keeps no record. */
@@ -178,7 +180,7 @@ export const makeWatched = ({ clock, reader, route, scope, send, url }: Link) =>
           })
           // Dropping the request cancels a call that is still Pending.
           const withdraw = Effect.sync(() => {
-            call.finish("CallerInterrupted", Exit.fail(errorOf(new Cancelled())))
+            disown(call)
             follower.interruptUnsafe()
           })
           const leave = Effect.suspend(() => (Deferred.isDoneUnsafe(known) ? giveUp(call) : withdraw))
@@ -187,7 +189,14 @@ export const makeWatched = ({ clock, reader, route, scope, send, url }: Link) =>
       )
     })
 
-  const giveUp = (call: RemoteCall) => Effect.ignore(call.cancel({ interrupt: true, abandon: false }))
+  const disown = (call: RemoteCall) => call.finish("CallerInterrupted", Exit.fail(errorOf(new Cancelled())))
+
+  const giveUp = (call: RemoteCall) =>
+    call.cancel({ interrupt: true, abandon: false }).pipe(
+      Effect.timeout(parting),
+      Effect.ignore,
+      Effect.map(() => disown(call))
+    )
 
   /** A waiting call that has a listener. */
   const ask = (payload: unknown, options: Options | undefined, exchange: Exchange) =>
