@@ -112,6 +112,16 @@ layer(PgliteClient.layer(), { excludeTestServices: true, timeout: 120_000 })("wh
     })
   )
 
+  it.effect("a call with a field that has been removed is delivered without it", () =>
+    Effect.gen(function* () {
+      yield* load((text) => text.replace('\\"pages', '\\"colour\\":1,\\"pages'))
+      assert.include((yield* unanswered)[0]!.payload, "colour")
+      const { file, seen } = yield* run()
+      assert.equal(yield* file(waiting), 3n)
+      assert.deepEqual(seen[0]!.payload, { title: waiting, pages: 3n, due })
+    })
+  )
+
   it.effect("an answer of a newer version is InvalidResponse, and its call does not run again", () =>
     Effect.gen(function* () {
       yield* load((text) => (text.includes("completion") ? text.replace(":1", ":2") : text))
