@@ -1,0 +1,28 @@
+/** What would break a caller, between two OpenAPI documents or two indexes. */
+import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
+import { compareDocuments } from "./openapi.ts"
+import { type Report, toReport } from "./report.ts"
+import { BadInput, badInput, type Input, isNode, Source } from "./source.ts"
+
+export { type Change, type Report, toText } from "./report.ts"
+export { BadInput, type Input } from "./source.ts"
+
+const documentOf = ({ json, name }: Input): Source => {
+  if (isNode(json) && "swagger" in json) throw badInput(name, "is Swagger 2: convert it to OpenAPI 3.0 or 3.1 first")
+  if (!isNode(json) || !("openapi" in json)) throw badInput(name, "is neither an OpenAPI document nor an index")
+  // YAML reads an unquoted 3.0 as the number 3.
+  const version = Predicate.isNumber(json.openapi) ? json.openapi.toFixed(1) : json.openapi
+  if (!Predicate.isString(version)) throw badInput(name, '#/openapi must be a version, such as "3.1.0"')
+  if (!/^3\.[01](\.|$)/.test(version)) throw badInput(name, `is OpenAPI ${version}, and only 3.0 and 3.1 are compared`)
+  return new Source(name, json)
+}
+
+export const compare = (before: Input, after: Input): Effect.Effect<Report, BadInput> =>
+  Effect.suspend(() => {
+    try {
+      return Effect.succeed(toReport(compareDocuments(documentOf(before), documentOf(after))))
+    } catch (error) {
+      return error instanceof BadInput ? Effect.fail(error) : Effect.die(error)
+    }
+  })
