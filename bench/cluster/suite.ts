@@ -24,7 +24,7 @@ export const cluster: Suite = (rounds) => {
   const rows = results.map(({ name, rates, ratio }) => [name, ...rates.map(figure), ratio.toFixed(2)])
   return {
     results: { sides, workloads: results },
-    targets: [atLeast("Calls through the cluster", 0.9, "x a bare Entity", ratios)],
+    targets: [atLeast("Calls through the cluster", 0.9, "× a bare Entity", ratios)],
     tables: [table("Calls a second through the cluster", ["Case", ...sides, "agent / Entity"], rows)]
   }
 }
