@@ -1,7 +1,7 @@
 /** What would break a caller, between two OpenAPI documents or two indexes. */
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
-import { compareDocuments } from "./openapi.ts"
+import { compareDocuments } from "./openapi/operations.ts"
 import { type Report, toReport } from "./report.ts"
 import { BadInput, badInput, type Input, isNode, Source } from "./source.ts"
 
