@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import { compareDocuments } from "./openapi/operations.ts"
 import { type Report, toReport } from "./report.ts"
-import { BadInput, badInput, type Input, isNode, Source } from "./source.ts"
+import { BadInput, badInput, checkExtent, type Input, isNode, Source } from "./source.ts"
 
 export { type Change, type Report, toText } from "./report.ts"
 export { BadInput, type Input } from "./source.ts"
@@ -21,6 +21,8 @@ const documentOf = ({ json, name }: Input): Source => {
 export const compare = (before: Input, after: Input): Effect.Effect<Report, BadInput> =>
   Effect.suspend(() => {
     try {
+      checkExtent(before)
+      checkExtent(after)
       return Effect.succeed(toReport(compareDocuments(documentOf(before), documentOf(after))))
     } catch (error) {
       return error instanceof BadInput ? Effect.fail(error) : Effect.die(error)

@@ -30,6 +30,32 @@ function* walk(root: object): Generator<[Node, string]> {
   }
 }
 
+const depthLimit = 512
+const valueLimit = 2 ** 25
+
+/** A YAML alias can repeat an object any number of times, or put it inside itself. */
+export const checkExtent = ({ json, name }: Input): void => {
+  const extents = new Map<object, { values: number; height: number }>()
+  const scalar = { values: 1, height: 0 }
+  const measure = (value: unknown, depth: number): typeof scalar => {
+    if (!Predicate.isObjectOrArray(value)) return scalar
+    const known = extents.get(value)
+    if (depth + (known?.height ?? 1) > depthLimit) {
+      throw badInput(name, `is nested more than ${depthLimit} levels deep, or contains itself`)
+    }
+    if (known !== undefined) return known
+    const extent = { values: 1, height: 1 }
+    for (const inner of Object.values(value)) {
+      const { height, values } = measure(inner, depth + 1)
+      extent.values += values
+      extent.height = Math.max(extent.height, height + 1)
+    }
+    extents.set(value, extent)
+    return extent
+  }
+  if (measure(json, 0).values > valueLimit) throw badInput(name, `expands to more than ${valueLimit} values`)
+}
+
 export class Source {
   readonly name: string
   readonly root: Node

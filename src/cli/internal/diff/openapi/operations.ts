@@ -85,7 +85,7 @@ const compareBodies = (outer: Spot, operations: Pair<Node>): void => {
     compareContent(spot, [before, after])
   } else if (before !== undefined) note(spot, true, "removed")
   else if (after !== undefined)
-    note(spot, byRole(spot, required)[1], `${required[1] ? "required" : "optional"}, and added`)
+    note(spot, byRole(spot, required)[1], `added as ${required[1] ? "required" : "optional"}`)
 }
 
 /** What a person may want to know, though no request or response changes. */

@@ -100,11 +100,7 @@ export const compareParameters = (outer: Spot, all: Pair<Parameters>): void => {
       note(spot, true, successor.place === place ? `renamed to ${successor.name}` : `moved to the ${successor.place}`)
     } else if (after === undefined || !moved.has(after)) {
       const isMissed = byRole(spot, [before, after])[1]?.isRequired === true
-      note(
-        spot,
-        isMissed,
-        `${(after ?? before!).isRequired ? "required" : "optional"}, and ${after ? "added" : "removed"}`
-      )
+      note(spot, isMissed, after ? `added as ${after.isRequired ? "required" : "optional"}` : "removed")
     }
   }
 }

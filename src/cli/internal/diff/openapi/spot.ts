@@ -22,7 +22,10 @@ export interface Spot {
   readonly sender: Sender
 }
 
-export const within = (spot: Spot, part: string): Spot => ({ ...spot, location: `${spot.location} ${part}`.trim() })
+export const within = (spot: Spot, part: string): Spot => ({
+  ...spot,
+  location: `${spot.location} ${part}`.trimStart()
+})
 
 export const reversed = (spot: Spot): Spot => ({ ...spot, sender: spot.sender === "api" ? "caller" : "api" })
 

@@ -51,9 +51,8 @@ export const makeFit = (setting: Setting): Fit => {
     const own = [...notsOf(sent), ...rivalsOf(sent)]
     const isKept = (schema: Schema) => isExcluded(sent, schema) || own.some((other) => same(other, schema))
     if (!notsOf(accepted).every(isKept)) notes.unsure('"not"', notsOf(sent).length > 0)
-    if (!setting.isListing && !rivalsOf(accepted).every(isKept)) {
-      notes.fault("oneOf", 'a value may match more than one member of a changed "oneOf"', "", true)
-    }
+    if (!rivalsOf(accepted).every(isKept))
+      notes.fault("oneOf", '"oneOf" changed, and its members may overlap', "", true)
   }
 
   const compareConditions = (sent: Case, accepted: Case, notes: Notes): void => {
