@@ -4,6 +4,7 @@ import { availableParallelism, cpus } from "node:os"
 import { parseArgs } from "node:util"
 import { calls } from "./calls/suite.ts"
 import { cluster } from "./cluster/suite.ts"
+import { diff } from "./diff.ts"
 import { http } from "./http/suite.ts"
 import { inspector } from "./inspector.ts"
 import { keys } from "./keys.ts"
@@ -13,7 +14,7 @@ import { testing } from "./testing.ts"
 import { worker } from "./worker/suite.ts"
 
 const suites = new Map<string, Suite>(
-  Object.entries({ calls, cluster, http, inspector, keys, resources, testing, worker })
+  Object.entries({ calls, cluster, diff, http, inspector, keys, resources, testing, worker })
 )
 
 const { positionals, values } = parseArgs({

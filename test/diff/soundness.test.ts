@@ -74,6 +74,8 @@ const changed = (schema: unknown): unknown => {
 
 it("calls no change compatible that refuses a value", { timeout: 120_000 * scale }, () => {
   const ajv = new Ajv2020({ strict: false, validateSchema: false, code: { optimize: false } })
+  // Ajv's record of evaluated properties, which nothing here needs, throws on some of these schemas.
+  ajv.opts.unevaluated = false
   const accepted = (S: unknown) => {
     const validate = ajv.compile({ ...ref("S"), components: { schemas: { S } } })
     return values.map((value) => validate(value))
