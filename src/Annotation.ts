@@ -8,8 +8,18 @@ import * as Exit from "effect/Exit"
 import { dual } from "effect/Function"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
-import type * as AST from "effect/SchemaAST"
-import { type Annotation, schemaKey, TypeId } from "./internal/annotations.ts"
+import * as AST from "effect/SchemaAST"
+import * as SchemaGetter from "effect/SchemaGetter"
+import {
+  type Annotation,
+  isSavable,
+  ofField,
+  reservedPrefix,
+  schemaKey,
+  schemasByJson,
+  TypeId
+} from "./internal/annotations.ts"
+import * as checks from "./internal/checks.ts"
 import * as method from "./internal/method.ts"
 
 export type { Annotation } from "./internal/annotations.ts"
@@ -38,6 +48,14 @@ export type Target = { readonly annotations: ReadonlyArray<Annotation> } | Schem
  * ```
  */
 export const make = <A>(name: string, schema: Schema.Codec<A, unknown>): Kind<A> => {
+  if (!Predicate.isString(name) || name === "" || name.startsWith(reservedPrefix)) {
+    checks.refuse(
+      "Annotation.make",
+      "the name",
+      `a non-empty string that does not start with "${reservedPrefix}"`,
+      name
+    )
+  }
   const encode = Schema.encodeExit(Schema.toCodecJson(schema))
   const use = (value: A): Annotation<A> => {
     const json = encode(value)
@@ -48,13 +66,34 @@ export const make = <A>(name: string, schema: Schema.Codec<A, unknown>): Kind<A>
   return Object.assign(use, { key: name, schema })
 }
 
-/** `Schema.optional` and `Schema.NullOr` put a field's schema in a union, where it keeps its annotations. */
-const ofField = (ast: AST.AST): ReadonlyArray<Annotation> => {
-  const own = ast.context?.annotations?.[schemaKey] as ReadonlyArray<Annotation> | undefined
-  if (own !== undefined || ast._tag !== "Union") return own ?? []
-  const present = ast.types.filter(({ _tag }) => _tag !== "Null" && _tag !== "Undefined")
-  return present.length === 1 ? ofField(present[0]!) : []
-}
+/**
+ * The schema of an annotation's value, or of a part of it, that is itself a schema. An index holds it as a type.
+ *
+ * ```ts
+ * import { Schema } from "effect"
+ * import { Annotation, Method } from "effect-agents"
+ *
+ * class Paid extends Schema.Class<Paid>("Paid")({ amount: Schema.Int }) {}
+ *
+ * const Emits = Annotation.make("Emits", Annotation.Type)
+ * const pay = Method.make({ annotations: [Emits(Paid)] })
+ *
+ * console.log(Annotation.get(pay, Emits)[0] === Paid) // => true
+ * console.log(JSON.stringify(Annotation.toJson(pay))) // => [{"name":"Emits","value":{"type":"Paid"}}]
+ * ```
+ */
+export const Type: Schema.Codec<Schema.Top> = Schema.declare(Schema.isSchema, {
+  expected: "a schema",
+  toCodecJson: () =>
+    Schema.link<Schema.Top>()(Schema.Json, {
+      decode: SchemaGetter.forbidden(() => "A schema cannot be read back from its name"),
+      encode: SchemaGetter.transform((schema) => {
+        const json = { type: AST.resolveIdentifier(schema.ast) ?? null }
+        schemasByJson.set(json, schema)
+        return json
+      })
+    })
+})
 
 const annotationsOf = (target: Target): ReadonlyArray<Annotation> =>
   Schema.isSchema(target) ? ofField(target.ast) : target.annotations
@@ -104,7 +143,8 @@ export const get: {
 })
 
 /**
- * Gives all annotations of a target as JSON. `Schema.toCodecJson(kind.schema)` reads a value back.
+ * Gives all annotations of a target as JSON. `Schema.toCodecJson(kind.schema)` reads a value back, unless
+ * it holds an `Annotation.Type`.
  *
  * ```ts
  * import { Schema } from "effect"
@@ -117,4 +157,6 @@ export const get: {
  * ```
  */
 export const toJson = (target: Target): ReadonlyArray<{ readonly name: string; readonly value: Schema.Json }> =>
-  annotationsOf(target).map(({ name, json }) => ({ name, value: json }))
+  annotationsOf(target)
+    .filter(isSavable)
+    .map(({ name, json }) => ({ name, value: json }))

@@ -1,6 +1,7 @@
 /** Annotations as they are stored on agents, methods and schemas. */
 import * as Predicate from "effect/Predicate"
 import type * as Schema from "effect/Schema"
+import type * as AST from "effect/SchemaAST"
 import * as checks from "./checks.ts"
 
 export const TypeId = "~effect-agents/Annotation"
@@ -15,6 +16,26 @@ export interface Annotation<out A = unknown> {
 
 /** Where a field's schema holds its annotations, among Effect's key annotations. */
 export const schemaKey = "effect-agents/annotations"
+
+/** Starts the names of this library's own annotations, such as `Route.shared`'s, which have no JSON. */
+export const reservedPrefix = "effect-agents/"
+
+export const isSavable = ({ name }: Annotation): boolean => !name.startsWith(reservedPrefix)
+
+/** The schema that each `Annotation.Type` in an annotation's JSON stands for. */
+export const schemasByJson = new WeakMap<object, Schema.Top>()
+
+/** `Schema.optional` and `Schema.NullOr` put a field's schema in a union, where it keeps its annotations. */
+export const wrappedBy = (ast: AST.AST): AST.AST | undefined => {
+  if (ast._tag !== "Union") return undefined
+  const present = ast.types.filter(({ _tag }) => _tag !== "Null" && _tag !== "Undefined")
+  return present.length === 1 ? present[0] : undefined
+}
+
+export const ofField = (ast: AST.AST | undefined): ReadonlyArray<Annotation> => {
+  if (ast === undefined) return none
+  return (ast.context?.annotations?.[schemaKey] as ReadonlyArray<Annotation> | undefined) ?? ofField(wrappedBy(ast))
+}
 
 const none: ReadonlyArray<Annotation> = []
 

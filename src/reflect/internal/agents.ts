@@ -1,0 +1,85 @@
+/** Reads agent definitions into the model. */
+import * as Formatter from "effect/Formatter"
+import * as Predicate from "effect/Predicate"
+import { type Blueprint, BlueprintKey, type Member } from "../../internal/definition.ts"
+import { type AnyKeyed, isKeyed } from "../../internal/keyed.ts"
+import type { Any } from "../../internal/service.ts"
+import { present, sortedBy } from "./data.ts"
+import { fail } from "./errors.ts"
+import type { Limit, Stored, StoredAgent, StoredMethod } from "./model.ts"
+import { TypeReader } from "./types.ts"
+
+const limit = (value: number): Limit => (value === Infinity ? "unbounded" : value)
+
+const optionalLimit = (value: number | undefined): Limit | undefined => (value === undefined ? value : limit(value))
+
+/** Reading a schema runs its `Schema.suspend` functions, which may throw. */
+const reading = <A>(owner: string, reader: TypeReader, read: () => A): A => {
+  try {
+    const result = read()
+    reader.finish()
+    return result
+  } catch (error) {
+    return fail("InvalidDefinition", `${owner} cannot be indexed: ${Predicate.isError(error) ? error.message : error}`)
+  }
+}
+
+const readMethod = (reader: TypeReader, { method, name, settings }: Member): StoredMethod => ({
+  name,
+  payload: reader.type(method.payload.ast),
+  success: reader.type(method.success.ast),
+  error: reader.type(method.error.ast),
+  stream: method.stream,
+  reentrant: method.reentrant,
+  priority: settings.priority,
+  concurrency: limit(settings.concurrency),
+  deprecated: method.deprecated,
+  annotations: reader.annotations(method.annotations),
+  ...present({
+    barrier: method.barrier,
+    expiration: optionalLimit(settings.expiration),
+    runTimeout: optionalLimit(settings.runTimeout),
+    summary: method.summary,
+    description: method.description
+  })
+})
+
+const readAgent = (reader: TypeReader, given: Any | AnyKeyed): StoredAgent => {
+  const agent = isKeyed(given) ? given.agent : given
+  if (!Predicate.hasProperty(agent, BlueprintKey)) {
+    return fail("InvalidDefinition", `Not made by Agent.Service or Agent.keyed: ${Formatter.format(given)}`)
+  }
+  const { members, name, settings } = agent[BlueprintKey] as Blueprint
+  const methods = members.map((member) => reading(member.label, reader, () => readMethod(reader, member)))
+  return reading(name, reader, () => ({
+    name,
+    interfaces: sortedBy(new Set(agent.interfaces), (part) => part.name).map((part) => ({
+      name: part.name,
+      methods: Object.keys(part.methods).sort(),
+      annotations: reader.annotations(part.annotations),
+      ...present({ description: part.description })
+    })),
+    methods: sortedBy(methods, (method) => method.name),
+    capacity: {
+      accepted: limit(settings.accepted),
+      pending: limit(settings.pending),
+      timeout: limit(settings.timeout)
+    },
+    expiration: limit(settings.expiration),
+    runTimeout: limit(settings.runTimeout),
+    annotations: reader.annotations(agent.annotations),
+    ...present({
+      key: isKeyed(given) ? reader.type(given.keySchema.ast) : undefined,
+      concurrency: optionalLimit(settings.concurrency),
+      description: agent.description
+    })
+  }))
+}
+
+export const readAgents = (agents: Iterable<Any | AnyKeyed>): Stored => {
+  if (!Predicate.isIterable(agents) || Predicate.isFunction(agents)) {
+    fail("InvalidDefinition", "AgentIndex.make takes an array of agents")
+  }
+  const reader = new TypeReader()
+  return { agents: Array.from(agents, (agent) => readAgent(reader, agent)), types: reader.definitions }
+}
