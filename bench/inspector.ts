@@ -47,7 +47,7 @@ const watching = Effect.gen(function* () {
 })
 
 const spellMillis = 2000
-const spells = 3
+const spells = 5
 
 const cpuSeconds = (): number => {
   const { system, user } = process.cpuUsage()

@@ -140,6 +140,16 @@ describe("what it shows", () => {
     })
   )
 
+  it.effect("leaves calls that were refused at once out of the wait", () =>
+    Effect.gen(function* () {
+      const desk = yield* Desk.make(handlers, { capacity: { accepted: 2, pending: 0 } })
+      const { look, next } = yield* serve()
+      yield* look()
+      yield* times(9, Effect.ignore(desk.nap.send()))
+      expect((yield* next()).census.agents).toMatchObject([{ rate: 9, wait: { median: 100 }, isSampled: false }])
+    })
+  )
+
   it.effect("groups keys, and finds the busiest, the stuck and the paused among them", () =>
     Effect.gen(function* () {
       const desks = yield* makeDesks()

@@ -105,8 +105,8 @@ export const detailOf = (call: CallRecord, policy: Policy, onLink?: (call: CallR
   }
   const wait = waitOf(call)
   const caller = call.caller?.actor
-  return {
-    ...viewOf(call),
+  // A spread that is followed by more fields is many times slower.
+  return Object.assign(viewOf(call), {
     priority: call.priority,
     isReentry: call.isReentry,
     isOneWay: call.isOneWay,
@@ -121,5 +121,5 @@ export const detailOf = (call: CallRecord, policy: Policy, onLink?: (call: CallR
           },
     caller: caller instanceof Run ? linkTo(caller.call) : null,
     texts: policy.payloads ? textsOf(call) : null
-  }
+  })
 }

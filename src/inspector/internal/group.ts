@@ -38,7 +38,7 @@ export class Member {
 export class Group {
   readonly name: string
   readonly members = new Map<Kernel, Member>()
-  readonly sampler: Sampler = new Sampler()
+  readonly sampler: Sampler
   /** They include the instances that have closed while someone looked. */
   readonly totals: Array<number> = Completion.literals.map(() => 0)
   /** How many calls have finished since the last census. */
@@ -51,8 +51,9 @@ export class Group {
   /** Kept apart, so that a flood of successes does not wash them out. */
   private readonly failures: Array<CallDetail> = []
 
-  constructor(name: string) {
+  constructor(name: string, burst: number) {
     this.name = name
+    this.sampler = new Sampler(burst)
   }
 
   add(kernel: Kernel): void {

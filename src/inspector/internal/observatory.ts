@@ -56,8 +56,13 @@ export class Observatory implements Watcher {
     return [...this.groups.values()].reduce((sum, group) => sum + group.members.size, 0)
   }
 
+  /** How many calls of a definition that has been quiet are heard at once. */
+  private get burst(): number {
+    return Math.min(100, Math.max(samplesPerGroup, Math.floor(1000 / this.groups.size)))
+  }
+
   entered(kernel: Kernel): void {
-    if (!this.groups.has(kernel.name)) this.groups.set(kernel.name, new Group(kernel.name))
+    if (!this.groups.has(kernel.name)) this.groups.set(kernel.name, new Group(kernel.name, this.burst))
     this.groups.get(kernel.name)!.add(kernel)
   }
 
@@ -71,7 +76,7 @@ export class Observatory implements Watcher {
     const groups = [...this.groups.values()]
     const spent = groups.filter(({ sampler }) => sampler.isSpent).length
     const share = Math.max(1, Math.min(samplesPerGroup, Math.floor(samplesPerTick / spent)))
-    for (const { sampler } of groups) for (const call of sampler.renew(share)) this.keep(call)
+    for (const { sampler } of groups) for (const call of sampler.renew(share, this.burst)) this.keep(call)
     for (const call of this.followed.values()) {
       if (!call.isFinished || call.run !== undefined) continue
       this.keep(call)

@@ -10,8 +10,6 @@ import type { Kernel } from "../../internal/kernel.ts"
 import { Audience, type Observer } from "../../internal/listeners.ts"
 import type { Spread } from "./protocol.ts"
 
-/** A burst of this many calls is heard whole. */
-const burst = 100
 export const heardInstances = 512
 
 const isEmpty = ({ gates, listeners, observers, onSuspend }: Audience): boolean =>
@@ -24,21 +22,28 @@ const spreadOf = (values: Array<number>): Spread | null => {
 
 export class Sampler {
   private readonly kernels = new Set<Kernel>()
-  private budget = burst
+  private budget: number
   private fresh: Array<CallRecord> = []
   private waits: Array<number> = []
   private runs: Array<number> = []
+  private heard = 0
   private defects = 0
 
   private readonly observer: Observer = (call) => {
     if (!call.isFinished || this.isSpent) return
     const { created, exit, finished, started } = call
     this.fresh.push(call)
-    this.waits.push((started ?? finished!) - created)
+    this.heard++
+    // A call that was refused at once would make a full mailbox look quick.
+    if (call.order !== 0) this.waits.push((started ?? finished!) - created)
     if (started !== undefined) this.runs.push(finished! - started)
     if (Exit.hasDies(exit!)) this.defects++
     if (this.budget === 1) this.mute()
     else this.budget--
+  }
+
+  constructor(budget: number) {
+    this.budget = budget
   }
 
   get isSpent(): boolean {
@@ -79,8 +84,8 @@ export class Sampler {
     for (const kernel of this.kernels) this.detach(kernel)
   }
 
-  /** Adds to the budget, and hands over the calls that it has heard. */
-  renew(calls: number): ReadonlyArray<CallRecord> {
+  /** Adds to the budget, up to `burst`, and hands over the calls that it has heard. */
+  renew(calls: number, burst: number): ReadonlyArray<CallRecord> {
     const { fresh } = this
     if (this.isSpent) for (const kernel of this.kernels) this.attach(kernel)
     this.budget = Math.min(burst, this.budget + calls)
@@ -91,14 +96,14 @@ export class Sampler {
   /** What it has heard since it was last asked. */
   report() {
     const report = {
-      heard: this.waits.length,
+      heard: this.heard,
       wait: spreadOf(this.waits),
       run: spreadOf(this.runs),
       defects: this.defects
     }
     this.waits = []
     this.runs = []
-    this.defects = 0
+    this.heard = this.defects = 0
     return report
   }
 }
