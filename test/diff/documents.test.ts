@@ -31,11 +31,15 @@ const awkward = echoOf(
 const rare = taking(
   object({
     a: { $ref: "#/components/schemas/S/$defs/pair", description: "A pair." },
-    b: { not: { $ref: "#pair" }, if: string, then: { minLength: 1 } },
+    b: { not: { $ref: "#pair" }, if: string, else: { minimum: 1 } },
     c: { contains: integer, maxContains: 2, dependentRequired: { a: ["b"] }, unevaluatedProperties: false },
+    e: { oneOf: [ref("Outer"), { type: "array" }], if: ref("Outer"), else: { minItems: 1 } },
     d: { type: ["array", "string", "null"], contentMediaType: "image/png" }
   }),
-  { S: { $defs: { pair: { $anchor: "pair", prefixItems: [string, integer], items: false } } } }
+  {
+    Outer: { items: ref("S") },
+    S: { $defs: { pair: { $anchor: "pair", prefixItems: [string, integer], items: false } } }
+  }
 )
 
 const expectAlike = (a: unknown, b: unknown) => {

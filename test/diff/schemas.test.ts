@@ -53,7 +53,7 @@ describe("a schema", () => {
     ["a member", { oneOf: [cat, dog] }, { oneOf: [dog, tagged("cat", { lives: number })] }],
     ["members that overlap", { oneOf: [integer, number] }, { anyOf: [integer, number] }],
     ["not", { ...string, not: { const: "a" } }, string],
-    ["if", { if: string, then: { minLength: 1 } }, {}],
+    ["if", { if: string, else: { minimum: 1 } }, {}],
     ["dependentRequired", { dependentRequired: { a: ["b"] } }, {}]
   ])("may widen in a request and narrow in a response: %s", (_, narrow, wide) => {
     expect(verdicts(narrow, wide)).toEqual([false, true, true, false])
@@ -89,7 +89,7 @@ describe("a schema", () => {
     ["pattern", { pattern: "a" }, { pattern: "b" }],
     ["format", { format: "date" }, { format: "date-time" }],
     ["not", { not: { minLength: 1 } }, { not: { minLength: 2 } }],
-    ["if", { if: string, then: { minLength: 1 } }, { if: string, then: { minLength: 2 } }],
+    ["if", { if: string, else: { minimum: 1 } }, { if: string, else: { minimum: 2 } }],
     ["a tag", { oneOf: [cat, dog] }, { oneOf: [cat, tagged("hound")] }],
     ["a name that objects inherit", object({ constructor: string }), object({ constructor: integer })]
   ])("breaks each way: %s", (_, a, b) => expect(verdicts(a, b)).toEqual([true, true, true, true]))

@@ -44,7 +44,8 @@ const keywords: ReadonlyArray<(inner: () => unknown, held: () => unknown) => Jso
   (inner) => ({ allOf: [inner(), inner()] }),
   (inner) => ({ anyOf: [inner(), inner()] }),
   (inner) => ({ oneOf: [inner(), inner()] }),
-  (inner) => pick([{ not: inner() }, { if: inner(), then: inner() }, { dependentRequired: { a: ["b"] } }])
+  (inner) =>
+    pick([{ not: inner() }, { if: inner(), [pick(["then", "else"])]: inner() }, { dependentRequired: { a: ["b"] } }])
 ]
 
 const keyword = (depth: number): Json => {

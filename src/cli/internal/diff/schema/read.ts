@@ -1,9 +1,9 @@
 /** From the Schema Objects of a document to the model. */
 import * as Predicate from "effect/Predicate"
 import { schemasPath } from "../../../../http/internal/schema/keywords.ts"
-import { schemaConverter } from "../../../../http/internal/schema/schema30.ts"
 import { isNode, type Node, type Source } from "../source.ts"
 import { cached } from "./goal.ts"
+import { makeLower } from "./lower.ts"
 import * as Model from "./model.ts"
 import { anything, canonical, makeSchema, nothing, type Schema, sorted } from "./model.ts"
 
@@ -53,6 +53,9 @@ const factsOf = (source: Source, node: Node): Model.Facts => {
   return facts
 }
 
+const componentsOf = (source: Source): Node =>
+  source.object(source.object(source.root, "components") ?? {}, "schemas") ?? {}
+
 /** Reads the schema at `holder[key]`, and all that it reaches. */
 export type Reader = (holder: Node, key: string) => Schema
 
@@ -60,7 +63,6 @@ export type Reader = (holder: Node, key: string) => Schema
 const makeReader = (source: Source, lower?: (written: Written) => Written): Reader => {
   const schemas = new Map<Node, Schema>()
   const unfilled: Array<[Schema, Node]> = []
-  const named = () => source.object(source.object(source.root, "components") ?? {}, "schemas") ?? {}
 
   const read = (written: Written): Schema => {
     if (Predicate.isBoolean(written)) return written ? anything : nothing
@@ -82,10 +84,11 @@ const makeReader = (source: Source, lower?: (written: Written) => Written): Read
   const heirsOf = (node: Node): Array<string> => {
     if (heirs === undefined) {
       heirs = new Map()
-      for (const [name, heir] of Object.entries(named())) {
+      const named = componentsOf(source)
+      for (const [name, heir] of Object.entries(named)) {
         for (const part of isNode(heir) && Array.isArray(heir.allOf) ? heir.allOf : []) {
           const reference = isNode(part) && Predicate.isString(part.$ref) ? part.$ref : ""
-          const parent = reference.startsWith(schemasPath) ? named()[reference.slice(schemasPath.length)] : undefined
+          const parent = reference.startsWith(schemasPath) ? named[reference.slice(schemasPath.length)] : undefined
           if (isNode(parent)) cached(heirs, lower?.(parent) ?? parent, () => []).push(schemasPath + name)
         }
       }
@@ -210,9 +213,7 @@ const makeReader = (source: Source, lower?: (written: Written) => Written): Read
 export const readerOf = (source: Source, other: Source): Reader => {
   const asWritten = makeReader(source)
   if (source.is30 || !other.is30) return asWritten
-  const convert = schemaConverter(source.object(source.object(source.root, "components") ?? {}, "schemas") ?? {})
-  const forms = new Map<Written, Written>()
-  const lowered = makeReader(source, (written) => cached(forms, written, () => convert(written)))
+  const lowered = makeReader(source, makeLower(componentsOf(source)))
   return (holder, key) => {
     // The converter trusts its input, so faults are found first.
     asWritten(holder, key)
