@@ -337,6 +337,6 @@ export const site = <C extends AnyClient>(
 export const lock = (agent: AnyClient, key: {}): Effect.Effect<void, AgentError | ConfigurationError> =>
   withKernel(agent, "Agent.lock", (kernel) =>
     configuration.withKey(kernel, key ?? checks.refuse("Agent.lock", "key", "a value", key), () => {
-      kernel.lock = { key }
+      configuration.locks.set(kernel, { key })
     })
   )

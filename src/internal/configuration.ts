@@ -124,16 +124,22 @@ export const findSite = (kernel: Kernel, method: string): Effect.Effect<Site, Co
   return Effect.fail(new ConfigurationError({ agent: kernel.name, reason }))
 }
 
-/** Runs `change` in the step that checks the key. Keys are compared by identity, and `Redacted` ones by value. */
+/** Aside, because few agents have one and an idle agent is to be small. */
+export const locks = new WeakMap<Kernel, { readonly key: unknown }>()
+
+/** Keys are compared by identity, and `Redacted` ones by value. */
+export const opens = (kernel: Kernel, key: unknown): boolean => {
+  const lock = locks.get(kernel)
+  return lock === undefined || Object.is(lock.key, key) || (Redacted.isRedacted(key) && Equal.equals(lock.key, key))
+}
+
+/** Runs `change` in the step that checks the key. */
 export const withKey = <A>(kernel: Kernel, key: unknown, change: () => A): Effect.Effect<A, ConfigurationError> =>
-  Effect.suspend(() => {
-    const lock = kernel.lock
-    const fits =
-      lock === undefined || Object.is(lock.key, key) || (Redacted.isRedacted(key) && Equal.equals(lock.key, key))
-    return fits
+  Effect.suspend(() =>
+    opens(kernel, key)
       ? Effect.succeed(change())
       : Effect.fail(new ConfigurationError({ agent: kernel.name, reason: new WrongKey() }))
-  })
+  )
 
 export const configure = Effect.fnUntraced(function* (kernel: Kernel, changes: Changes, key: unknown) {
   const methods = yield* Effect.forEach(Object.entries(changes.methods ?? {}), ([name, limits]) =>

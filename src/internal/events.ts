@@ -14,13 +14,16 @@ import { Wait } from "./wait.ts"
 import { suspendOn } from "./waiting.ts"
 
 /** Adds an observer until the scope closes. */
-export const observe = (kernel: Kernel, observer: Observer): Effect.Effect<unknown, never, Scope.Scope> => {
-  const audience = (kernel.audience ??= new Audience())
-  return Effect.acquireRelease(
-    Effect.sync(() => (audience.observers = [...audience.observers, observer])),
-    () => Effect.sync(() => (audience.observers = audience.observers.filter((each) => each !== observer)))
+export const observe = (kernel: Kernel, observer: Observer): Effect.Effect<unknown, never, Scope.Scope> =>
+  Effect.acquireRelease(
+    // In one step, because the inspector takes an empty audience away.
+    Effect.sync(() => {
+      const audience = (kernel.audience ??= new Audience())
+      audience.observers = [...audience.observers, observer]
+      return audience
+    }),
+    (audience) => Effect.sync(() => (audience.observers = audience.observers.filter((each) => each !== observer)))
   )
-}
 
 const subscribe = Effect.fnUntraced(function* (kernel: Kernel, bufferSize: number) {
   const buffer = MutableList.make<Event>()

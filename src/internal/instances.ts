@@ -242,10 +242,7 @@ export class Instances {
     instance.list?.remove(instance)
     MutableHashMap.remove(this.live, key)
     // It is no longer idle for `onSettled`, and takes no call, from this step on.
-    if (!kernel.isClosed) {
-      kernel.phase = "draining"
-      kernel.siblings = []
-    }
+    if (!kernel.isClosed) kernel.phase = "draining"
     // It yields first, so that no finalizer runs before the table knows of the closing.
     const close = Effect.andThen(Effect.yieldNow, closeNow([kernel], exit))
     const fiber: Closing = Effect.runForkWith(Context.add(this.context, IsClosing, true))(

@@ -13,6 +13,9 @@ import { Relay } from "./wait.ts"
 /** Calls that were acknowledged before they came here. They wait for room however many others do. */
 export const acknowledged: WeakSet<CallRecord> = new WeakSet()
 
+/** Of an agent that drains, the agents whose handlers may still call it. */
+export const siblings = new WeakMap<Kernel, ReadonlySet<Kernel>>()
+
 /** `from` is the run that made the call, if any. */
 export const route = (kernel: Kernel, call: CallRecord, from: Run | undefined): void => {
   const { mailbox, settings } = kernel
@@ -69,7 +72,7 @@ const takesWhileClosing = (
   parent: Run | undefined
 ): boolean => {
   if (kernel.isClosed) return false
-  const isFromSibling = from !== undefined && from.kernel !== kernel && kernel.siblings!.includes(from.kernel)
+  const isFromSibling = from !== undefined && from.kernel !== kernel && siblings.get(kernel)?.has(from.kernel) === true
   return call.site.isMark || parent !== undefined || isFromSibling
 }
 

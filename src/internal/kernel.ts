@@ -69,8 +69,6 @@ export class Kernel {
   handlerContext: Context.Context<never>
 
   phase: "open" | "draining" | "closed" = "open"
-  /** While draining, the agents whose handlers may still call this one. */
-  siblings: ReadonlyArray<Kernel> | undefined = undefined
   isPaused = false
   /** The isolated call that has a task, which it keeps after it is abandoned. */
   isolated: CallRecord | undefined = undefined
@@ -78,7 +76,6 @@ export class Kernel {
   private handled = 0
   /** The totals of the other completions, which many agents never have. */
   private others: Partial<Record<Completion, number>> | undefined = undefined
-  lock: { readonly key: unknown } | undefined = undefined
   audience: Audience | undefined = undefined
   keeper: Keeper | undefined = undefined
   /** Its neighbours in the registry. */

@@ -10,6 +10,7 @@ import { impersonal } from "./context.ts"
 import type { Blueprint } from "./definition.ts"
 import { dropQueued } from "./dispatch.ts"
 import { Closed } from "./errors.ts"
+import { siblings } from "./intake.ts"
 import { Kernel } from "./kernel.ts"
 import { withLimits } from "./limits.ts"
 import { operation } from "./nesting.ts"
@@ -45,9 +46,10 @@ const shut = (kernel: Kernel): void => {
 
 export const drain = Effect.fnUntraced(function* (kernels: ReadonlyArray<Kernel>) {
   const draining = kernels.filter((kernel) => kernel.phase === "open" && kernel.options.drain !== undefined)
+  const group = new Set(kernels)
   const timers = draining.map((kernel) => {
     kernel.phase = "draining"
-    kernel.siblings = kernels
+    siblings.set(kernel, group)
     kernel.isPaused = false
     const millis = kernel.options.drain!
     return millis === Infinity ? undefined : kernel.deadlines.set(kernel.deadlines.after(millis), shut, kernel)

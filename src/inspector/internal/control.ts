@@ -1,6 +1,5 @@
 /** The changes that a viewer may ask for. None waits for a handler, which may be the one that is stuck. */
-import * as Equal from "effect/Equal"
-import * as Redacted from "effect/Redacted"
+import { opens } from "../../internal/configuration.ts"
 import { Cancelled } from "../../internal/errors.ts"
 import type { Kernel } from "../../internal/kernel.ts"
 import type { Observatory } from "./observatory.ts"
@@ -10,9 +9,8 @@ export const actions = ["cancel", "abandon", "pause", "resume"] as const
 
 type Result = { readonly subject: string } | { readonly status: 403 | 404 | 409; readonly detail: string }
 
-export const isLocked = ({ lock }: Kernel, { lockKeys }: Policy): boolean =>
-  lock !== undefined &&
-  !lockKeys.some((key) => (Redacted.isRedacted(key) ? Equal.equals(key, lock.key) : Object.is(key, lock.key)))
+export const isLocked = (kernel: Kernel, { lockKeys }: Policy): boolean =>
+  ![undefined, ...lockKeys].some((key) => opens(kernel, key))
 
 const locked = ({ name }: Kernel): Result => ({
   status: 403,
