@@ -159,6 +159,12 @@ it("follows a callback that leads back to itself", () => {
   expect(diff(looping(number), looping(integer)).changes.map((change) => change.breaking)).toEqual([true, false, false])
 })
 
+it("notes a change of servers", () => {
+  const at = (...urls: Array<string>) => posting({}, { servers: urls.map((url) => ({ url })) })
+  expect(diff(at("/a", "/b"), at("/b", "/a")).changes).toEqual([])
+  expect(lines(diff(at("/v1"), at("/v2")))).toEqual(["+ : changed from /v1 to /v2"])
+})
+
 it("reads as text, with a line for each change", () => {
   const before = documentWith({ paths: { "/a": { get: {}, put: {} } } })
   const after = documentWith({ paths: { "/a": { get: parameter({ name: "q\n", required: true }), post: {} } } })

@@ -51,6 +51,11 @@ describe("a schema", () => {
     ["anyOf", { anyOf: [cat, nil] }, { anyOf: [nil, dog, cat] }],
     ["oneOf", cat, { oneOf: [dog, cat] }],
     ["a member", { oneOf: [cat, dog] }, { oneOf: [dog, tagged("cat", { lives: number })] }],
+    [
+      "beside a member that nothing matches",
+      { anyOf: [object({ a: false }, "a"), cat] },
+      { anyOf: [object({ a: false }, "a"), cat, dog] }
+    ],
     ["members that overlap", { oneOf: [integer, number] }, { anyOf: [integer, number] }],
     ["not", { ...string, not: { const: "a" } }, string],
     ["if", { if: string, else: { minimum: 1 } }, {}],

@@ -1,12 +1,23 @@
 /** What would break a caller, between two OpenAPI documents or two indexes. */
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
+import * as AgentIndex from "../../../reflect/AgentIndex.ts"
+import { compareIndexes } from "./index/agents.ts"
 import { compareDocuments } from "./openapi/operations.ts"
 import { type Report, toReport } from "./report.ts"
 import { BadInput, badInput, checkExtent, type Input, isNode, Source } from "./source.ts"
 
 export { type Change, type Report, toText } from "./report.ts"
 export { BadInput, type Input } from "./source.ts"
+
+const attempt = <A>(run: () => A): Effect.Effect<A, BadInput> =>
+  Effect.suspend(() => {
+    try {
+      return Effect.succeed(run())
+    } catch (error) {
+      return error instanceof BadInput ? Effect.fail(error) : Effect.die(error)
+    }
+  })
 
 const documentOf = ({ json, name }: Input): Source => {
   if (isNode(json) && "swagger" in json) throw badInput(name, "is Swagger 2: convert it to OpenAPI 3.0 or 3.1 first")
@@ -18,13 +29,19 @@ const documentOf = ({ json, name }: Input): Source => {
   return new Source(name, json)
 }
 
+const open = Effect.fnUntraced(function* (input: Input) {
+  const { json, name } = input
+  yield* attempt(() => checkExtent(input))
+  if (!isNode(json) || json.format !== "effect-agents/index") return yield* attempt(() => documentOf(input))
+  return yield* Effect.mapError(AgentIndex.load(JSON.stringify(json)), ({ message }) => badInput(name, message))
+})
+
 export const compare = (before: Input, after: Input): Effect.Effect<Report, BadInput> =>
-  Effect.suspend(() => {
-    try {
-      checkExtent(before)
-      checkExtent(after)
-      return Effect.succeed(toReport(compareDocuments(documentOf(before), documentOf(after))))
-    } catch (error) {
-      return error instanceof BadInput ? Effect.fail(error) : Effect.die(error)
-    }
-  })
+  Effect.flatMap(Effect.all([open(before), open(after)]), ([was, is]) =>
+    attempt(() => {
+      if (was instanceof Source && is instanceof Source) return toReport(compareDocuments(was, is))
+      if (!(was instanceof Source) && !(is instanceof Source)) return toReport(compareIndexes(was, is))
+      const [document, index] = was instanceof Source ? [before, after] : [after, before]
+      throw badInput(index.name, `is an index, and ${document.name} is an OpenAPI document: give two of one kind`)
+    })
+  )

@@ -142,6 +142,13 @@ export const compareDocuments = (before: Source, after: Source): Array<Change> =
     }
   }
 
+  const [was, is] = [before, after].map((source) =>
+    (source.list(source.root, "servers", isNode, "objects") ?? [])
+      .map((server) => source.string(server, "url"))
+      .sort()
+      .join(", ")
+  )
+  if (was !== is) note({ ...top, operation: "servers" }, false, `changed from ${was || "none"} to ${is || "none"}`)
   compareAll(top, "operation", [pathsOf(before), pathsOf(after)])
   compareAll(reversed(top), "webhook", [webhooksOf(before), webhooksOf(after)])
   return top.changes

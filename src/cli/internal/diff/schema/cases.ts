@@ -5,9 +5,9 @@ import {
   bare,
   type Facts,
   hasOwnRules,
+  isJsonType,
   makeSchema,
   type Schema,
-  type Type,
   types,
   type Union
 } from "./model.ts"
@@ -18,7 +18,7 @@ export interface Choice {
 }
 
 export interface Case {
-  readonly type: Type
+  readonly type: string
   readonly isInteger: boolean
   /** The only values, as canonical JSON. */
   readonly values: ReadonlySet<string> | undefined
@@ -38,7 +38,7 @@ interface Branch {
 /** Unions inside an `allOf` multiply. This bounds the work on one schema. */
 const workLimit = 200_000
 
-const typeOfValue = (json: string): Type =>
+const typeOfValue = (json: string): string =>
   (({ n: "null", t: "boolean", f: "boolean", '"': "string", "[": "array", "{": "object" }) as const)[json[0]!] ??
   "number"
 
@@ -52,7 +52,7 @@ export const closureOf = (schema: Schema): Set<Schema> => {
   return reached
 }
 
-const caseOf = (type: Type, rules: ReadonlyArray<Schema>, choices: ReadonlyArray<Choice>): Array<Case> => {
+const caseOf = (type: string, rules: ReadonlyArray<Schema>, choices: ReadonlyArray<Choice>): Array<Case> => {
   let isInteger = false
   let values = type === "null" ? new Set(["null"]) : type === "boolean" ? new Set(["false", "true"]) : undefined
   for (const { facts, not } of rules) {
@@ -62,7 +62,10 @@ const caseOf = (type: Type, rules: ReadonlyArray<Schema>, choices: ReadonlyArray
       isInteger = true
     }
     const known = values
-    if (facts.values) values = new Set(facts.values.filter((json) => known?.has(json) ?? typeOfValue(json) === type))
+    if (facts.values)
+      values = new Set(
+        facts.values.filter((json) => known?.has(json) ?? (typeOfValue(json) === type || !isJsonType(type)))
+      )
   }
   if (isInteger && values) values = new Set([...values].filter((json) => Number.isInteger(Number(json))))
   return values?.size === 0 ? [] : [{ type, isInteger, values, rules, choices }]
@@ -99,7 +102,9 @@ const expand = (schema: Schema): Array<Case> | undefined => {
     const [union, ...rest] = open
     if (union === undefined) {
       const all = [...rules, ...tags.filter((tag) => !pins(rules, tag))].filter(hasOwnRules)
-      for (const type of types) cases.push(...caseOf(type, all, choices))
+      const named = all.find(({ facts }) => facts.types !== undefined)?.facts.types ?? types
+      for (const type of new Set(named.map((name) => (name === "integer" ? "number" : name))))
+        cases.push(...caseOf(type, all, choices))
       continue
     }
     // A member that extends its own union has made the choice.

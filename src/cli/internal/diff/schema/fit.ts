@@ -2,7 +2,7 @@
 import { type Case, type Cases, factsOf, namesOf, sendsOnlyNamed } from "./cases.ts"
 import { cached, type Goal, makeGoal } from "./goal.ts"
 import { areApart, compareLimits, reachedSizes, tupleLength } from "./limits.ts"
-import { anything, bare, type Schema, types } from "./model.ts"
+import { anything, bare, isJsonType, type Schema, types } from "./model.ts"
 import { Notes, shortened } from "./notes.ts"
 import { compareObjects } from "./objects.ts"
 
@@ -29,12 +29,10 @@ export const makeFit = (setting: Setting): Fit => {
   const goals = new Map<string, Goal>()
 
   const tagsOf = (of: Case): Array<string> =>
-    factsOf(of, "required")
-      .flat()
-      .flatMap((name) => {
-        const [only, ...others] = cases.of(cases.property(of, name)) ?? []
-        return only?.values?.size === 1 && others.length === 0 ? [`${name} ${[...only.values].join()}`] : []
-      })
+    (of.type === "object" ? factsOf(of, "required") : []).flat().flatMap((name) => {
+      const [only, ...others] = cases.of(cases.property(of, name)) ?? []
+      return only?.values?.size === 1 && others.length === 0 ? [`${name} ${[...only.values].join()}`] : []
+    })
 
   const isExcluded = (sent: Case, schema: Schema): boolean =>
     cases.of(schema)?.every((other) => {
@@ -60,7 +58,8 @@ export const makeFit = (setting: Setting): Fit => {
     for (const { data, keyword, schemas, type = sent.type } of accepted.rules.flatMap((rule) => rule.conditions)) {
       const alike = own.filter((other) => other.keyword === keyword)
       const isKept = alike.some((other) => other.data === data && other.schemas.every((s, i) => same(s, schemas[i]!)))
-      if (type === sent.type && !isKept) notes.unsure(`"${keyword}"`, alike.length > 0)
+      if ((type === "other" ? !isJsonType(sent.type) : type === sent.type) && !isKept)
+        notes.unsure(`"${keyword}"`, alike.length > 0)
     }
   }
 
@@ -83,6 +82,9 @@ export const makeFit = (setting: Setting): Fit => {
         )
       }
     }
+    for (let index = 0; !isJsonType(sent.type) && index < tupleLength(accepted); index++) {
+      notes.need(`<${index}>`, fit(cases.element(sent, index), cases.element(accepted, index)))
+    }
     if (sent.type === "string") {
       const contentOf = (of: Case) => cases.merge(of.rules.map((rule) => rule.contentSchema))
       notes.need("(content)", fit(contentOf(sent), contentOf(accepted)))
@@ -93,9 +95,10 @@ export const makeFit = (setting: Setting): Fit => {
   /** Those that share a value with it, and of these first the one whose properties are most like its own. */
   const matchesOf = (sent: Case, candidates: ReadonlyArray<Case>): Array<Case> => {
     const names = namesOf(sent)
+    const isContradictory = areApart(sent, sent, cases)
     const distance = (other: Case) => [...namesOf(other)].reduce((sum, name) => sum + (names.has(name) ? -1 : 1), 0)
     return candidates
-      .filter((other) => !areApart(sent, other, cases))
+      .filter((other) => isContradictory || !areApart(sent, other, cases))
       .map((other) => [distance(other), other] as const)
       .sort(([a], [b]) => a - b)
       .map(([, other]) => other)
@@ -111,9 +114,9 @@ export const makeFit = (setting: Setting): Fit => {
     }
     const need = (one: Case, options: ReadonlyArray<Case>) =>
       notes.needs.push({ step: "", options: options.map((other) => makeGoal(() => compareCases(one, other))) })
-    for (const type of types) {
+    for (const type of new Set(ones.map((one) => one.type))) {
       const [own, candidates] = [ones.filter((one) => one.type === type), others.filter((one) => one.type === type)]
-      if (own.length > 0 && candidates.length === 0) {
+      if (candidates.length === 0 && own.some((one) => tagsOf(one).length === 0)) {
         notes.changed("type", typeText(ones), typeText(others))
         continue
       }

@@ -109,7 +109,7 @@ const hasFormat = (sent: Case, format: string): boolean => {
 
 export const compareLimits = (sent: Case, accepted: Case, cases: Cases, notes: Notes): void => {
   if (sent.type === "number") compareNumbers(sent, accepted, notes)
-  if (sent.type in sizes) compareSizes(sent, accepted, cases, notes)
+  if (Object.hasOwn(sizes, sent.type)) compareSizes(sent, accepted, cases, notes)
   for (const key of sent.type === "string" ? labels : sent.type === "number" ? (["format"] as const) : []) {
     const [own, asked] = [factsOf(sent, key), factsOf(accepted, key)]
     if (asked.every((label) => own.includes(label) || (key === "format" && hasFormat(sent, label)))) continue
@@ -134,6 +134,7 @@ export const areApart = (a: Case, b: Case, cases: Cases, depth = 2): boolean => 
     }
     if ([a, b].some((side) => factsOf(side, "required").some((names) => names.some(isTelling)))) return true
   }
+  if (!Object.hasOwn(sizes, a.type)) return false
   const [one, other] = [reachedSizes(a, cases), reachedSizes(b, cases)]
   return one[1] < other[0] || other[1] < one[0]
 }

@@ -2,7 +2,9 @@
 import { isNode } from "../source.ts"
 
 export const types = ["null", "boolean", "number", "string", "array", "object"] as const
-export type Type = (typeof types)[number]
+
+/** An index has others too, such as `bigint` and `Date`. Their type arguments are their `prefixItems`. */
+export const isJsonType = (type: string): boolean => types.some((known) => known === type)
 
 export const sizes = {
   string: ["minLength", "maxLength"],
@@ -39,7 +41,8 @@ export interface Union {
 /** A rule that can only be told to be the same as another, or not. */
 export interface Condition {
   readonly keyword: string
-  readonly type?: Type
+  /** The only type that it applies to. `other` is each that JSON lacks. */
+  readonly type?: string
   readonly data: string
   readonly schemas: ReadonlyArray<Schema>
 }

@@ -11,7 +11,7 @@ type Written = Node | boolean
 
 const isWritten = (value: unknown): value is Written => isNode(value) || Predicate.isBoolean(value)
 const isTypeName = (value: unknown): value is string | null =>
-  value === null || value === "integer" || Model.types.some((type) => type === value)
+  value === null || value === "integer" || (Predicate.isString(value) && Model.isJsonType(value))
 
 /** What our 3.0 documents keep as `x-` members, for want of a word. */
 const kept = "patternProperties propertyNames not if then else contentSchema unevaluatedProperties".split(" ")
@@ -164,7 +164,7 @@ const makeReader = (source: Source, lower?: (written: Written) => Written): Read
     const not = one("not")
     if (not !== undefined) schema.not.push(not)
 
-    const condition = (keyword: string, type: Model.Type | undefined, data: unknown, inner: Array<Schema>) =>
+    const condition = (keyword: string, type: string | undefined, data: unknown, inner: Array<Schema>) =>
       schema.conditions.push({ keyword, ...(type && { type }), data: canonical(data), schemas: inner })
     const [test, contains, dependents] = [one("if"), one("contains"), map("dependentSchemas")]
     if (test) condition("if", undefined, null, [test, one("then") ?? anything, one("else") ?? anything])
