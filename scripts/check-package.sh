@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Installs the package outside the checkout, with only `effect` beside it, then compiles and runs scripts/consumer.
+# Installs the package outside the checkout, with only `effect` beside it. Then compiles and runs scripts/consumer,
+# imports every entry, and runs the command.
 #   check-package.sh pack   from a tarball of the work tree
 #   check-package.sh git    from a git URL, so from the last commit
 set -euo pipefail
@@ -36,3 +37,23 @@ done
 
 "$root/node_modules/.bin/tsc"
 node out/main.js
+node entries.mjs
+
+agents() { npx --no-install effect-agents "$@"; }
+exits() {
+  local status=0
+  agents "${@:2}" >/dev/null 2>&1 || status=$?
+  [ "$status" = "$1" ] || fail "Expected \"effect-agents ${*:2}\" to exit with $1, not $status"
+}
+
+agents --version
+agents openapi out/shop.js --out shop.yaml
+agents openapi out/shop.js --out shop.yaml --check
+agents openapi out/counter.js --out counter.json
+agents docs out/shop.js --out shop.html
+grep -q SwaggerUIBundle shop.html || fail "The page lacks Swagger UI"
+agents index out/shop.js --out agents.json
+[[ $(agents inspect agents.json --type Pet) == *"Pets.find("* ]] || fail "The index lacks Pets.find"
+agents diff shop.yaml shop.yaml
+exits 1 diff shop.yaml counter.json
+exits 2 openapi missing.js

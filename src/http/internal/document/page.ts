@@ -21,9 +21,9 @@ export interface PageSettings {
   readonly signIn: Document.Components["securitySchemes"]
 }
 
-const escapeHtml = (text: string): string => text.replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`)
+export const escapeHtml = (text: string): string => text.replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`)
 
-const html = (title: string, head: string, body: string): string => `<!doctype html>
+export const html = (title: string, head: string, body: string): string => `<!doctype html>
 <html lang="en">
   <head>
     <meta charset="utf-8">
