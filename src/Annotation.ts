@@ -16,7 +16,7 @@ import {
   ofField,
   reservedPrefix,
   schemaKey,
-  schemasByJson,
+  standingFor,
   TypeId
 } from "./internal/annotations.ts"
 import * as checks from "./internal/checks.ts"
@@ -87,11 +87,9 @@ export const Type: Schema.Codec<Schema.Top> = Schema.declare(Schema.isSchema, {
   toCodecJson: () =>
     Schema.link<Schema.Top>()(Schema.Json, {
       decode: SchemaGetter.forbidden(() => "A schema cannot be read back from its name"),
-      encode: SchemaGetter.transform((schema) => {
-        const json = { type: AST.resolveIdentifier(schema.ast) ?? null }
-        schemasByJson.set(json, schema)
-        return json
-      })
+      encode: SchemaGetter.transform((schema) =>
+        standingFor(schema, { type: AST.resolveIdentifier(schema.ast) ?? null })
+      )
     })
 })
 

@@ -22,8 +22,15 @@ export const reservedPrefix = "effect-agents/"
 
 export const isSavable = ({ name }: Annotation): boolean => !name.startsWith(reservedPrefix)
 
-/** The schema that each `Annotation.Type` in an annotation's JSON stands for. */
-export const schemasByJson = new WeakMap<object, Schema.Top>()
+// Registered, so that a tool finds it in definitions that were made with another copy of this library.
+const SchemaOfJson = Symbol.for("effect-agents/Annotation/Type")
+
+/** Makes a part of an annotation's JSON stand for a schema, unseen by `JSON.stringify`. */
+export const standingFor = (schema: Schema.Top, json: Schema.JsonObject): Schema.Json =>
+  Object.defineProperty(json, SchemaOfJson, { value: schema })
+
+export const schemaOf = (json: Schema.Json): Schema.Top | undefined =>
+  Predicate.hasProperty(json, SchemaOfJson) ? (json[SchemaOfJson] as Schema.Top) : undefined
 
 /** `Schema.optional` and `Schema.NullOr` put a field's schema in a union, where it keeps its annotations. */
 export const wrappedBy = (ast: AST.AST): AST.AST | undefined => {

@@ -96,6 +96,11 @@ export const definition: Query<string, TypeDefinition | undefined> = query((self
   internal.sourceOf(self).definitions.get(id)
 )
 
+/** Gives the definitions of all the types that have this name. */
+export const typesNamed: Query<string, ReadonlyArray<TypeDefinition>> = query(
+  (self, name) => internal.namesOf(self).types.get(name) ?? []
+)
+
 /** Gives the agents that have an interface of this name. */
 export const agentsWith: Query<string, ReadonlyArray<Agent>> = query(
   (self, name) => internal.namesOf(self).withInterface.get(name) ?? []

@@ -6,7 +6,8 @@ import * as Pipeable from "effect/Pipeable"
 import * as Predicate from "effect/Predicate"
 import { collectAnnotations } from "./annotated.ts"
 import { assemble, inOrder } from "./assemble.ts"
-import { append, checkExtent, freeze } from "./data.ts"
+import { append, freeze } from "./data.ts"
+import { checkData } from "./extent.ts"
 import { read, write } from "./file.ts"
 import { link } from "./link.ts"
 import type { Agent, Definitions, Stored, TypeDefinition } from "./model.ts"
@@ -57,7 +58,7 @@ export const load = (source: string | Uint8Array): AgentIndex => {
 
 /** By way of its file, so that no index can be made that would not load back equal, or that shares a user's object. */
 export const build = (parts: ReadonlyArray<Stored>): AgentIndex => {
-  parts.forEach(checkExtent)
+  parts.forEach(checkData)
   return load(write(link(parts)))
 }
 
@@ -66,11 +67,14 @@ export const namesOf = memoize((index: AgentIndex) => {
   for (const agent of index.agents) {
     for (const name of new Set(agent.interfaces.map((part) => part.name))) append(withInterface, name, agent)
   }
-  withInterface.forEach(freeze)
+  const types = new Map<string, Array<TypeDefinition>>()
+  for (const type of index.types) if (type.name !== undefined) append(types, type.name, type)
+  for (const groups of [withInterface, types]) groups.forEach(freeze)
   return {
     agents: new Map(index.agents.map((agent) => [agent.name, agent])),
     methods: new Map(index.agents.map(({ methods, name }) => [name, new Map(methods.map((one) => [one.name, one]))])),
-    withInterface
+    withInterface,
+    types
   }
 })
 

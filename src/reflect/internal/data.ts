@@ -1,11 +1,7 @@
 /** Functions over plain data, for any part of the model. */
 import * as Order from "effect/Order"
 import * as Predicate from "effect/Predicate"
-import { fail } from "./errors.ts"
 import type { ReferenceType } from "./model.ts"
-
-const maxDepth = 256
-const maxObjects = 2_000_000
 
 /** By code unit, so that no locale changes a file. */
 export const sortedBy = <A>(items: Iterable<A>, keyOf: (item: A) => string): Array<A> =>
@@ -20,18 +16,6 @@ export const append = <K, A>(groups: Map<K, Array<A>>, key: K, item: A): void =>
 /** To spread into an object: the model has no key whose value is `undefined`, as JSON has none. */
 export const present = <const A extends object>(values: A): { [K in keyof A]?: Exclude<A[K], undefined> } =>
   Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined)) as never
-
-/** All that walks the model recurses, so this comes first. An object counts each time that it is reached. */
-export const checkExtent = (data: unknown): void => {
-  let objects = 0
-  const visit = (value: unknown, depth: number): void => {
-    if (!Predicate.isObjectOrArray(value)) return
-    if (depth > maxDepth) fail("TooLarge", `The index is nested more than ${maxDepth} levels deep`)
-    if (++objects > maxObjects) fail("TooLarge", `The index has more than ${maxObjects} objects and arrays`)
-    for (const child of Object.values(value)) visit(child, depth + 1)
-  }
-  visit(data, 1)
-}
 
 export const freeze = <A>(value: A): A => {
   if (Predicate.isObjectOrArray(value) && !Object.isFrozen(value)) Object.values(Object.freeze(value)).forEach(freeze)

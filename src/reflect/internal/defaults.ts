@@ -6,7 +6,7 @@ import { memoize } from "effect/Function"
 import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
-import { changed } from "./asts.ts"
+import { changed, representationOf } from "./asts.ts"
 import type { Default } from "./model.ts"
 
 const withLinks = (ast: AST.AST, links: ReadonlyArray<AST.Link>): AST.AST =>
@@ -45,6 +45,9 @@ const isRepeat = (before: AST.AST, { to }: AST.Link): boolean => {
 /** A field's default, and its type without it. */
 export const splitDefault = memoize((field: AST.AST): { readonly type: AST.AST; readonly default?: Default } => {
   const links = field.encoding ?? []
+  // An index is made to be shared.
+  const isSecret = representationOf(field)?.id === "effect/schema/Redacted"
+  const shown = (effect: unknown) => (isSecret ? Option.none() : constantOf(effect))
   for (const [position, link] of links.entries()) {
     const filling = fillingOf(link)
     if (filling === undefined) continue
@@ -52,11 +55,11 @@ export const splitDefault = memoize((field: AST.AST): { readonly type: AST.AST; 
     const filled = bare(withLinks(links[position - 1]?.to ?? field, []))
     return {
       type: position === links.length - 1 && isRepeat(before, link) ? before : field,
-      default: defaultWith("decoding", AST.toEncoded(filled), constantOf(filling))
+      default: defaultWith("decoding", AST.toEncoded(filled), shown(filling))
     }
   }
   const made = field.context?.constructorDefault
   // A tag fills itself in, and is no default to a reader.
   if (made === undefined || AST.isLiteral(field)) return { type: field }
-  return { type: field, default: defaultWith("constructing", bare(field), constantOf(made)) }
+  return { type: field, default: defaultWith("constructing", bare(field), shown(made)) }
 })

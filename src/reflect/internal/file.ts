@@ -5,14 +5,14 @@ import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
 import * as SchemaGetter from "effect/SchemaGetter"
-import { checkIntegrity } from "./integrity.ts"
-import { canonical, checkExtent } from "./data.ts"
+import { canonical } from "./data.ts"
 import { fail } from "./errors.ts"
+import { checkLength, checkText } from "./extent.ts"
+import { checkIntegrity } from "./integrity.ts"
 import { primitiveNames, type Stored, type Type, type Value } from "./model.ts"
 
 const format = "effect-agents/index"
 const version = 1
-const maxLength = 64 * 1024 * 1024
 
 /** Left out of the file when it is `usual`. */
 const omitted = <S extends Schema.Top>(schema: S, usual: S["Encoded"], isUsual: (value: S["Encoded"]) => boolean) =>
@@ -126,12 +126,8 @@ const encode = Schema.encodeResult(Content)
 const decode = Schema.decodeUnknownResult(Content, { onExcessProperty: "error" })
 
 const oneLine = ({ message }: Error): string => {
-  const line = message.replace(/\s*\n\s*/g, " ")
+  const line = message.replace(/[\s\p{Cc}]+/gu, " ")
   return line.length > 600 ? `${line.slice(0, 300)} ... ${line.slice(-300)}` : line
-}
-
-const checkLength = (length: number): void => {
-  if (length > maxLength) fail("TooLarge", "The index is larger than 64 MiB")
 }
 
 export const write = (stored: Stored): string => {
@@ -155,14 +151,22 @@ const parse = (source: string | Uint8Array): unknown => {
   }
   checkLength(source.length)
   const decoded = (fatal: boolean): string =>
-    Predicate.isString(source) ? source : new TextDecoder(encodingOf(source), { fatal }).decode(source)
-  try {
-    return JSON.parse(decoded(true).replace(/^\uFEFF/, ""))
-  } catch (error) {
-    return decoded(false).includes(`"${format}"`)
+    Predicate.isString(source)
+      ? source.replace(/^\uFEFF/, "")
+      : new TextDecoder(encodingOf(source), { fatal }).decode(source)
+  const unreadable = (error: unknown): never =>
+    decoded(false).includes(`"${format}"`)
       ? fail("Damaged", `The index is cut short or is not valid JSON: ${oneLine(error as Error)}`)
       : fail("Foreign", `This is not an index of agents, nor valid JSON: ${oneLine(error as Error)}`)
-  }
+  const json = Result.getOrElse(
+    Result.try(() => decoded(true)),
+    unreadable
+  )
+  checkText(json)
+  return Result.getOrElse(
+    Result.try((): unknown => JSON.parse(json)),
+    unreadable
+  )
 }
 
 export const read = (source: string | Uint8Array): Stored => {
@@ -178,7 +182,6 @@ export const read = (source: string | Uint8Array): Stored => {
     )
   }
   if (found !== version) fail("Damaged", 'The index is damaged: its "version" must be a whole number from 1')
-  checkExtent(content)
   const stored = Result.getOrElse(decode(content), (error) =>
     fail("Damaged", `The index is damaged: ${oneLine(error)}`)
   )

@@ -65,7 +65,7 @@ export interface TupleType extends TypeUse {
 export interface Default {
   /** Whether it applies to encoded input, or only in the schema's `make`. */
   readonly when: "decoding" | "constructing"
-  /** As JSON. Absent if it is computed each time. */
+  /** As JSON. Absent if it is computed each time, or is redacted. */
   readonly value?: Schema.Json
 }
 

@@ -186,7 +186,7 @@ export class TypeReader {
   private value(json: Schema.Json): Value {
     if (json === null) return { kind: "null" }
     if (typeof json !== "object") return { kind: typeof json, value: json } as Value
-    const schema = annotations.schemasByJson.get(json)
+    const schema = annotations.schemaOf(json)
     if (schema !== undefined) return { kind: "type", type: this.type(schema.ast) }
     if (Array.isArray(json)) return { kind: "array", values: json.map((item) => this.value(item)) }
     const fields = Object.entries(json).map(([name, value]) => ({ name, value: this.value(value) }))
