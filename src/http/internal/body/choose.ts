@@ -13,7 +13,7 @@ import { form } from "./form.ts"
 import { CannotCarry, cannotCarry, type Format, type Source } from "./format.ts"
 import { json } from "./mediaCodecs.ts"
 import { multipart } from "./multipart.ts"
-import { checkNames } from "./options.ts"
+import { checkEncodingKeys } from "./options.ts"
 import * as values from "./values.ts"
 
 /** What `HttpApiSchema.asText` and its like leave on a schema. Effect's own reader of it is not public. */
@@ -112,7 +112,7 @@ const checkEncoding = ({ label, options }: Declaration, choices: ReadonlyArray<C
     const refuse = (rule: string) => {
       throw new TypeError(`${label}: encoding.${name} ${rule}`)
     }
-    checkNames(label, `encoding.${name}`, encoding, ["contentType", "headers", "style", "explode", "allowReserved"])
+    checkEncodingKeys(`${label}, encoding.${name}`, encoding)
     if (!has("form") && !has("multipart")) refuse("needs a URL-encoded or multipart body")
     if (isStyled(encoding) && !has("form")) refuse("can have a style only in a URL-encoded body")
     if (isStyled(encoding) && encoding.contentType !== undefined) refuse("can have a style or a contentType, not both")

@@ -11,7 +11,7 @@ import * as problem from "../response/problem.ts"
 import { type Choice, choicesOf } from "./choose.ts"
 import * as contentType from "./contentType.ts"
 import { encode, type Format, whenEmpty } from "./format.ts"
-import { checkNames } from "./options.ts"
+import { checkDescription } from "./options.ts"
 import * as receive from "./receive.ts"
 import { attemptWrite } from "./refusal.ts"
 
@@ -88,7 +88,7 @@ const examplesOf = ({ label, options }: Declaration, choices: ReadonlyArray<Choi
 
 const makeDescriber = (declaration: Declaration, choices: ReadonlyArray<Choice>, isOptional: boolean) => {
   const about = declaration.options.requestBody
-  checkNames(declaration.label, "requestBody", about, ["description", "examples", "component"])
+  checkDescription(`${declaration.label}, requestBody`, about)
   const examples = examplesOf(declaration, choices)
   return (describer: Describer) => {
     const content = choices.map(({ format, mediaType }, index) => {

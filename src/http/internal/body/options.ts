@@ -1,7 +1,7 @@
 /** What users declare about a request's body. */
 import type * as Schema from "effect/Schema"
-import * as checks from "../../../internal/checks.ts"
-import { type Extensions, extensionsOf } from "../document/describer.ts"
+import type { Extensions } from "../document/describer.ts"
+import { only } from "../keys.ts"
 import type { Example } from "../response/options.ts"
 
 /** How one field of a URL-encoded or multipart body is sent. */
@@ -43,6 +43,12 @@ export interface BodyOptions extends SharedBodyOptions {
   readonly requestBody?: Description | undefined
 }
 
-/** Refuses a misspelt attribute. Extensions may have any name. */
-export const checkNames = (label: string, option: string, given: object | undefined, names: ReadonlyArray<string>) =>
-  checks.known(`${label}, ${option}`, given, [...names, ...Object.keys(extensionsOf(given))])
+export const checkDescription = only<Description>({ description: true, examples: true, component: true })
+
+export const checkEncodingKeys = only<Encoding>({
+  contentType: true,
+  headers: true,
+  style: true,
+  explode: true,
+  allowReserved: true
+})

@@ -5,10 +5,10 @@ import * as Exit from "effect/Exit"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as checks from "../../../internal/checks.ts"
-import { extensionsOf } from "../document/describer.ts"
+import { only } from "../keys.ts"
 import type { Codec } from "../schema/codec.ts"
 import type { Reply, ResponseModel } from "./model.ts"
-import type { Description, Examples } from "./options.ts"
+import type { Description, Example, Examples, HeaderDescription, Link } from "./options.ts"
 import * as problem from "./problem.ts"
 
 /** Throws if the value does not fit, or if the schema needs a service or time to encode it. */
@@ -29,18 +29,25 @@ const valuesOf = ({ example, examples = {} }: Examples): ReadonlyArray<unknown> 
   ...Object.values(examples).flatMap((each) => (each.value === undefined ? [] : [each.value]))
 ]
 
-const ownFields = {
-  response: ["example", "examples", "links", "headers"],
-  header: ["example", "examples", "deprecated"],
-  example: ["summary", "value", "externalValue"],
-  link: ["operationId", "operationRef", "parameters", "requestBody", "server"]
+const common = { description: true, component: true } as const
+
+const checkKeys = {
+  response: only<Description>({ ...common, example: true, examples: true, links: true, headers: true }),
+  header: only<HeaderDescription>({ ...common, example: true, examples: true, deprecated: true }),
+  example: only<Example>({ ...common, summary: true, value: true, externalValue: true }),
+  link: only<Link>({
+    ...common,
+    operationId: true,
+    operationRef: true,
+    parameters: true,
+    requestBody: true,
+    server: true
+  })
 }
 
 /** Most of these fields are copied to the document, where an unknown one would not be valid. */
-const checkFields = (owner: string, kind: keyof typeof ownFields, parts: ReadonlyArray<object>): void => {
-  for (const part of parts) {
-    checks.known(owner, part, ["description", "component", ...ownFields[kind], ...Object.keys(extensionsOf(part))])
-  }
+const checkFields = (owner: string, kind: keyof typeof checkKeys, parts: ReadonlyArray<object>): void => {
+  for (const part of parts) checkKeys[kind](owner, part)
 }
 
 const checkEither = (owner: string, entries: object | undefined, what: string, a: string, b: string): void => {
