@@ -7,6 +7,7 @@ import * as HttpClientRequest from "effect/http/HttpClientRequest"
 import * as Result from "effect/Result"
 import * as Semaphore from "effect/Semaphore"
 import * as media from "../media.ts"
+import type { Route } from "../route.ts"
 import { discreet } from "../security/transport.ts"
 import type { Resource } from "./resource.ts"
 import type { Settings } from "./settings.ts"
@@ -33,6 +34,9 @@ export type Deliver = (url: URL, resource: Resource) => void
 const owner = "AgentApi.layer"
 const gone = 410
 const longestPause = 3_600_000
+
+export const warnUndelivered = (route: Route, url: URL, why: string): Effect.Effect<void> =>
+  Effect.logWarning(`The callback of a call to ${route.label} was not delivered to ${url.origin}: ${why}`)
 
 export const makeDeliver = Effect.fnUntraced(function* (settings: NonNullable<Settings["callbacks"]>) {
   const { attempts, backlog, backoff, concurrency, origins, secret, timeout } = settings
@@ -66,8 +70,7 @@ export const makeDeliver = Effect.fnUntraced(function* (settings: NonNullable<Se
   const deliver: Deliver = (url, resource) => {
     const { id, route } = resource
     const lane = lanes.get(url.origin)!
-    const giveUp = (why: string) =>
-      Effect.logWarning(`The callback of a call to ${route.label} was not delivered to ${url.origin}: ${why}`)
+    const giveUp = (why: string) => warnUndelivered(route, url, why)
     if (lane.undelivered >= backlog) return void run(giveUp(`calls.callbacks.backlog is ${backlog}`))
     const body = new TextEncoder().encode(resource.toText())
     const attempt = (count: number): Effect.Effect<void> =>

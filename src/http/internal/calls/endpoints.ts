@@ -115,7 +115,7 @@ export const callEndpoints = (
       let isOwner = false
       const guarded = guard.protect(resource.route.label, resource.route.security, () =>
         Effect.flatMap(identity, (who) => {
-          isOwner = who === resource.owner
+          isOwner = resource.owner === undefined || who === resource.owner
           return isOwner ? use(request, resource, asked) : notFound
         })
       )

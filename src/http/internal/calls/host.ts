@@ -14,7 +14,7 @@ import { Finished, stageOf } from "../../../internal/stage.ts"
 import { holdUploads } from "../body/spool.ts"
 import * as problem from "../response/problem.ts"
 import type { Route } from "../route.ts"
-import { makeDeliver } from "./callbacks.ts"
+import { makeDeliver, warnUndelivered } from "./callbacks.ts"
 import { ofProblem, outcomeOf } from "./outcome.ts"
 import { type Claim, Resource } from "./resource.ts"
 import type { Settings } from "./settings.ts"
@@ -63,17 +63,21 @@ export const makeHost = Effect.fnUntraced(function* (settings: Settings, inFligh
     }
     resource.call = call
     resource.accept()
-    const outcome = yield* outcomeOf(order.route, yield* Effect.exit(Call.join(call!)))
+    const { callback, route } = order
+    const outcome = yield* Effect.exit(Call.join(call!)).pipe(
+      Effect.flatMap((exit) => outcomeOf(route, exit)),
+      Effect.onInterrupt(() => (callback ? warnUndelivered(route, callback, "the server closed") : Effect.void))
+    )
     resource.finish(call!.completion ?? "Failed", outcome, now())
     store.retain(resource)
-    if (order.callback !== undefined) deliver!(order.callback, resource)
+    if (callback !== undefined) deliver!(callback, resource)
   })
 
   /** Makes a call, unless its key already has one, and lets a request wait on it. */
   const withResource = <A>(order: Order, use: (resource: Resource) => Effect.Effect<A>): Effect.Effect<A> =>
     Effect.uninterruptibleMask(
       Effect.fnUntraced(function* (restore) {
-        const { claim, owner, request, route } = order
+        const { callback, claim, owner, request, route } = order
         const id = yield* newId
         // Nothing is yielded between the look and the claim, so of racing repeats one makes the call.
         const first = claim && store.findByKey(claim.key)
@@ -88,13 +92,24 @@ export const makeHost = Effect.fnUntraced(function* (settings: Settings, inFligh
           store.remove(resource)
           resource.end(closed)
         })
-        // The call takes over the place of its request. One that nobody could ever ask for goes with it.
+        // The call takes over the place of its request.
         const leave = Effect.sync(() => {
           inFlight.count++
           follower.addObserver(() => inFlight.count--)
-          if (!resource.isAccepted && claim === undefined) follower.interruptUnsafe()
         })
-        return yield* Effect.ensuring(restore(use(resource)), leave)
+        // A client that leaves before its answer has no id, so only a key or a callback could tell it of the call.
+        const withdraw = Effect.suspend(() => {
+          if (claim !== undefined) return Effect.void
+          if (!resource.isAccepted) return Effect.sync(() => follower.interruptUnsafe())
+          if (callback !== undefined || resource.call === undefined) return Effect.void
+          return Effect.asVoid(
+            Effect.forkIn(Effect.ignore(Call.cancel(resource.call)), scope, { startImmediately: true })
+          )
+        })
+        return yield* restore(use(resource)).pipe(
+          Effect.onInterrupt(() => withdraw),
+          Effect.ensuring(leave)
+        )
       })
     )
 

@@ -6,7 +6,7 @@ import * as Predicate from "effect/Predicate"
 import * as Redacted from "effect/Redacted"
 import * as Result from "effect/Result"
 import * as Stream from "effect/Stream"
-import { type File, isFile } from "../body/file.ts"
+import { type File, isFile, make as makeFile } from "../body/file.ts"
 import type { Arguments } from "../request/decode.ts"
 import type { Route } from "../route.ts"
 import type { Claim } from "./resource.ts"
@@ -23,6 +23,13 @@ export const readKey = (header: string): Result.Result<string, string> => {
     : Result.fail(`Expected a key of 1 to ${longestKey} characters`)
 }
 
+/** A URL, or a class with private fields, shows its state only through its methods. */
+const shownBy = (value: object): unknown =>
+  ["toJSON", "toString"].map((name) => {
+    const method: unknown = Reflect.get(value, name)
+    return Predicate.isFunction(method) ? method.call(value) : undefined
+  })
+
 /**
  * The same text for equal values, whatever the order of their keys. It reads the decoded value, since a schema need not
  * be able to encode what it decodes. Files are added to `files`, for their content.
@@ -35,15 +42,20 @@ const spell = (value: unknown, files: Array<File>, outer: ReadonlyArray<unknown>
   const inner = (each: unknown) => spell(each, files, path)
   if (Redacted.isRedacted(value)) return inner(Redacted.value(value))
   if (isFile(value)) return `file:${files.push(value)}${inner([value.name, value.contentType, value.headers])}`
+  if (value instanceof Blob) return inner(makeFile(value))
+  if (value instanceof FormData) return `form:${inner(Array.from(value))}`
   if (value instanceof Uint8Array) return `bytes:${Base64.encode(value)}`
   if (value instanceof Date) return `date:${value.getTime()}`
   if (Array.isArray(value)) return `[${value.map(inner).join()}]`
   if (value instanceof Map || value instanceof Set) return `<${Array.from<unknown>(value).map(inner).sort().join()}>`
-  const entries = Object.entries(value).filter(([, each]) => each !== undefined)
+  // A tag may be on the prototype. Each member is spelt once, or the work would double with each level.
+  const entries = Object.entries({ ...value, _tag: Reflect.get(value, "_tag") }).filter(
+    ([, each]) => each !== undefined
+  )
   const fields = entries.sort(([a], [b]) => (a < b ? -1 : 1)).map(inner)
-  // A URL and its like show their state only as text.
-  const isOpaque = (fields.length === 0 || value instanceof Error) && Predicate.isFunction(value.toString)
-  return `{${inner(Reflect.get(value, "_tag"))}${fields.join()}${isOpaque ? inner(String(value)) : ""}}`
+  if (value instanceof Error) return `{${fields.join()}${inner(String(value))}}`
+  const isOpaque = Object.keys(value).every((name) => name === "_tag")
+  return `{${fields.join()}${isOpaque ? inner(shownBy(value)) : ""}}`
 }
 
 const utf8 = new TextEncoder()
