@@ -6,7 +6,7 @@ import { Inspector } from "effect-agents/inspector"
 import { HttpRouter, HttpServer } from "effect/http"
 import { NetAddress } from "effect/net"
 import { registry } from "../../src/internal/registry.ts"
-import { Desk, handlers, quiet, send, serve, token } from "./support.ts"
+import { Desk, handlers, keyIn, login, quiet, send, serve, token } from "./support.ts"
 
 const marked = { "x-inspector": "1" }
 
@@ -110,6 +110,31 @@ describe("requests", () => {
     })
   )
 
+  it.effect.each([
+    ["a key in a header", keyIn("header"), (key: string) => ["", { key }] as const],
+    ["a key in the query", keyIn("query"), (key: string) => [`?key=${key}`, {}] as const],
+    ["a key in a cookie", keyIn("cookie"), (key: string) => ["", { cookie: `key=${key}` }] as const],
+    ["a password", login(), (key: string) => ["", { authorization: `Basic ${btoa(`ann:${key}`)}` }] as const]
+  ] as const)("need %s on every route that has data, and the right origin too", ([, scheme, carry]) =>
+    Effect.gen(function* () {
+      const { url } = yield* serve({ securitySchemes: { scheme }, control: true, hosts: ["ops.example"] })
+      const statuses = (secret: string, more = {}) =>
+        Effect.forEach(["state", "cancel", "abandon", "pause", "resume"], (route) => {
+          const [query, headers] = carry(secret)
+          const sent = send(route === "state" ? "GET" : "POST", `${url}/${route}${query}`, {
+            ...marked,
+            ...headers,
+            ...more
+          })
+          return Effect.map(sent, ({ status }) => status)
+        })
+      expect([...(yield* statuses("")), ...(yield* statuses("wrong"))]).toEqual(Array(10).fill(401))
+      expect(yield* statuses("right", { origin: "http://other.example" })).toEqual(Array(5).fill(403))
+      expect(registry.watchers.size).toBe(0)
+      expect(yield* statuses("right", { host: "ops.example" })).toEqual([200, 409, 409, 409, 409])
+    })
+  )
+
   it.effect("need credentials, and more to make a change, which is logged", () =>
     Effect.gen(function* () {
       const desk = yield* Desk.make(handlers)
@@ -119,13 +144,14 @@ describe("requests", () => {
       const as = (name: string) => ({ ...marked, host: "ops.example", authorization: `Bearer ${name}` })
       expect((yield* send("GET", `${url}/state`)).status).toBe(401)
       expect((yield* send("GET", `${url}/state`, as("stranger"))).status).toBe(401)
-      const { id } = JSON.parse((yield* send("GET", `${url}/state`, as("reader"))).body).census.agents[0].busiest[0]
+      const { census, process } = JSON.parse((yield* send("GET", `${url}/state`, as("reader"))).body)
+      const { id } = census.agents[0].busiest[0]
       for (const [name, status] of [
         ["stranger", 401],
         ["reader", 403],
         ["admin", 204]
       ] as const) {
-        expect((yield* send("POST", `${url}/pause?id=${id}`, as(name))).status).toBe(status)
+        expect((yield* send("POST", `${url}/pause?id=${id}&process=${process}`, as(name))).status).toBe(status)
         expect((yield* Agent.stats(desk)).paused).toBe(status === 204)
       }
       expect(lines).toEqual(['Inspector: pause Desk, by token="admin"'])

@@ -5,9 +5,10 @@ import { Agent } from "effect-agents"
 import { Inspector } from "effect-agents/inspector"
 import { HttpRouter } from "effect/http"
 import { spawnSync } from "node:child_process"
+import { request } from "node:http"
 import type { Browser, Page } from "playwright-core"
 import { launch, openPage, serveNode, serveProxy, withoutChromium } from "../http/browser.ts"
-import { deadlock, Desk, handlers, named, quiet, serve, serveRoutes, token } from "./support.ts"
+import { deadlock, Desk, handlers, keyIn, login, named, quiet, serve, serveRoutes, token } from "./support.ts"
 
 let browser: Browser
 beforeAll(async () => void (withoutChromium[0] || (browser = await launch())), 120_000)
@@ -164,6 +165,100 @@ describe("the page", () => {
       yield* Scope.close(scope, Exit.void)
       yield* Effect.promise(() => sees(page, "#status", "Disconnected"))
       expect(yield* Effect.promise(() => names(page))).toEqual(["Desk", "Later"])
+    }))
+
+  test("takes a double click, or a key that is held down, for one press", () =>
+    Effect.gen(function* () {
+      const desk = yield* Desk.make(handlers)
+      yield* visit((yield* serve({ control: true })).url, async (page) => {
+        await page.click("#agents .row")
+        await page.dblclick("[data-do=pause]")
+        await sees(page, "#detail", "Really pause?")
+        await page.keyboard.press("Escape")
+        await page.focus("[data-do=pause]")
+        for (let i = 0; i < 2; i++) await page.keyboard.down("Enter")
+        await polls(page, 2)
+        await sees(page, "#detail", "Really pause?")
+      })
+      expect((yield* Agent.stats(desk)).paused).toBe(false)
+    }))
+
+  test("still sorts out and shows the calls that it had when the program has gone", () =>
+    Effect.gen(function* () {
+      const scope = yield* Scope.fork(yield* Effect.scope)
+      for (const name of ["Attic", "Den"]) yield* (yield* named(name).make(handlers, quiet)).hang.send()
+      const { page } = yield* visit((yield* Scope.provide(serve(), scope)).url, (page) => sees(page, "#calls", "Den"))
+      yield* Scope.close(scope, Exit.void)
+      yield* Effect.promise(async () => {
+        await sees(page, "#status", "Disconnected")
+        await page.click("#agents [data-on=Den]")
+        expect(await page.locator("#calls .agent").allTextContents()).toEqual(["Den."])
+        await page.click("#calls .row")
+        await sees(page, "#detail", /Den\.hang.*Made at/)
+        await page.click("[data-on=failed]")
+        await sees(page, "#calls", "No failed calls")
+      })
+    }))
+
+  test("changes nothing in another process than the one that it shows", () =>
+    Effect.gen(function* () {
+      const call = yield* (yield* Desk.make(handlers, quiet)).hang.fork()
+      const [before, after] = [yield* serve({ control: true }), yield* serve({ control: true })]
+      yield* after.look()
+      let { origin } = before
+      const front = yield* serveNode((incoming, outgoing) => {
+        const { headers, method, url } = incoming
+        request(origin + url, { method, headers }, (answer) =>
+          answer.pipe(outgoing.writeHead(answer.statusCode!, answer.headers))
+        )
+          .on("error", () => outgoing.destroy())
+          .end()
+      })
+      yield* visit(`${front}/inspector`, async (page) => {
+        await page.click("#calls .row")
+        await page.waitForSelector("[data-do=cancel]")
+        await page.click("#freeze")
+        origin = after.origin
+        for (let i = 0; i < 2; i++) await page.click("[data-do=cancel]")
+        await sees(page, "#alert", "Could not cancel: The page shows another process")
+        await sees(page, "#detail", "Select an agent or a call")
+        await page.keyboard.press("Escape")
+        origin = before.origin
+        await sees(page, "#alert", "the program has restarted")
+      })
+      expect(call.state).toBe("Executing")
+    }))
+
+  for (const place of ["header", "query"] as const) {
+    test(`asks for a key for the ${place} once a change needs it`, () =>
+      Effect.gen(function* () {
+        yield* Agent.pause(yield* Desk.make(handlers))
+        const { url } = yield* serve({ securitySchemes: { key: keyIn(place) }, security: [], control: [{ key: [] }] })
+        yield* visit(url, async (page) => {
+          for (const target of ["#agents .row", "[data-do=resume]", "[data-do=signIn]"]) await page.click(target)
+          await page.getByLabel("key").fill("right")
+          await page.keyboard.press("Enter")
+          await page.locator("[data-do=signIn]").waitFor({ state: "detached" })
+          await page.click("[data-do=resume]")
+          await page.waitForSelector("[data-do=pause]")
+        })
+      }))
+  }
+
+  test("takes a password from the browser, and waits for it for longer than for a poll", () =>
+    Effect.gen(function* () {
+      yield* Desk.make(handlers)
+      const typing = yield* Effect.cached(Effect.uninterruptible(Effect.sleep("5500 millis")))
+      const { url } = yield* serve({ securitySchemes: { login: login(typing) } })
+      const { page } = yield* openPage(browser)
+      const givenUp: Array<string> = []
+      page.on("requestfailed", (failed) => void givenUp.push(failed.url()))
+      yield* Effect.promise(async () => {
+        await page.context().setHTTPCredentials({ username: "ann", password: "right" })
+        await page.goto(url.replace("//", "//ann:right@"))
+        await sees(page, "#agents", "Desk")
+      })
+      expect(givenUp).toEqual([])
     }))
 
   test("asks for a token, and again after a wrong one", () =>

@@ -1,5 +1,5 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Chunk, Duration, Effect, Exit, HashMap, Layer, Option, Redacted, Schema } from "effect"
+import { Chunk, Duration, Effect, Exit, HashMap, Layer, Option, Redacted, Schema, Scope } from "effect"
 import { Agent } from "effect-agents"
 import { Headers } from "effect/http"
 import { show } from "../../src/inspector/internal/show.ts"
@@ -33,6 +33,31 @@ describe("payloads", () => {
       for (const what of ["key", "payload", "error", "defect", "queued"]) expect(sent).toContain(`marked-${what}`)
       expect(sent).toContain("<redacted>")
       expect(sent).not.toContain("secret")
+    })
+  )
+})
+
+describe("a bare secret where the schema wants a Redacted", () => {
+  it.effect.each(["does not validate", "is closing"])("is hidden if the agent %s", (how) =>
+    Effect.gen(function* () {
+      const { look, next } = yield* serve({ payloads: true })
+      yield* look()
+      const scope = yield* Scope.fork(yield* Effect.scope)
+      const desk = yield* Scope.provide(
+        Desk.make(handlers, { validate: how !== "does not validate", drain: "1 second" }),
+        scope
+      )
+      if (how === "is closing") {
+        yield* desk.nap.send()
+        yield* Effect.forkChild(Scope.close(scope, Exit.void), { startImmediately: true })
+      }
+      for (const password of ["secret" as never, Redacted.make("secret")]) yield* Effect.exit(desk.login({ password }))
+      const ids = (yield* next()).calls.filter(({ method }) => method === "login").map(({ id }) => id)
+      const seen = yield* Effect.forEach(ids, (id) => look(`call=${id}`))
+      expect(seen.map(({ call }) => call!.texts!.payload)).toEqual([
+        "{ password: <redacted> }",
+        "<hidden, because it does not fit its schema>"
+      ])
     })
   )
 })

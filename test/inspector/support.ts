@@ -58,6 +58,14 @@ export const token = Security.bearer({
   }
 })
 
+const verify = (secret: Redacted.Redacted<string>) =>
+  Redacted.value(secret) === "right" ? Effect.succeed({ subject: "ann" }) : Effect.fail(new Security.Invalid())
+
+export const keyIn = (place: "header" | "query" | "cookie") => Security.apiKey({ in: place, name: "key", verify })
+
+export const login = (before: Effect.Effect<void> = Effect.void) =>
+  Security.basic({ verify: ({ password }) => Effect.andThen(before, verify(password)) })
+
 interface Answer {
   readonly status: number
   readonly headers: IncomingHttpHeaders
@@ -80,7 +88,7 @@ export const serveRoutes = <E>(routes: Layer.Layer<never, E, HttpRouter.HttpRout
     Effect.flatMap((context) => Effect.provideContext(HttpServer.addressFormattedWith(Effect.succeed), context))
   )
 
-export const serve = Effect.fnUntraced(function* (options?: Inspector.Options<{ token?: typeof token }>) {
+export const serve = Effect.fnUntraced(function* (options?: Inspector.Options) {
   const origin = yield* serveRoutes(Inspector.layer(options as Inspector.Options<{}>))
   const url = `${origin}/inspector`
   const look = (query = "") =>
@@ -92,6 +100,7 @@ export const serve = Effect.fnUntraced(function* (options?: Inspector.Options<{ 
     while ((yield* look()).census.at === at) yield* TestClock.adjust(200)
     return yield* look(query)
   })
-  const post = (action: string, id: unknown) => send("POST", `${url}/${action}?id=${id}`)
+  const post = (action: string, id: unknown) =>
+    Effect.flatMap(look(), ({ process }) => send("POST", `${url}/${action}?id=${id}&process=${process}`))
   return { origin, url, look, next, post }
 })

@@ -124,6 +124,35 @@ describe("what it costs", () => {
   )
 })
 
+describe("watching", () => {
+  /** When and how each of a crowd of calls ends. */
+  const endings = Effect.fnUntraced(function* (isWatched: boolean) {
+    const desk = yield* Desk.make(handlers, { concurrency: 3, capacity: { accepted: 20, pending: 10 }, ...quiet })
+    if (isWatched) yield* (yield* serve({ payloads: true })).look()
+    const start = yield* Clock.currentTimeMillis
+    const log: Array<string> = []
+    for (let i = 0; i < 300; i++) {
+      const call = i % 3 === 0 ? desk.nap() : i % 7 === 0 ? desk.refuse("no") : desk.echo(i)
+      const note = (exit: unknown) =>
+        Effect.map(Clock.currentTimeMillis, (now) => log.push(`${i} ${now - start} ${exit}`))
+      yield* Effect.forkChild(Effect.flatMap(Effect.exit<unknown, unknown, never>(call), note), {
+        startImmediately: true
+      })
+      if (i % 50 === 49) yield* TestClock.adjust(250)
+    }
+    yield* TestClock.adjust("2 seconds")
+    return log
+  }, Effect.scoped)
+
+  it.effect("changes no call's outcome, time or order", () =>
+    Effect.gen(function* () {
+      const alone = yield* endings(false)
+      expect(alone).toHaveLength(300)
+      expect(yield* endings(true)).toEqual(alone)
+    })
+  )
+})
+
 describe("what it shows", () => {
   it.effect("has the mailbox, its limits, and wait and run times", () =>
     Effect.gen(function* () {
@@ -188,6 +217,17 @@ describe("what it shows", () => {
       expect(inner.name).toBe("Desk.nap")
       expect((yield* look(`call=${inner.id}`)).call!.caller).toEqual({ id, name: "Front.ask" })
       expect(yield* next(`call=${id}`)).toMatchObject({ call: { completion: "Handled" }, census: { edges: [] } })
+    })
+  )
+
+  it.effect("has the end of a listed call that the sampler missed", () =>
+    Effect.gen(function* () {
+      const desk = yield* Desk.make(handlers, { concurrency: 2 })
+      yield* Effect.forkChild(desk.nap(), { startImmediately: true })
+      const { look, next } = yield* serve()
+      const { id } = (yield* look()).calls[0]!
+      yield* times(500, desk.echo(1))
+      expect((yield* next(`call=${id}`)).call).toMatchObject({ started: 0, finished: 100 })
     })
   )
 

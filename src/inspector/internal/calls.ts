@@ -79,21 +79,34 @@ const waitOf = (call: CallRecord): WaitsFor | undefined => {
   return { _tag: isPaused ? "Resume" : "EarlierCalls" }
 }
 
-const resultOf = (exit: Outcome): string =>
-  Exit.isSuccess(exit)
-    ? show(exit.value)
-    : exit.cause.reasons
-        .slice(0, 4)
-        .map((why) => (why._tag === "Fail" ? show(why.error) : why._tag === "Die" ? show(why.defect) : "Interrupted"))
-        .join("\n")
+const resultOf = (exit: Outcome): string | null => {
+  if (Exit.isSuccess(exit)) return exit.value === undefined ? null : show(exit.value)
+  return exit.cause.reasons
+    .slice(0, 4)
+    .map((why) => (why._tag === "Fail" ? show(why.error) : why._tag === "Die" ? show(why.defect) : "Interrupted"))
+    .join("\n")
+}
+
+/** A call may end before it is validated, and an agent may not validate at all. */
+const fitsSchema = ({ accepted, payload, site }: CallRecord): boolean => {
+  if (site.kernel.options.validate && accepted !== undefined) return true
+  try {
+    return site.member.accepts(payload)
+  } catch {
+    return false
+  }
+}
 
 const textsOf = (call: CallRecord): CallDetail["texts"] => {
-  const key = keyOf(call.site.kernel)
+  const { exit, payload, site } = call
+  const key = keyOf(site.kernel)
   // It may have a bare secret where its schema wants a `Redacted` one.
-  if (call.completion === "Failed" && tagOf(errorOf(call.exit)) === "InvalidPayload") {
-    return { key, payload: "<hidden, because it does not fit its schema>", result: null }
+  if (!fitsSchema(call)) return { key, payload: "<hidden, because it does not fit its schema>", result: null }
+  return {
+    key,
+    payload: payload === undefined ? null : show(payload),
+    result: exit === undefined ? null : resultOf(exit)
   }
-  return { key, payload: show(call.payload), result: call.exit === undefined ? null : resultOf(call.exit) }
 }
 
 /** `onLink` is told of the other calls that the detail names. */

@@ -96,7 +96,8 @@ export class Observatory implements Watcher {
 
   follow(call: CallRecord): void {
     this.followed.delete(call.id)
-    this.followed.set(call.id, call)
+    // Or its end may not be timed.
+    this.followed.set(call.id, call.reveal())
     dropOldest(this.followed, followedCalls)
   }
 

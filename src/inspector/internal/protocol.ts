@@ -99,10 +99,16 @@ export interface CallDetail extends CallView {
   readonly waitsFor: { readonly what: string; readonly call: CallLink | null } | null
   readonly caller: CallLink | null
   /** Only if payloads are shown. */
-  readonly texts: { readonly key: string | null; readonly payload: string; readonly result: string | null } | null
+  readonly texts: {
+    readonly key: string | null
+    readonly payload: string | null
+    readonly result: string | null
+  } | null
 }
 
 export interface Snapshot {
+  /** Ids start again in each process, so a change names the one that it is meant for. */
+  readonly process: string
   readonly now: number
   /** When to ask again. */
   readonly nextIn: number

@@ -66,6 +66,8 @@ const mount = Effect.fnUntraced(function* (settings: Settings) {
   const guard = yield* makeGuard
   const watch = yield* makeWatch(settings)
   const whyRefused = makeDoor(settings, address)
+  // Not from `Random`, which a program may have seeded.
+  const process = crypto.randomUUID()
 
   const add = (method: "GET" | "POST", path: string, kind: "page" | "file" | "data", handle: Handler) =>
     router.add(method, (folder + path || "/") as HttpRouter.PathInput, (request) => {
@@ -76,7 +78,7 @@ const mount = Effect.fnUntraced(function* (settings: Settings) {
 
   const state: Handler = (request) =>
     Effect.map(watch.look, (seen) =>
-      HttpServerResponse.jsonUnsafe(snapshotOf(seen, urlOf(request).searchParams, settings))
+      HttpServerResponse.jsonUnsafe(snapshotOf(process, seen, urlOf(request).searchParams, settings))
     )
 
   const change = (action: (typeof actions)[number]): Handler =>
@@ -86,8 +88,11 @@ const mount = Effect.fnUntraced(function* (settings: Settings) {
           owner,
           control,
           Effect.fnUntraced(function* (request) {
+            const query = urlOf(request).searchParams
+            if (query.get("process") !== process)
+              return refuse(409, "The page shows another process than the one that answered")
             const { observatory } = yield* watch.look
-            const result = perform(observatory, action, Number(urlOf(request).searchParams.get("id")), settings)
+            const result = perform(observatory, action, Number(query.get("id")), settings)
             if ("status" in result) return refuse(result.status, result.detail)
             yield* Effect.logInfo(`Inspector: ${action} ${result.subject}, by ${(yield* identity) ?? "a local viewer"}`)
             return HttpServerResponse.empty()

@@ -61,7 +61,13 @@ const callsOf = (observatory: Observatory, query: URLSearchParams): Array<CallVi
   }
 }
 
-export const snapshotOf = (seen: Seen, query: URLSearchParams, { control, payloads }: Settings): Snapshot => ({
+export const snapshotOf = (
+  process: string,
+  seen: Seen,
+  query: URLSearchParams,
+  { control, payloads }: Settings
+): Snapshot => ({
+  process,
   now: seen.now,
   nextIn: seen.nextAt - seen.now,
   control: control !== undefined,

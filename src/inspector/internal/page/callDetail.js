@@ -1,5 +1,5 @@
 /** One call. */
-/** @import { CallDetail, Snapshot } from "../protocol.ts" */
+/** @import { CallDetail, CallView, Snapshot } from "../protocol.ts" */
 import { does, h } from "./dom.js"
 import { clock, duration } from "./format.js"
 import { badge, body, callLink, facts, heading, nothing, spansOf, stateOf } from "./parts.js"
@@ -23,9 +23,30 @@ const controls = ({ id, isLocked, isStopping, state }, armed) => {
 
 const text = (title, value) => value !== null && [h("h3", {}, title), h("pre", {}, value)]
 
+/** @type {(call: CallView) => Array<unknown>} */
+const titleOf = ({ agent, id, method }) => [`${agent}.${method}`, h("small", {}, ` #${id}`)]
+
+/** @type {(call: CallView, now: number) => Array<[string, unknown] | false>} */
+const courseOf = (call, now) => [
+  ["Made at", clock(call.created)],
+  ...spansOf(call, now)
+    .filter(({ from, state, to }) => state !== "Pending" || to > from)
+    .map(({ from, state, to }) => /** @type {[string, string]} */ ([state, duration(to - from)])),
+  call.completion !== null && ["Completion", call.completion],
+  call.errorTag !== null && call.errorTag !== call.completion && ["Error", call.errorTag]
+]
+
+/** @type {(call: CallView, now: number) => Array<Element>} */
+const listedPane = (call, now) => [
+  heading(titleOf(call), badge(stateOf(call)), h("span.actions", {}, close())),
+  body(facts(courseOf(call, now)), h("p.note", {}, "This is from the list of calls. The program has told no more."))
+]
+
 /** @type {(snapshot: Snapshot, id: number, armed: string | undefined) => Array<Element>} */
-export const callPane = ({ call, control, now }, id, armed) => {
+export const callPane = ({ call, calls, control, now }, id, armed) => {
   if (call?.id !== id) {
+    const listed = calls.find((each) => each.id === id)
+    if (listed !== undefined) return listedPane(listed, now)
     const hint = "It finished unseen or too long ago, or the page is frozen."
     return [
       heading(`Call #${id}`, h("span.actions", {}, close())),
@@ -33,20 +54,16 @@ export const callPane = ({ call, control, now }, id, armed) => {
     ]
   }
   const { caller, texts, waitsFor } = call
-  const spans = spansOf(call, now).filter(({ from, state, to }) => state !== "Pending" || to > from)
   return [
     heading(
-      [`${call.agent}.${call.method}`, h("small", {}, ` #${id}`)],
+      titleOf(call),
       badge(stateOf(call)),
       call.isStopping && badge({ level: "warn", text: "being interrupted" }),
       h("span.actions", {}, control && controls(call, armed), close())
     ),
     body(
       facts([
-        ["Made at", clock(call.created)],
-        ...spans.map(({ from, state, to }) => /** @type {[string, string]} */ ([state, duration(to - from)])),
-        call.completion !== null && ["Completion", call.completion],
-        call.errorTag !== null && ["Error", call.errorTag],
+        ...courseOf(call, now),
         call.priority !== 0 && ["Priority", call.priority],
         (call.isReentry || call.isOneWay) && ["Kind", call.isReentry ? "re-entry" : "send"],
         waitsFor && ["Waits for", waitsFor.call ? [waitsFor.what, " ", callLink(waitsFor.call)] : waitsFor.what],

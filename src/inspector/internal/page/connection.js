@@ -2,27 +2,34 @@
 /** @import { Prompt } from "../protocol.ts" */
 import { byId, h } from "./dom.js"
 
-const timeoutMillis = 5000
+const briefMillis = 5000
+/** A browser holds a request while it asks for a password, and closes its dialog if the request is given up. */
+const patientMillis = 120_000
 
 /** @type {Array<Prompt & { value: string }>} */
 let credentials = []
 
-export class Refusal extends Error {
+export const needsSignIn = (failure) => failure?.status === 401 || failure?.status === 403
+
+class Refusal extends Error {
   constructor(status, detail) {
     super(detail)
     this.status = status
   }
 }
 
-export const request = async (method, path, query = {}) => {
+export const request = async (method, path, query = {}, isBrief = false) => {
   const url = new URL(`../${path}`, import.meta.url)
+  // `fetch` refuses a URL that has them, and the browser remembers them.
+  url.username = url.password = ""
   for (const [name, value] of Object.entries(query)) if (value !== undefined) url.searchParams.set(name, value)
   const headers = new Headers({ "x-inspector": "1" })
   for (const { in: place, name, value } of credentials) {
     if (place === "query") url.searchParams.set(name, value)
     else headers.set(name, place === "bearer" ? `Bearer ${value}` : value)
   }
-  const response = await fetch(url, { method, headers, redirect: "error", signal: AbortSignal.timeout(timeoutMillis) })
+  const signal = AbortSignal.timeout(isBrief ? briefMillis : patientMillis)
+  const response = await fetch(url, { method, headers, redirect: "error", signal })
   if (response.ok) return response.status === 204 ? undefined : response.json()
   const problem = await response.json().catch(() => undefined)
   throw new Refusal(response.status, problem?.detail ?? `The server answered ${response.status}`)

@@ -17,9 +17,11 @@ const move = (from, step) => {
 }
 
 /** What a key does where the focus is, if anything. */
-const actionOf = ({ key, target }, commands) => {
+const actionOf = ({ key, repeat, target }, commands) => {
   const isTyping = target === byId("filter")
   const isInList = target.matches(".row")
+  // A key that is held down must not confirm its own first press.
+  if (key === "Enter" && repeat) return () => {}
   if (key === "Escape") return isTyping ? commands.clear : commands.back
   if (isTyping) return key === "ArrowDown" || key === "Enter" ? () => enter("agents") : undefined
   if (key === "/") return () => byId("filter").focus()

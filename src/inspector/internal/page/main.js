@@ -1,7 +1,7 @@
 /** The page's state, the polling that feeds it, and the commands that change it. */
 /** @import { Snapshot } from "../protocol.ts" */
 /** @import { History } from "./history.js" */
-import { request, signIn } from "./connection.js"
+import { needsSignIn, request, signIn } from "./connection.js"
 import { byId } from "./dom.js"
 import { empty, record } from "./history.js"
 import { listenToKeys } from "./keyboard.js"
@@ -15,7 +15,7 @@ import { render } from "./render.js"
  * @property {string} scope Which calls `snapshot` was asked for.
  * @property {Snapshot} [snapshot]
  * @property {Error & { status?: number }} [failure] Why the last poll failed.
- * @property {string} [notice] Why the last change was refused.
+ * @property {{ text: string, needsSignIn?: boolean }} [notice] Such as why the last change was refused.
  * @property {string} [armed] The change that one more press will make.
  */
 
@@ -25,6 +25,7 @@ const filter = /** @type {HTMLInputElement} */ (byId("filter"))
 
 /** It goes on while the page is frozen, so that thawing leaves no gap. */
 let history = empty
+let process
 let polls = 0
 let timer
 let hasAsked = false
@@ -34,8 +35,16 @@ const scopeOf = ({ agent, filter, show }) => JSON.stringify([agent, filter, show
 
 /** @param {Snapshot} snapshot */
 const receive = (snapshot, scope) => {
-  history = record(history, snapshot.census)
+  history = record(snapshot.process === process ? history : empty, snapshot.census)
+  process = snapshot.process
   const frozen = state.isFrozen ? state.snapshot : undefined
+  const isAnother = state.snapshot !== undefined && state.snapshot.process !== process
+  if (isAnother && frozen !== undefined) return
+  if (isAnother) {
+    // The same ids now mean other calls and instances.
+    state.choice.call = state.armed = undefined
+    state.notice ??= { text: "Another process answers now: the program has restarted, or has several replicas." }
+  }
   if (frozen === undefined) return void Object.assign(state, { snapshot, history, scope })
   // A frozen page takes only what the viewer has just asked for.
   if (scope !== state.scope)
@@ -47,11 +56,12 @@ const poll = async () => {
   clearTimeout(timer)
   const turn = ++polls
   const scope = scopeOf(state.choice)
-  const answer = await request("GET", "state", state.choice).catch((error) => error)
+  const isLive = state.snapshot !== undefined && state.failure === undefined
+  const answer = await request("GET", "state", state.choice, isLive).catch((error) => error)
   if (turn !== polls) return
   state.failure = answer instanceof Error ? answer : undefined
   // Wrong credentials are not sent again and again.
-  const isRefused = [401, 403].includes(state.failure?.status ?? 0)
+  const isRefused = needsSignIn(state.failure)
   if (!isRefused) timer = setTimeout(poll, state.failure ? 2000 : Math.min(3000, Math.max(250, answer.nextIn + 50)))
   if (state.failure === undefined) receive(answer, scope)
   render(state)
@@ -60,23 +70,30 @@ const poll = async () => {
 
 const askToSignIn = async () => {
   hasAsked = true
-  if (!(await signIn(state.failure?.message))) return
+  if (!(await signIn(state.failure?.message ?? state.notice?.text))) return
   hasAsked = false
+  state.notice = undefined
   await poll()
 }
 
-const choose = async (changes) => {
-  Object.assign(state.choice, changes)
+const choose = async (chosen) => {
+  Object.assign(state.choice, chosen)
   state.armed = state.notice = undefined
-  if (state.failure !== undefined || !("call" in changes)) render(state)
+  if (state.failure !== undefined || !("call" in chosen)) render(state)
   if (state.failure === undefined) await poll()
-  if (changes.call !== undefined || changes.agent !== undefined) byId("detail").scrollIntoView({ block: "nearest" })
+  if (chosen.call !== undefined || chosen.agent !== undefined) byId("detail").scrollIntoView({ block: "nearest" })
 }
 
 const change = async (action, id) => {
   state.armed = undefined
   state.isFrozen = false
-  state.notice = await request("POST", action, { id }).catch((error) => `Could not ${action}: ${error.message}`)
+  state.notice = await request("POST", action, { id, process: state.snapshot?.process }).catch((error) => ({
+    text:
+      error.status === undefined
+        ? `The program did not answer, so it may or may not ${action}.`
+        : `Could not ${action}: ${error.message}.`,
+    needsSignIn: needsSignIn(error)
+  }))
   await poll()
 }
 
@@ -85,6 +102,13 @@ const confirmed = (action) => (id) => {
   if (state.armed === `${action} ${id}`) return change(action, id)
   state.armed = `${action} ${id}`
   return render(state)
+}
+
+const changes = {
+  cancel: confirmed("cancel"),
+  abandon: confirmed("abandon"),
+  pause: confirmed("pause"),
+  resume: (id) => change("resume", id)
 }
 
 const commands = {
@@ -104,15 +128,15 @@ const commands = {
     return choose({})
   },
   signIn: () => askToSignIn().then(poll),
-  cancel: confirmed("cancel"),
-  abandon: confirmed("abandon"),
-  pause: confirmed("pause"),
-  resume: (id) => change("resume", id)
+  ...changes
 }
 
-document.addEventListener("click", ({ target }) => {
+document.addEventListener("click", ({ detail: clicks, target }) => {
   const source = target instanceof Element ? target.closest("[data-do]") : null
-  if (source !== null) commands[source.getAttribute("data-do")](source.getAttribute("data-on"))
+  if (source === null) return
+  const command = String(source.getAttribute("data-do"))
+  // A double click is one decision.
+  if (clicks < 2 || !(command in changes)) commands[command](source.getAttribute("data-on"))
 })
 filter.addEventListener("input", () => choose({ filter: filter.value.trim() }))
 document.addEventListener("visibilitychange", () => document.hidden || state.failure || poll())

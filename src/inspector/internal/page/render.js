@@ -3,6 +3,7 @@
 import { agentPane } from "./agentDetail.js"
 import { agentsPane } from "./agents.js"
 import { callPane } from "./callDetail.js"
+import { needsSignIn } from "./connection.js"
 import { byId, does, h, update } from "./dom.js"
 import { clock, plural } from "./format.js"
 import { waitsPane } from "./graph.js"
@@ -27,10 +28,12 @@ const isHeld = (pane) => touched.pane === pane && performance.now() - touched.at
 let order = new Map()
 let timeline = { scope: "", snapshot: /** @type {State["snapshot"]} */ (undefined) }
 
+const signIn = () => h("button", does("signIn"), "Sign in")
+
 /** @param {State} state */
 const drawStatus = ({ failure, isFrozen, notice, snapshot }) => {
   const at = snapshot && clock(snapshot.now)
-  const isRefused = failure?.status === 401 || failure?.status === 403
+  const isRefused = needsSignIn(failure)
   const status = isRefused
     ? "Refused"
     : failure
@@ -44,13 +47,12 @@ const drawStatus = ({ failure, isFrozen, notice, snapshot }) => {
   update(byId("status"), status === "Frozen" ? `Frozen at ${at}` : status)
   byId("freeze").setAttribute("aria-pressed", String(isFrozen))
   const why = isRefused
-    ? `${failure.message}.`
+    ? `${failure?.message}.`
     : "The program does not answer: it has stopped, or is too busy. Trying again."
   update(
     byId("alert"),
-    failure &&
-      h("p", {}, why, at && ` This is how it was at ${at}. `, isRefused && h("button", does("signIn"), "Sign in")),
-    notice && h("p", {}, notice)
+    failure && h("p", {}, why, at && ` This is how it was at ${at}. `, isRefused && signIn()),
+    notice && h("p", {}, notice.text, " ", notice.needsSignIn && signIn())
   )
 }
 

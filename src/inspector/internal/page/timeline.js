@@ -6,6 +6,13 @@ import { duration } from "./format.js"
 import { badge, body, columns, heading, nothing, row, spansOf, stateOf } from "./parts.js"
 
 const tabs = { all: "All", live: "Live", finished: "Finished", failed: "Failed" }
+/** @type {Record<string, (call: CallView) => boolean>} */
+const belongs = {
+  all: () => true,
+  live: ({ isAbandoned, outcome }) => outcome === null || isAbandoned,
+  finished: ({ outcome }) => outcome !== null,
+  failed: ({ outcome }) => outcome !== null && outcome !== "success"
+}
 const windows = [1000, 2000, 5000, 10_000, 30_000, 60_000]
 
 /** @type {(call: CallView, now: number, span: number) => Element} */
@@ -41,8 +48,14 @@ const cells = (call, now, span) => {
   ]
 }
 
-/** @type {(snapshot: Snapshot, choice: { agent?: string, call?: number, show: string }) => Array<Element>} */
-export const callsPane = ({ calls, now }, { agent, call: selected, show }) => {
+/** @type {(snapshot: Snapshot, choice: { agent?: string, call?: number, filter: string, show: string }) => Array<Element>} */
+export const callsPane = ({ calls: known, now }, { agent, call: selected, filter, show }) => {
+  // The server chooses too, but the list may be from before the choice, and the server gone.
+  const calls = known
+    .filter((call) =>
+      agent === undefined ? call.agent.toLowerCase().includes(filter.toLowerCase()) : call.agent === agent
+    )
+    .filter(belongs[show])
   // One very old call must not squeeze the others into the edge.
   const ages = calls.map(({ created }) => now - created).sort((a, b) => a - b)
   const span = windows.find((millis) => millis >= (ages[Math.floor(ages.length * 0.6)] ?? 0)) ?? 60_000
