@@ -38,7 +38,7 @@ const documentOf = (count: number, openapi: string, changed: number): unknown =>
   return { openapi, info: { title: "Things", version: "1" }, paths, components: { schemas } }
 }
 
-/** In milliseconds, once the code is warm. */
+/** In milliseconds of processor time. Each size gets through as many operations, first to warm up and then timed. */
 export const compareTime = async (kind: (typeof kinds)[number], count: number): Promise<number> => {
   // The comparison is no entry of the package, so it is found beside one.
   const module = new URL("cli/internal/diff/diff.js", import.meta.resolve("effect-agents"))
@@ -46,13 +46,18 @@ export const compareTime = async (kind: (typeof kinds)[number], count: number): 
   const changed = kind === "every schema changed" ? count : kind === "one schema changed" ? 1 : 0
   const before = { name: "old", json: documentOf(count, kind === "3.0 against 3.1" ? "3.0.4" : "3.1.0", 0) }
   const after = { name: "new", json: documentOf(count, "3.1.0", changed) }
-  const times = Array.from({ length: Math.ceil(3000 / count) }, () => {
-    const began = performance.now()
-    const { breaking } = Effect.runSync(compare(before, after))
-    if (breaking !== changed > 0) throw new Error(`The verdict on "${kind}" is wrong`)
-    return performance.now() - began
-  })
-  return median(times)
+  const repeats = 3000 / count
+  const run = () => {
+    for (let repeat = 0; repeat < repeats; repeat++) {
+      const { breaking } = Effect.runSync(compare(before, after))
+      if (breaking !== changed > 0) throw new Error(`The verdict on "${kind}" is wrong`)
+    }
+  }
+  run()
+  const began = process.cpuUsage()
+  run()
+  const { system, user } = process.cpuUsage(began)
+  return (system + user) / 1000 / repeats
 }
 
 export const diff: Suite = (rounds) => {
@@ -65,7 +70,7 @@ export const diff: Suite = (rounds) => {
     targets: [atMost("Time for each operation, at 1,000 against 100", 2, "times", growth)],
     tables: [
       table(
-        "Milliseconds to compare two documents",
+        "Milliseconds of processor time to compare two documents",
         ["Documents", ...counts.map((count) => `${figure(count)} operations`), "Growth for each operation"],
         kinds.map((kind, row) => [kind, ...times[row]!.map(figure), figure(growth[row]!)])
       )
