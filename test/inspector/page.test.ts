@@ -118,6 +118,31 @@ describe("the page", () => {
       expect(errors).toEqual([])
     }))
 
+  test("starts a crowded graph with the agents in trouble, by the ends of their names", () =>
+    Effect.gen(function* () {
+      for (let i = 10; i < 60; i++) {
+        const back = yield* named(`@acme/billing/Back${i}`).make(handlers, {
+          capacity: { accepted: 1, pending: 0 },
+          ...quiet
+        })
+        const front = yield* named(`@acme/billing/Front${i}`).make(
+          { ...handlers, hang: () => Effect.orDie(back.hang()) },
+          quiet
+        )
+        yield* front.hang.send()
+        if (i === 59) yield* Effect.forkScoped(Effect.forever(Effect.delay(Effect.ignore(back.nap()), 100)))
+      }
+      yield* visit((yield* serve()).url, async (page) => {
+        await sees(page, ".node.bad", "…illing/Back59")
+        await page.setViewportSize({ width: 1100, height: 700 })
+        const edgeOf = (part: string) => `document.querySelector("#agents .row ${part}").getBoundingClientRect().right`
+        expect(await page.evaluate(`${edgeOf(".badge")} - ${edgeOf(".who")}`)).toBeLessThan(1)
+        expect(await page.evaluate(`${edgeOf(".badge")} - ${edgeOf(".badges")}`)).toBeLessThan(1)
+        const nodes = await page.locator(".node .name").allTextContents()
+        expect(nodes.filter((name) => name.includes("/")).slice(0, 2)).toEqual(["…lling/Front59", "…illing/Back59"])
+      })
+    }))
+
   test("filters, selects, pauses and cancels from the keyboard", () =>
     Effect.gen(function* () {
       yield* Effect.all([named("Attic").make(handlers), named("Den").make(handlers)])

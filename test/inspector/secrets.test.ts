@@ -15,11 +15,12 @@ const everything = Effect.fnUntraced(function* (payloads: boolean | undefined) {
   yield* desk.echo({ text: "marked-payload", deep: [{ card: Redacted.make("secret") }] })
   yield* Effect.exit(desk.refuse("marked-error"))
   yield* Effect.exit(desk.crash("marked-defect"))
-  yield* Effect.exit(desk.login({ password: "secret" as never }))
+  // Its error may be passed on, as here, to a call that is shown.
+  yield* desk.echo(yield* Effect.exit(desk.login({ password: "secret" as never })))
   yield* desk.hang.send()
   yield* desk.echo.send("marked-queued")
   const { calls } = yield* next()
-  expect(calls).toHaveLength(6)
+  expect(calls).toHaveLength(7)
   return JSON.stringify(yield* Effect.forEach(calls, ({ id }) => look(`call=${id}`)))
 })
 

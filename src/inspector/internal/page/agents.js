@@ -3,7 +3,7 @@
 import { last, mailbox, series, sparkline } from "./charts.js"
 import { h } from "./dom.js"
 import { count, duration, plural, rate } from "./format.js"
-import { badge, body, columns, heading, nothing, row } from "./parts.js"
+import { badge, body, columns, heading, nothing, row, tailOf } from "./parts.js"
 
 const measure = (points, name, text) => h(`span.measure.${name}`, {}, sparkline(points, name), h("span", {}, text))
 
@@ -12,7 +12,7 @@ const cells = ({ agent, badges, points }) => [
   h(
     "span.who",
     { title: [agent.name, ...badges.map(({ text }) => text)].join(", ") },
-    h("span.name", {}, agent.name),
+    tailOf(undefined, agent.name),
     (agent.isKeyed || agent.instances > 1) && h("small", {}, `×${count(agent.instances)}`),
     h("span.badges", {}, badges.map(badge))
   ),

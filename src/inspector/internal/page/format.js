@@ -22,4 +22,5 @@ export const duration = (millis) => {
 
 export const clock = (at) => new Date(at).toLocaleTimeString("en-GB")
 
-export const shorten = (text, length) => (text.length > length ? `${text.slice(0, length - 1)}…` : text)
+/** Keeps the end, where names such as "@acme/billing/Invoices" differ. */
+export const shorten = (text, length) => (text.length > length ? `…${text.slice(1 - length)}` : text)

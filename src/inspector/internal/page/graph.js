@@ -8,6 +8,8 @@ import { layOut } from "./graphLayout.js"
 import { body, callLink, heading, nothing } from "./parts.js"
 
 const shownEdges = 40
+/** A graph this small is seen whole, so it is better that it holds still. */
+const fewEdges = 8
 const node = { width: 124, height: 38 }
 const pitch = { x: 190, y: 66 }
 const margin = { x: 14, y: 22 }
@@ -30,6 +32,14 @@ const edgesOf = ({ deadlock }, history, matters) => {
   const byName = (a, b) => a.from.localeCompare(b.from) || a.to.localeCompare(b.to)
   for (const edge of history.edges.toSorted(byName)) add(edge, { isLive: edge.at === history.at })
   return [...edges.values()].filter(({ from, isCycle, to }) => isCycle || matters(from) || matters(to))
+}
+
+/** @param {Array<Row>} rows */
+const troubleFirst = (edges, rows) => {
+  if (edges.length <= fewEdges) return edges
+  const ranks = new Map(rows.map(({ agent, rank }) => [agent.name, rank]))
+  const rankOf = ({ from, isCycle, to }) => (isCycle ? -1 : Math.min(2, ranks.get(from) ?? 2, ranks.get(to) ?? 2))
+  return edges.toSorted((a, b) => rankOf(a) - rankOf(b))
 }
 
 /** An edge's path, and the place for its label. */
@@ -154,7 +164,7 @@ export const waitsPane = (snapshot, history, rows, { agent, filter }) => {
     body(
       story(snapshot),
       edges.length > 0
-        ? draw(edges.slice(0, shownEdges), rows, agent)
+        ? draw(troubleFirst(edges, rows).slice(0, shownEdges), rows, agent)
         : nothing("No handler is waiting for an agent", "There has been no deadlock.")
     )
   ]

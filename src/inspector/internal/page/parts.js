@@ -4,6 +4,9 @@ import { does, h } from "./dom.js"
 
 export const badge = ({ level, text }) => h(`span.badge.${level}`, {}, text)
 
+/** A name that loses its start when it does not fit, since many may share a prefix. */
+export const tailOf = (title, ...parts) => h("span.name.tail", { title }, h("bdi", { dir: "ltr" }, parts))
+
 export const heading = (title, ...rest) => h("div.heading", {}, h("h2", {}, title), rest)
 
 export const nothing = (title, hint) => h("div.nothing", {}, h("strong", {}, title), hint && h("p", {}, hint))

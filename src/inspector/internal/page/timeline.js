@@ -3,7 +3,7 @@
 import { percent } from "./charts.js"
 import { does, h } from "./dom.js"
 import { duration } from "./format.js"
-import { badge, body, columns, heading, nothing, row, spansOf, stateOf } from "./parts.js"
+import { badge, body, columns, heading, nothing, row, spansOf, stateOf, tailOf } from "./parts.js"
 
 const tabs = { all: "All", live: "Live", finished: "Finished", failed: "Failed" }
 /** @type {Record<string, (call: CallView) => boolean>} */
@@ -34,13 +34,7 @@ const cells = (call, now, span) => {
   const { agent, created, finished, id, isAbandoned, method, started } = call
   const end = isAbandoned ? now : (finished ?? now)
   return [
-    h(
-      "span.name",
-      { title: `${agent}.${method} #${id}` },
-      h("small.agent", {}, `${agent}.`),
-      method,
-      h("small.id", {}, ` #${id}`)
-    ),
+    tailOf(`${agent}.${method} #${id}`, h("small.agent", {}, `${agent}.`), method, h("small.id", {}, ` #${id}`)),
     h("span", {}, badge(stateOf(call))),
     h("span.number", {}, duration((started ?? end) - created)),
     h("span.number", {}, duration(started === null ? null : end - started)),
