@@ -103,6 +103,17 @@ describe("--check", () => {
     expect(textOf("stale.json")).toBe(text)
   })
 
+  it("shows a difference that is late in a text, or cannot be seen", async () => {
+    const long = AgentApi.make({ info: { ...info, description: `${"a".repeat(100)}new` }, agents: [Clock] })
+    const saved = { ...info, title: info.title.normalize("NFD"), description: `${"a".repeat(100)}old` }
+    const path = save("subtle.json", JSON.stringify({ ...AgentApi.document(long), info: saved }))
+    const { errors } = await cli(["openapi", "api.ts", "--check", "-o", path], { long })
+    expect(errors.slice(1, -1)).toEqual([
+      "  #/info/title has the same letters in another Unicode form",
+      `  #/info/description is "...${"a".repeat(20)}old", and should be "...${"a".repeat(20)}new"`
+    ])
+  })
+
   it("fails a file that is missing or damaged", async () => {
     const failed = (says: string) => ({ code: 1, errors: [expect.stringContaining(says), expect.any(String)] })
     expect(await openapi("--check", "-o", at("none.json"))).toMatchObject(failed("is missing"))

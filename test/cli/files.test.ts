@@ -64,6 +64,7 @@ describe("one line refuses", () => {
     ["truncated JSON", '{\n  "openapi": "3.1.0",\n  "info": {"ti', "cut short"],
     ["JSON with a comment", '{\n  // old\n  "openapi": "3.1.0"\n}', "at line 2"],
     ["truncated YAML", 'openapi: 3.1.0\ninfo: "Pet', "Unterminated"],
+    ["a Markdown block", "```yaml\na: 1\n```\n", "Markdown fence"],
     ["a repeated key", "a: 1\na: 2\n", "Duplicate key 'a' at line 2"],
     ["two documents", "a: 1\n---\na: 2\n", "2 YAML documents"],
     ["deep JSON", "[".repeat(257) + "]".repeat(257), "256 levels"],

@@ -150,8 +150,8 @@ describe("the installed command", { timeout: 180_000 }, () => {
     expect(shell(`git init -qb main; git remote add origin .; ${refresh} ${commit}`).code).toBe(0)
     expect(shell(guard!)).toMatchObject({ code: 0, out: "Compatible: no changes.\n" })
 
-    save("src/api.ts", source.replace("add:", "increase:"))
+    save("src/api.ts", source.replace("amount:", "reason: Schema.String, amount:"))
     expect(shell(guard!)).toMatchObject({ code: 1, out: "", error: expect.stringContaining(refresh!) })
-    expect(shell(refresh! + guard!)).toMatchObject({ code: 1, out: expect.stringMatching(/Breaking[^]*Counter\/add/) })
+    expect(shell(refresh! + guard!)).toMatchObject({ code: 1, out: expect.stringMatching(/Breaking[^]*reason/) })
   })
 })

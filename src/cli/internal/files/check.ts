@@ -12,6 +12,17 @@ const brief = (value: unknown): string => {
   return text.length > 60 ? `${text.slice(0, 57)}...` : text
 }
 
+/** Two texts are shown from just before they part, and never so that they look the same. */
+const contrast = (saved: unknown, fresh: unknown): string => {
+  if (!Predicate.isString(saved) || !Predicate.isString(fresh))
+    return `is ${brief(saved)}, and should be ${brief(fresh)}`
+  if (saved.normalize() === fresh.normalize()) return "has the same letters in another Unicode form"
+  let same = 0
+  while (saved[same] === fresh[same]) same++
+  const part = (text: string) => brief(same > 30 ? `...${text.slice(same - 20)}` : text)
+  return `is ${part(saved)}, and should be ${part(fresh)}`
+}
+
 function* differences(saved: unknown, fresh: unknown, pointer: string): Generator<string> {
   const areAlike = Array.isArray(saved) === Array.isArray(fresh)
   if (areAlike && Predicate.isObjectKeyword(saved) && Predicate.isObjectKeyword(fresh)) {
@@ -21,7 +32,7 @@ function* differences(saved: unknown, fresh: unknown, pointer: string): Generato
       else if (!Object.hasOwn(fresh, key)) yield `${inner} should not be there`
       else yield* differences(Reflect.get(saved, key), Reflect.get(fresh, key), inner)
     }
-  } else if (saved !== fresh) yield `${pointer} is ${brief(saved)}, and should be ${brief(fresh)}`
+  } else if (saved !== fresh) yield `${pointer} ${contrast(saved, fresh)}`
 }
 
 const shown = 10

@@ -92,5 +92,7 @@ const parseYaml = (name: string, text: string): unknown => {
 // Broken JSON is not given a second chance as YAML, which would take a comment for part of a key.
 const jsonStart = /^\s*(?:\/[/*]|[{[]\s*(?:["/{[]|$))/
 
-export const parse = (name: string, text: string): unknown =>
-  jsonStart.test(text) ? parseJson(name, text) : parseYaml(name, text)
+export const parse = (name: string, text: string): unknown => {
+  if (/^\s*```/.test(text)) throw badInput(name, "begins with a Markdown fence. Remove the lines of backticks")
+  return jsonStart.test(text) ? parseJson(name, text) : parseYaml(name, text)
+}
