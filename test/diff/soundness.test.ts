@@ -77,6 +77,13 @@ it("calls no change compatible that refuses a value", { timeout: 120_000 * scale
   const ajv = new Ajv2020({ strict: false, validateSchema: false, code: { optimize: false } })
   // Ajv's record of evaluated properties, which nothing here needs, throws on some of these schemas.
   ajv.opts.unevaluated = false
+  // Its own uniqueItems skips the elements of a tuple that lack the type of `items`.
+  ajv.removeKeyword("uniqueItems").addKeyword({
+    keyword: "uniqueItems",
+    type: "array",
+    validate: (_: true, items: Array<unknown>) =>
+      new Set(items.map((item) => JSON.stringify(item))).size === items.length
+  })
   const accepted = (S: unknown) => {
     const validate = ajv.compile({ ...ref("S"), components: { schemas: { S } } })
     return values.map((value) => validate(value))
