@@ -24,6 +24,20 @@ describe("a file reads the same", () => {
     expect(await read(save("a", text))).toEqual({ ok, 200: ok, 201: { ...ok, x: 2 } })
   })
 
+  it.each(["%YAML 1.1", "%YAML 1.2", "# Saved by a tool\n\n%YAML  1.1 # old"])("after %j", async (head) => {
+    const path = save("a", `${head}\n---\na: no\nb: |\n  %YAML 1.1\n...\n`)
+    expect(await read(path)).toEqual({ a: "no", b: "%YAML 1.1\n" })
+  })
+
+  it.each([
+    "paths:\n  ? /long/{id}\n  : get:\n      a: 1\n    put: 2\n  /short: 3\n",
+    "? 'a: b'\n: - 1\n  - 2\n? c\n: text\n  goes on\n? d\n:\n  e: 1\n",
+    "- ? a\n  : &one\n    b: 1\n  c: *one\n",
+    "? a\n: |\n  ? b\n  : c\nd: 'e\n  ? f\n  : g'\n"
+  ])("with the explicit keys of %j", async (text) => {
+    expect(await read(save("a", text))).toEqual(YAML.parse(text))
+  })
+
   it("in YAML's flow style, with a bare version", async () => {
     const path = save("a", "{ openapi: 3.0, info: { title: A, version: 1.0 }, paths: {} }")
     expect(await cli(["diff", path, path])).toEqual({ code: 0, out: "Compatible: no changes.\n", errors: [] })
@@ -66,6 +80,9 @@ describe("one line refuses", () => {
     ["truncated YAML", 'openapi: 3.1.0\ninfo: "Pet', "Unterminated"],
     ["a Markdown block", "```yaml\na: 1\n```\n", "Markdown fence"],
     ["a repeated key", "a: 1\na: 2\n", "Duplicate key 'a' at line 2"],
+    ["a repeated explicit key", "? a\n: 1\n? a\n: 2\n", "Duplicate key 'a' at line 3"],
+    ["a key that is a mapping", "? a: b\n: 1\n", "explicit keys"],
+    ["a later YAML", "%YAML 2.0\n---\na: 1\n", "version '2.0'"],
     ["two documents", "a: 1\n---\na: 2\n", "2 YAML documents"],
     ["deep JSON", "[".repeat(257) + "]".repeat(257), "256 levels"],
     ["deep YAML", `a: ${"[".repeat(256)}${"]".repeat(256)}`, "256 levels"],

@@ -1,10 +1,10 @@
 /** Text as JSON or YAML, within limits that keep whatever walks the result quick and on the stack. */
-import * as Yaml from "effect/encoding/Yaml"
 import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
 import { badInput } from "../diff/source.ts"
 import { lineAt } from "./decode.ts"
 import { messageOf } from "./fault.ts"
+import { parseDocuments } from "./yaml.ts"
 
 export const maxBytes = 64 * 1024 * 1024
 export const maxBytesText = "64 MiB"
@@ -78,7 +78,7 @@ const refuseExpansion = (name: string, root: unknown): void => {
 }
 
 const parseYaml = (name: string, text: string): unknown => {
-  const documents = Result.getOrThrowWith(Yaml.parseAll(text), ({ message }) => {
+  const documents = Result.getOrThrowWith(parseDocuments(text), ({ message }) => {
     if (/nesting depth|call stack/.test(message)) return tooDeep(name)
     const hint = /^Unknown .*alias/.test(message) ? ". An alias must come after its anchor, and not inside it" : ""
     return badInput(name, `is not JSON, or YAML that can be read: ${message.slice(0, 300)}${hint}`)
