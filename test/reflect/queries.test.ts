@@ -95,6 +95,16 @@ describe("look-ups", () => {
     expect(["Date", "Overdrawn", "Other"].map(using)).toEqual([["Account.statement"], ["Account.withdraw"], []])
   })
 
+  it("find the methods that use a primitive, also inside a named type", () => {
+    const Total = Schema.Struct({ cents: Schema.BigInt }).annotate({ identifier: "Total" })
+    class Till extends Agent.Service<Till>()("Till", {
+      add: Method.make({ payload: { cents: Schema.BigInt } }),
+      label: Method.make({ success: Schema.String }),
+      total: Method.make({ success: Total })
+    }) {}
+    expect(labels(AgentIndex.methodsUsing(indexOf(Till), "bigint"))).toEqual(["Till.add", "Till.total"])
+  })
+
   it("find the methods that fail with an error, and not those whose error only holds it", () => {
     class Lost extends Schema.TaggedError<Lost>("app/Lost")("Lost", {}) {}
     const index = indexOf(

@@ -44,8 +44,11 @@ export const typeUsage = (methods: ReadonlyArray<Method>, definitions: Definitio
     definitions,
     ({ error, payload, success }) => [payload, success, error],
     (root) => {
-      const held: Array<TypeDefinition> = []
-      walk(root, [], (type) => void (isReference(type) && held.push(definitions.get(type.id)!)))
+      const held: Array<TypeDefinition | string> = []
+      walk(root, [], (type) => {
+        if (isReference(type)) held.push(definitions.get(type.id)!)
+        else if (type.kind === "primitive") held.push(type.name)
+      })
       return held
     }
   )
