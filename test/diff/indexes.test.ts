@@ -30,6 +30,12 @@ const verdicts = (a: S.Top, b: S.Top) =>
   })
 
 describe("a type", () => {
+  it("that becomes a union of literals is told with all of them", () => {
+    const [free, listed] = [S.String, S.Literals(["a", "b"])].map((payload) => withMethod({ payload }))
+    expect(lines(diff(free, listed))).toEqual(['! payload: the limit to "a", "b" added'])
+    expect(lines(diff(listed, free))).toEqual(['+ payload: the limit to "a", "b" removed'])
+  })
+
   it.each<[string, S.Top, S.Top]>([
     ["whole numbers", S.Int, S.Finite],
     ["finite numbers", S.Finite, S.Number],

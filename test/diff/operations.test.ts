@@ -163,6 +163,11 @@ it("notes a change of servers", () => {
   const at = (...urls: Array<string>) => posting({}, { servers: urls.map((url) => ({ url })) })
   expect(diff(at("/a", "/b"), at("/b", "/a")).changes).toEqual([])
   expect(lines(diff(at("/v1"), at("/v2")))).toEqual(["+ : changed from /v1 to /v2"])
+  const own = (url: string) => posting({ servers: [{ url }] }, { servers: [{ url: "/v1" }] })
+  const ofPath = documentWith({ servers: [{ url: "/v1" }], paths: { "/a": { servers: [{ url: "/v3" }], post: {} } } })
+  expect(diff(at("/v1"), own("/v1")).changes).toEqual([])
+  expect(lines(diff(at("/v1"), own("/v2")))).toEqual(["+ servers: changed from /v1 to /v2"])
+  expect(lines(diff(own("/v2"), ofPath))).toEqual(["+ servers: changed from /v2 to /v3"])
 })
 
 it("reads as text, with a line for each change", () => {

@@ -95,6 +95,25 @@ const compareRemarks = (spot: Spot, [before, after]: Pair<Node>): void => {
   if (before.deprecated !== true && after.deprecated === true) note(spot, false, "now deprecated")
 }
 
+/** Those of the first holder that lists any. */
+const serversOf = (source: Source, ...holders: Array<Node>): string =>
+  (holders.map((holder) => source.list(holder, "servers", isNode, "objects") ?? []).find(Arr.isArrayNonEmpty) ?? [])
+    .map((server) => source.string(server, "url"))
+    .sort()
+    .join(", ")
+
+const compareServers = (spot: Spot, [was, is]: Pair<string>): void => {
+  if (was !== is) note(spot, false, `changed from ${was || "none"} to ${is || "none"}`)
+}
+
+/** An operation that has the document's servers in both is covered by the note on those. */
+const compareOwnServers = (spot: Spot, operations: Pair<Operation>): void => {
+  const own = both(spot, operations, ({ item, node }, { source }) => serversOf(source, node, item))
+  if (own[0] === own[1]) return
+  const used = both(spot, own, (urls, { source }) => urls || serversOf(source, source.root))
+  compareServers(within(spot, "servers"), used)
+}
+
 export const compareDocuments = (before: Source, after: Source): Array<Change> => {
   const top: Spot = {
     sides: [
@@ -125,6 +144,7 @@ export const compareDocuments = (before: Source, after: Source): Array<Change> =
         }
         const nodes = [was.node, is.node] as const
         compareRemarks(spot, nodes)
+        compareOwnServers(spot, [was, is])
         compareSecurity(spot, nodes, kind === "operation" && depth === 0)
         compareParameters(
           spot,
@@ -142,13 +162,7 @@ export const compareDocuments = (before: Source, after: Source): Array<Change> =
     }
   }
 
-  const [was, is] = [before, after].map((source) =>
-    (source.list(source.root, "servers", isNode, "objects") ?? [])
-      .map((server) => source.string(server, "url"))
-      .sort()
-      .join(", ")
-  )
-  if (was !== is) note({ ...top, operation: "servers" }, false, `changed from ${was || "none"} to ${is || "none"}`)
+  compareServers({ ...top, operation: "servers" }, [serversOf(before, before.root), serversOf(after, after.root)])
   compareAll(top, "operation", [pathsOf(before), pathsOf(after)])
   compareAll(reversed(top), "webhook", [webhooksOf(before), webhooksOf(after)])
   return top.changes

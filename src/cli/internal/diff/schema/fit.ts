@@ -24,6 +24,11 @@ const typeText = (cases: ReadonlyArray<Case>): string => {
   return [...names].sort((a, b) => Number(a === "null") - Number(b === "null")).join(" or ") || "none"
 }
 
+const noteLimit = (accepted: ReadonlyArray<Case>, notes: Notes): void => {
+  const values = new Set(accepted.flatMap((one) => [...(one.values ?? [])]))
+  notes.fault("enum", `the limit to ${shortened([...values].join(", "))} ${notes.onlyAccepted}`)
+}
+
 export const makeFit = (setting: Setting): Fit => {
   const { cases, isSentOld, same } = setting
   const goals = new Map<string, Goal>()
@@ -65,9 +70,7 @@ export const makeFit = (setting: Setting): Fit => {
 
   const compareCases = (sent: Case, accepted: Case): Notes => {
     const notes = new Notes(isSentOld)
-    if (accepted.values !== undefined && sent.values === undefined) {
-      notes.fault("enum", `the limit to ${shortened([...accepted.values].join(", "))} ${notes.onlyAccepted}`)
-    }
+    if (accepted.values !== undefined && sent.values === undefined) noteLimit([accepted], notes)
     compareLimits(sent, accepted, cases, notes)
     compareExclusions(sent, accepted, notes)
     compareConditions(sent, accepted, notes)
@@ -128,7 +131,9 @@ export const makeFit = (setting: Setting): Fit => {
         }
         if (one.values !== undefined) continue
         const options = own.length === 1 && candidates.length === 1 ? candidates : matchesOf(one, candidates)
-        if (options.length > 0) need(one, options)
+        // A union of constants is one list of values, and is told as one.
+        if (options.length > 1 && options.every((other) => other.values !== undefined)) noteLimit(options, notes)
+        else if (options.length > 0) need(one, options)
         else {
           const name = shortened(tagsOf(one).join(", ") || [type, ...namesOf(one)].join(" "))
           notes.fault(name, `alternative (${name}) ${notes.onlySent}`)
