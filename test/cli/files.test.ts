@@ -4,6 +4,7 @@ import { existsSync, readdirSync, readFileSync, truncateSync } from "node:fs"
 import { join } from "node:path"
 import * as YAML from "yaml"
 import { readInput } from "../../src/cli/internal/files/read.ts"
+import { deriveInChild } from "../../src/cli/internal/module/parent.ts"
 import { cli, root, savings, scratch } from "./harness.ts"
 
 const { at, folder, save } = scratch()
@@ -32,6 +33,7 @@ describe("a file reads the same", () => {
   it.each([
     "paths:\n  ? /long/{id}\n  : get:\n      a: 1\n    put: 2\n  /short: 3\n",
     "? 'a: b'\n: - 1\n  - 2\n? c\n: text\n  goes on\n? d\n:\n  e: 1\n",
+    "a: &one [1]\n? b\n: *one\n? c\n: {}\n",
     "- ? a\n  : &one\n    b: 1\n  c: *one\n",
     "? a\n: |\n  ? b\n  : c\nd: 'e\n  ? f\n  : g'\n"
   ])("with the explicit keys of %j", async (text) => {
@@ -100,6 +102,12 @@ describe("one line refuses", () => {
     expect(await refusal(at("missing"))).toContain("no such file")
     truncateSync(save("large", ""), 64 * 1024 * 1024 + 1)
     expect(await refusal(at("large"))).toContain("64 MiB")
+  })
+
+  it("a module in UTF-16", async () => {
+    const module = save("api.js", Buffer.from("\uFEFFexport {}", "utf16le"))
+    const { message } = await Effect.runPromise(Effect.flip(deriveInChild({ module, exports: [], timeout: 60 })))
+    expect(message).toBe(`${module}: is in UTF-16, which Node cannot run. Save it as UTF-8`)
   })
 
   it("nothing that is just within the limits", async () => {

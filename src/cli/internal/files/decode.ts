@@ -2,7 +2,7 @@
 import { badInput } from "../diff/source.ts"
 
 /** JSON and YAML begin with ASCII, so without a mark the place of its zero byte gives the order. */
-const encodingOf = ([first, second]: Uint8Array): string => {
+export const encodingOf = ([first, second]: Uint8Array): string => {
   if ((first === 0xff && second === 0xfe) || second === 0) return "utf-16le"
   return (first === 0xfe && second === 0xff) || first === 0 ? "utf-16be" : "utf-8"
 }

@@ -1,9 +1,10 @@
 /** Runs the user's module in a process of its own, so that nothing it prints, starts or ends affects the command. */
 import * as Effect from "effect/Effect"
 import { fork } from "node:child_process"
-import { statSync } from "node:fs"
+import { readFileSync, statSync } from "node:fs"
 import { extname } from "node:path"
 import { BadInput, badInput } from "../diff/source.ts"
+import { encodingOf } from "../files/decode.ts"
 import { fileFault, messageOf } from "../files/fault.ts"
 import type { Outcome } from "./child.ts"
 import type { Job } from "./derive.ts"
@@ -15,6 +16,8 @@ const advice = "Name a module that only defines the agents or the API"
 const refuseNonModule = (path: string): void => {
   if (statSync(path).isDirectory()) throw badInput(path, "is a folder. Name the module's file")
   if (!/\.([cm]?[jt]s|tsx)$/.test(path)) throw badInput(path, "is not a JavaScript or TypeScript module. Name one")
+  if (encodingOf(readFileSync(path)) !== "utf-8")
+    throw badInput(path, "is in UTF-16, which Node cannot run. Save it as UTF-8")
 }
 
 const runChild = (job: Job): Effect.Effect<unknown, BadInput> =>
