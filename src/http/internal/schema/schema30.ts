@@ -145,17 +145,37 @@ const foldNull = (schema: JsonSchema): JsonSchema => {
 
 const extensionFor = (keyword: string): string => `x-${keyword.replace("$", "")}`
 
+/** Whether a schema itself holds something that 3.0 cannot say, and the components that it refers to. */
+const survey = (root: unknown): { readonly isUnsayable: boolean; readonly uses: ReadonlyArray<string> } => {
+  const reached = new Set([asObject(root)])
+  for (const schema of reached) mapSubschemas(schema, (inner) => (reached.add(inner), inner))
+  return {
+    isUnsayable: [...reached].some((schema) => unsayable.some((keyword) => keyword in schema)),
+    uses: [...reached].flatMap(({ $ref }) => (Predicate.isString($ref) ? $ref.slice(schemasPath.length) : []))
+  }
+}
+
+/** Found for all at once, because a search from each use would take quadratic time. */
+const loosenedAmong = (components: JsonSchema): ReadonlySet<string> => {
+  const loosened = new Set<string>()
+  const users = new Map<string, Array<string>>()
+  for (const [name, component] of Object.entries(components)) {
+    const { isUnsayable, uses } = survey(component)
+    if (isUnsayable) loosened.add(name)
+    for (const used of uses) (users.get(used) ?? users.set(used, []).get(used)!).push(name)
+  }
+  for (const name of loosened) for (const user of users.get(name) ?? []) loosened.add(user)
+  return loosened
+}
+
 /** `components` are the document's named schemas, as 3.1 has them. */
 export const schemaConverter = (components: JsonSchema): ((schema: unknown) => JsonSchema) => {
+  const loosened = loosenedAmong(components)
+
   /** What accepts more than it did cannot be negated, nor be one of several of which only one may match. */
   const isLoosened = (root: unknown): boolean => {
-    const reached = new Set([asObject(root)])
-    for (const schema of reached) {
-      if (unsayable.some((keyword) => keyword in schema)) return true
-      if (Predicate.isString(schema.$ref)) reached.add(asObject(components[schema.$ref.slice(schemasPath.length)]))
-      mapSubschemas(schema, (inner) => (reached.add(inner), inner))
-    }
-    return false
+    const { isUnsayable, uses } = survey(root)
+    return isUnsayable || uses.some((name) => loosened.has(name))
   }
 
   const convertLogic = (schema: JsonSchema, source: JsonSchema): void => {
