@@ -11,7 +11,7 @@ import SwaggerClient from "swagger-client"
 import { bodyLimitsOf } from "../../src/http/internal/body/limits.ts"
 import { keepUploads, makeSpool } from "../../src/http/internal/body/spool.ts"
 import { bodyOf, chunked, define, formData, inbox, parts, pointersOf, rawMultipart, settle } from "./bodies.ts"
-import { request } from "./harness.ts"
+import { request, withFormWritten } from "./harness.ts"
 import { documentOf } from "./official.ts"
 
 const Album = Schema.Struct({
@@ -270,9 +270,10 @@ describe("the limits", () => {
       const { dispose, handler } = HttpRouter.toWebHandler(routes, { disableLogger: true })
       yield* Effect.addFinalizer(() => Effect.promise(dispose))
       const send = (text: string) =>
-        Effect.promise(() =>
-          handler(new Request("http://localhost/take", { method: "POST", body: formData(["file", png(text)]) }))
-        )
+        Effect.promise(async () => {
+          const init = await withFormWritten({ method: "POST", body: formData(["file", png(text)]) })
+          return handler(new Request("http://localhost/take", init))
+        })
       expect([(yield* send("ab")).status, last()]).toEqual([204, { file: "a.png|image/png|ab" }])
       expect((yield* send("x".repeat(500))).status).toBe(413)
     })

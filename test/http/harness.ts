@@ -40,9 +40,18 @@ export const serve = Effect.fnUntraced(function* <I, S>(
   return { url, remote: yield* connect<I, S>(agent, url) }
 })
 
+/** Node 24 has an unhandled rejection if a body is cancelled while it writes a form, so the form is written first. */
+export const withFormWritten = async (init: RequestInit = {}): Promise<RequestInit> => {
+  if (!(init.body instanceof FormData)) return init
+  const written = new Response(init.body)
+  const headers = new Headers(init.headers)
+  if (!headers.has("content-type")) headers.set("content-type", written.headers.get("content-type")!)
+  return { ...init, headers, body: await written.arrayBuffer() }
+}
+
 export const request = (url: string, init?: RequestInit) =>
   Effect.promise(async (signal) => {
-    const response = await fetch(url, { ...init, signal })
+    const response = await fetch(url, { ...(await withFormWritten(init)), signal })
     const text = await response.text()
     const type = response.headers.get("content-type")
     const json = /^application\/(problem\+)?json/.test(type ?? "") && text !== "" ? JSON.parse(text) : undefined
