@@ -21,7 +21,7 @@ import type { Blueprint } from "./definition.ts"
 import { Closed, type Reason, TaskUnavailable } from "./errors.ts"
 import { afterClosing, trackCloser } from "./handover.ts"
 import { type Keeper, Kernel } from "./kernel.ts"
-import { closeNow, drain, holdsUp } from "./lifecycle.ts"
+import { closeNow, drain, runClosing } from "./lifecycle.ts"
 import type { AgentSettings } from "./limits.ts"
 import { List, type Node } from "./list.ts"
 import { within } from "./marks.ts"
@@ -287,7 +287,6 @@ export class Instances {
     return Array.from(MutableHashMap.values(this.live), ({ kernel }) => kernel)
   }
 
-  /** Closing waits for every handler, so whoever holds one up can't wait for that. */
   close(exit: Outcome): Effect.Effect<unknown> {
     const closing = Effect.gen({ self: this }, function* () {
       this.phase = "draining"
@@ -303,11 +302,7 @@ export class Instances {
       yield* Effect.forEach(instances, retire, { concurrency: 256, discard: true })
       yield* Fiber.awaitAll([...MutableHashMap.values(this.closing)])
     })
-    return Effect.withFiber((fiber) =>
-      holdsUp(runOf(fiber), this.kernels)
-        ? Effect.forkDetach(closing, { startImmediately: true, uninterruptible: true })
-        : closing
-    )
+    return runClosing(() => this.kernels, closing)
   }
 }
 

@@ -78,21 +78,26 @@ export const closeNow = Effect.fnUntraced(function* (kernels: ReadonlyArray<Kern
 })
 
 /** Whether `run` is one of these agents' own, or is awaited by one through a chain of waiting calls. */
-export const holdsUp = (run: Run | undefined, kernels: ReadonlyArray<Kernel>): boolean => {
+const holdsUp = (run: Run | undefined, kernels: ReadonlyArray<Kernel>): boolean => {
   for (let actor: Actor | undefined = run; actor instanceof Run; actor = actor.call?.caller?.actor) {
     if (kernels.includes(actor.kernel)) return true
   }
   return false
 }
 
-const close = (kernels: ReadonlyArray<Kernel>, exit: Outcome): Effect.Effect<unknown> =>
-  Effect.withFiber((fiber) => {
-    const closing = Effect.andThen(drain(kernels), closeNow(kernels, exit))
-    // Closing waits for every handler, so whoever holds one up can't wait for that.
-    return holdsUp(runOf(fiber), kernels)
+/** Closing waits for every handler, so whoever holds one up can't wait for that. */
+export const runClosing = (
+  kernelsNow: () => ReadonlyArray<Kernel>,
+  closing: Effect.Effect<unknown>
+): Effect.Effect<unknown> =>
+  Effect.withFiber((fiber) =>
+    holdsUp(runOf(fiber), kernelsNow())
       ? Effect.forkDetach(closing, { startImmediately: true, uninterruptible: true })
       : closing
-  })
+  )
+
+const close = (kernels: ReadonlyArray<Kernel>, exit: Outcome): Effect.Effect<unknown> =>
+  runClosing(() => kernels, Effect.andThen(drain(kernels), closeNow(kernels, exit)))
 
 /** Builds all tasks at once, since one builder may call the agent of another, and stops at the first failure. */
 const build = (kernels: ReadonlyArray<Kernel>, members: ReadonlyArray<Member>): Effect.Effect<unknown, unknown> =>
