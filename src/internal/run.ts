@@ -81,13 +81,13 @@ export class Run extends Actor implements Node<Run> {
     const fiber = Effect.runForkWith(Context.addUnsafe(context, CurrentRun.key, this))(opening, options)
     nesting.ops = ops + fiber.currentOpCount
     const exit = fiber.pollUnsafe()
-    if (exit !== undefined) onExit(exit, this)
-    else this.observe(fiber, onExit)
+    if (exit !== undefined) return onExit(exit, this)
+    this.fiber = fiber
+    fiber.addObserver(this.fiberEnded.bind(this, onExit))
   }
 
-  private observe(fiber: Fiber.Fiber<unknown, unknown>, onExit: (exit: Outcome, run: Run) => void): void {
-    this.fiber = fiber
-    fiber.addObserver((exit) => this.kernel.change(onExit, exit, this))
+  private fiberEnded(onExit: (exit: Outcome, run: Run) => void, exit: Outcome): void {
+    this.kernel.change(onExit, exit, this)
   }
 }
 
