@@ -3,9 +3,8 @@ import { Deferred, Effect, Layer, Queue, Schema, Scope, Semaphore } from "effect
 import { Agent, Method } from "effect-agents"
 import { Entity, TestRunner } from "effect/cluster"
 import { Rpc } from "effect/rpc"
+import { bareFiber, type Handler, leastMailbox } from "./floors.ts"
 import { type Answer, type Payload, pool, resolved, type Side, type Workload } from "./workloads.ts"
-
-type Handler = (payload: Payload) => Effect.Effect<number, unknown>
 
 interface Actor {
   readonly ask: Handler
@@ -127,12 +126,11 @@ const semaphores: Spawn = each((handler, concurrency) =>
   })
 )
 
-/** No mailbox at all, only a fiber for each call: the most that anything which can abandon a call could reach. */
-const bareFibers: Spawn = each((handler) => {
-  const ask: Handler = (payload) =>
-    Effect.callback((resume) => void Effect.runFork(handler(payload)).addObserver(resume))
-  return Effect.succeed({ ask, tell: ask })
-})
+const floor = (wrap: (handler: Handler) => Handler): Spawn =>
+  each((handler) => {
+    const ask = wrap(handler)
+    return Effect.succeed({ ask, tell: ask })
+  })
 
 interface Envelope {
   readonly payload: Payload
@@ -184,7 +182,8 @@ export const effectSides: Readonly<Record<string, Side>> = {
   "Queue loop": sideOf(each(spawnQueueLoop)),
   "Queue loop, no yield": sideOf(each((handler, concurrency) => spawnQueueLoop(handler, concurrency, true))),
   Entity: sideOf(entities),
-  "bare fiber": sideOf(bareFibers),
+  "bare fiber": sideOf(floor(bareFiber)),
+  "least mailbox": sideOf(floor(leastMailbox)),
   "agent with metrics": sideOf(agents({ metrics: true })),
   "agent in a span": sideOf(agents(), Effect.withSpan("bench"))
 }

@@ -13,14 +13,19 @@ const rateOf = isolated(import.meta.resolve("./throughput.js"), throughput)
 export const peers = ["fastq", "p-queue", "nact", "Semaphore", "Queue loop", "Queue loop, no yield", "Entity"]
 
 /** What the agent is also compared with, on request and reply with one caller. */
-export const variants = ["bare fiber", "agent with metrics", "agent in a span"]
+export const variants = ["agent with metrics", "agent in a span"]
+
+/** What shows how near Effect's runtime lets any agent come to the targets for a handler that suspends. */
+export const floors = ["bare fiber", "least mailbox"]
 
 /** Calls a second, by side. A side that can't do the work is absent. */
 export type Rates = Partial<Record<string, number>>
 
 const ratesOf = (name: string, rounds: number): Rates => {
   const workload = workloads[name]!
-  const sides = ["agent", ...peers, ...(workload.kind === "ask" && workload.callers === 1 ? variants : [])]
+  const sides = ["agent", ...peers]
+  if (workload.kind === "ask" && workload.callers === 1) sides.push(...variants)
+  if (workload.kind === "ask" && workload.answer === "suspend") sides.push(...floors)
   const samples = Array.from({ length: rounds }, () => sides.map((side) => rateOf(side, name)))
   return Object.fromEntries(
     sides.flatMap((side, i) => (samples[0]![i] === null ? [] : [[side, median(samples.map((round) => round[i]!))]]))

@@ -1,6 +1,6 @@
 /** The results as Markdown tables. */
 import { figure, table } from "../suite.ts"
-import { peers, type Results, variants } from "./measure.ts"
+import { floors, peers, type Results, variants } from "./measure.ts"
 
 export const tablesOf = (results: Results): Array<string> => {
   const { bytes, backlogs } = results
@@ -21,6 +21,19 @@ export const tablesOf = (results: Results): Array<string> => {
       rates
         .filter(([, rate]) => variants.every((side) => side in rate))
         .map(([name, rate]) => [name, ...["agent", ...variants].map((side) => figure(1e9 / rate[side]!))])
+    ),
+    table(
+      "What the runtime allows",
+      ["Work", "Side", "ns a call", "× p-queue", "× Queue loop"],
+      rates
+        .filter(([, rate]) => floors.every((side) => side in rate))
+        .flatMap(([name, rate]) =>
+          [...floors, "agent"].map((side) => [
+            name,
+            side,
+            ...[1e9 / rate[side]!, rate[side]! / rate["p-queue"]!, rate[side]! / rate["Queue loop"]!].map(figure)
+          ])
+        )
     ),
     table(
       "Bytes of heap",
