@@ -1,11 +1,12 @@
 /** A counter for each key, as an agent and as a bare `Entity`, on the same cluster. */
 import { NodeClusterSocket } from "@effect/platform-node"
-import { Context, Effect, Layer, Logger, Option, Schema } from "effect"
+import { Context, Effect, Layer, Logger, Option, Schema, Scope } from "effect"
 import { Agent, Method } from "effect-agents"
 import { AgentCluster } from "effect-agents/cluster"
 import { Entity, MessageStorage, RunnerAddress, RunnerStorage, ShardingConfig } from "effect/cluster"
 import { Rpc } from "effect/rpc"
 import { type AddressInfo, createServer } from "node:net"
+import type { Turn } from "../alternating.ts"
 
 /** A "lean Entity" has no spans, and does not serialize a call that stays in its process. */
 export const sides = ["agent", "Entity", "lean Entity"] as const
@@ -65,11 +66,8 @@ const start = Effect.fnUntraced(function* (side: Side, overSocket: boolean) {
   return yield* side === "agent" ? asAgent(runner, caller) : asEntity(runner, caller, side === "lean Entity")
 })
 
-const warmUpMillis = 3000
-const measuredMillis = 2000
-
-/** Calls a second. Each caller has a key of its own, and checks every answer. */
-export const callRate = (side: Side, overSocket: boolean, callers: number): Promise<number> =>
+/** Each caller has a key of its own, and checks every answer. */
+export const counting = (side: Side, overSocket: boolean, callers: number): Promise<Turn> =>
   Effect.gen(function* () {
     const addAt = yield* start(side, overSocket)
     const counters = Array.from({ length: callers }, (_, i) => ({ add: addAt(`key ${i}`), total: 0 }))
@@ -83,10 +81,11 @@ export const callRate = (side: Side, overSocket: boolean, callers: number): Prom
         }
       })
       yield* Effect.forEach(counters, loop, { concurrency: "unbounded" })
-      return (calls * 1000) / (performance.now() - began)
+      return calls
     })
     // The first call waits for the runner to have its shards.
     yield* addAt("first")({ amount: 1 })
-    yield* runFor(warmUpMillis)
-    return yield* runFor(measuredMillis)
-  }).pipe(Effect.scoped, Effect.provide(Logger.layer([])), Effect.runPromise)
+    const run = Effect.runPromiseWith(yield* Effect.context())
+    return (millis: number) => run(runFor(millis))
+    // The process ends with the measurement, so the scope is left open.
+  }).pipe(Scope.provide(Scope.makeUnsafe()), Effect.provide(Logger.layer([])), Effect.runPromise)

@@ -1,8 +1,8 @@
 /** Calls through the cluster, beside those of a bare `Entity`. */
-import { isolated } from "../probe.ts"
+import { alternating } from "../alternating.ts"
 import { median } from "../statistics.ts"
 import { atLeast, figure, type Suite, table } from "../suite.ts"
-import { callRate, sides } from "./sides.ts"
+import { counting, type Side, sides } from "./sides.ts"
 
 const workloads = [false, true].flatMap((overSocket) =>
   [1, 64].map((callers) => ({
@@ -12,14 +12,17 @@ const workloads = [false, true].flatMap((overSocket) =>
   }))
 )
 
-const measure = isolated(new URL("./sides.js", import.meta.url).href, callRate)
+const measure = async ({ callers, name, overSocket }: (typeof workloads)[number], rounds: number) => {
+  const cases = sides.map((side): [Side, boolean, number] => [side, overSocket, callers])
+  const samples: Array<Array<number>> = []
+  while (samples.length < rounds) samples.push(await alternating(import.meta.resolve("./sides.js"), counting, cases))
+  const rates = sides.map((_, index) => median(samples.map((round) => round[index]!)))
+  return { name, rates, ratio: median(samples.map(([agent, entity]) => agent! / entity!)) }
+}
 
-export const cluster: Suite = (rounds) => {
-  const results = workloads.map(({ callers, name, overSocket }) => {
-    const samples = Array.from({ length: rounds }, () => sides.map((side) => measure(side, overSocket, callers)))
-    const rates = sides.map((_, index) => median(samples.map((round) => round[index]!)))
-    return { name, rates, ratio: rates[0]! / rates[1]! }
-  })
+export const cluster: Suite = async (rounds) => {
+  const results: Array<Awaited<ReturnType<typeof measure>>> = []
+  for (const workload of workloads) results.push(await measure(workload, rounds))
   const ratios = results.map(({ ratio }) => ratio)
   const rows = results.map(({ name, rates, ratio }) => [name, ...rates.map(figure), ratio.toFixed(2)])
   return {
