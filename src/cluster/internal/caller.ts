@@ -12,6 +12,7 @@ import { register } from "../../internal/listeners.ts"
 import type { Completion, Options } from "../../internal/model.ts"
 import { RemoteCall, type Stop } from "../../internal/remoteCall.ts"
 import { type Mapping, termsOf } from "../../internal/rpc/mapping.ts"
+import { readAnswer, shortenOrder } from "./brief.ts"
 import { type Chain, depart, newId } from "./chain.ts"
 import type { Miss, Place } from "./exchange.ts"
 import { type Answer, encodedOf, type Order, rpcs, toText, version } from "./protocol.ts"
@@ -69,7 +70,7 @@ export class Caller {
       })
     )
     return Effect.flatMap(answered, (text) => {
-      const answer: Answer = JSON.parse(text)
+      const answer = readAnswer(text)
       return kind === "send" && answer.failure === undefined ? Effect.void : this.outcomeOf(answer)
     })
   }
@@ -99,7 +100,7 @@ export class Caller {
     const { stored } = shard
     const left = order.request.expiration
     if (stored > shard.read) order.afterStored = true
-    return Effect.flatMapEager(toText(order, this.mapping.invalidPayload), (text) => {
+    return Effect.flatMapEager(toText(order, this.mapping.invalidPayload, shortenOrder), (text) => {
       const sent = this.routes.reach(
         target,
         left === undefined ? this.expiration : (left ?? Infinity),

@@ -6,6 +6,7 @@ import * as Cause from "effect/Cause"
 import * as ClusterSchema from "effect/cluster/ClusterSchema"
 import * as Entity from "effect/cluster/Entity"
 import * as Effect from "effect/Effect"
+import { identity } from "effect/Function"
 import * as Rpc from "effect/rpc/Rpc"
 import * as Schema from "effect/Schema"
 import type { Blueprint } from "../../internal/definition.ts"
@@ -105,10 +106,17 @@ export const mappingsOf = ({ members }: Blueprint): ReadonlyMap<string, Mapping>
 export const newerVersion = (what: string, found: number): string =>
   `${what} has version ${found}, and this release of effect-agents reads up to version ${version}`
 
+/** Gives what is written for a message. */
+export type Form<Message> = (message: Message) => unknown
+
 /** A schema such as `Any` lets through what JSON can't hold. */
-export const toText = (message: Order | Answer, blame: Blame): Effect.Effect<string, AgentError> => {
+export const toText = <Message extends Order | Answer>(
+  message: Message,
+  blame: Blame,
+  form: Form<Message> = identity
+): Effect.Effect<string, AgentError> => {
   try {
-    return Effect.succeed(JSON.stringify(message))
+    return Effect.succeed(JSON.stringify(form(message)))
   } catch (error) {
     return Effect.fail(blame(`it cannot be encoded: ${messageOf(error)}`))
   }
@@ -118,14 +126,15 @@ export const toText = (message: Order | Answer, blame: Blame): Effect.Effect<str
 export const answerWith = (
   mapping: Mapping,
   encoded: Effect.Effect<unknown, Failure>,
-  completion?: Completion
+  completion?: Completion,
+  form?: Form<Answer>
 ): Effect.Effect<string> => {
   const write = (answer: Answer): Effect.Effect<string> =>
-    Effect.catchEager(toText(answer, mapping.invalidResponse), (error) => refusal(mapping, error, completion))
-  return Effect.matchEffect(encoded, {
-    onSuccess: (value) => write({ version, completion, value }),
-    onFailure: (failure) => write({ version, completion, failure })
-  })
+    Effect.catchEager(toText(answer, mapping.invalidResponse, form), (error) => refusal(mapping, error, completion))
+  return Effect.catchEager(
+    Effect.flatMapEager(encoded, (value) => write({ version, completion, value })),
+    (failure) => write({ version, completion, failure })
+  )
 }
 
 export const refusal = (

@@ -87,14 +87,18 @@ export class Routes {
     let misses = 0
     const sendTo = (place: Place, waited: number): Effect.Effect<A, Reason, R> => {
       const peer = place === "here" ? undefined : shard.peer
-      const sent = peer === undefined ? send(place, waited) : Effect.tap(send(place, waited), this.heardFrom(peer))
-      return Effect.catch(sent, (miss) => {
+      const onSuccess = (answer: A): Effect.Effect<A> => {
+        if (peer !== undefined) peer.heardAt = this.now()
+        return Effect.succeed(answer)
+      }
+      const onFailure = (miss: Miss): Effect.Effect<A, Reason, R> => {
         if (peer !== undefined && miss !== "moved") peer.heardAt = -Infinity
         if (peer === shard.peer) shard.peer = undefined
         if (miss !== "moved") return Effect.fail(miss)
         if (place === "here" && !this.isServing()) return Effect.fail(new Closed())
         return misses++ === 0 ? next() : Effect.andThen(Effect.sleep(retryMillis), next)
-      })
+      }
+      return Effect.matchEffect(send(place, waited), { onFailure, onSuccess })
     }
     const next = (): Effect.Effect<A, Reason, R> => {
       if (this.exchanges.isClosed) return Effect.fail(new Closed())
@@ -128,10 +132,6 @@ export class Routes {
     if (search !== undefined) return undefined
     if (this.isHere(target)) return "here"
     return peer !== undefined && now - peer.heardAt < trustMillis ? peer.address : undefined
-  }
-
-  private heardFrom(peer: Peer): Effect.Effect<void> {
-    return Effect.sync(() => void (peer.heardAt = this.now()))
   }
 
   /** `Sharding` asks until a runner answers, which is harmless for this request, or until it shuts down ("moved"). */

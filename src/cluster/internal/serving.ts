@@ -19,6 +19,7 @@ import { callStream } from "../../internal/streaming.ts"
 import { pullFor } from "../../internal/wait.ts"
 import { stopAndWait, waitForCall } from "../../internal/waiting.ts"
 import { admit, join, prepare } from "./admission.ts"
+import { isBrief, readOrder, shortenAnswer } from "./brief.ts"
 import { Arrival, Claim, claimOf } from "./chain.ts"
 import {
   answerWith,
@@ -50,8 +51,10 @@ const mayMove = (order: Order, call: CallRecord): boolean =>
   // An accepted `send` has been reported as dropped.
   !(call.isOneWay && call.accepted !== undefined)
 
-const answerOf = (mapping: Mapping, order: Order, call: CallRecord): Effect.Effect<string> =>
-  mayMove(order, call) ? Effect.succeed(moved) : answerWith(mapping, mapping.reply(call.exit!), call.completion)
+const answerOf = (mapping: Mapping, order: Order, call: CallRecord, briefly = false): Effect.Effect<string> =>
+  mayMove(order, call)
+    ? Effect.succeed(moved)
+    : answerWith(mapping, mapping.reply(call.exit!), call.completion, briefly ? shortenAnswer : undefined)
 
 /** Waits no longer than the call may, and gives the time that it has waited in all. */
 const awaitTurn = (
@@ -77,7 +80,7 @@ const serve = <R>(
   text: string,
   use: (mapping: Mapping, order: Order, received: Received) => Effect.Effect<string, AgentError, R>
 ): Effect.Effect<string, never, R> => {
-  const order: Order = JSON.parse(text)
+  const order = readOrder(text)
   const mapping = mappingFor(resident, order)
   if (typeof mapping === "string") return Effect.die(new Error(mapping))
   const turn = resident.turn(order.afterStored === true)
@@ -100,7 +103,9 @@ const serve = <R>(
 export const serveCall = (resident: Resident, text: string): Effect.Effect<string> =>
   serve(resident, text, (mapping, order, received) =>
     Effect.flatMap(admit(resident, mapping, order, received), (call) =>
-      order.kind === "send" && call.accepted !== undefined ? Effect.succeed(accepted) : answerOf(mapping, order, call)
+      order.kind === "send" && call.accepted !== undefined
+        ? Effect.succeed(accepted)
+        : answerOf(mapping, order, call, isBrief(text))
     )
   )
 

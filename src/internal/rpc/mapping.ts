@@ -100,7 +100,8 @@ export class Mapping {
 
   /** A call's outcome as its RPC gives it. One that can't be encoded is `InvalidResponse`. */
   reply<R>(outcome: Effect.Effect<unknown, unknown, R>): Effect.Effect<unknown, Failure, R> {
-    return Effect.catchCause(Effect.flatMap(outcome, this.success.encode), this.fail)
+    const encoded = Effect.flatMapEager(outcome, this.success.encode)
+    return Effect.matchCauseEffectEager(encoded, { onSuccess: Effect.succeed, onFailure: this.fail })
   }
 
   replyStream<R>(elements: Stream.Stream<unknown, unknown, R>): Stream.Stream<unknown, Failure, R> {
@@ -109,7 +110,7 @@ export class Mapping {
 
   /** What an RPC gave, as the call's outcome. An error that is no `Failure` or `AgentError` is `Unreachable`. */
   receive<R>(answer: Effect.Effect<unknown, unknown, R>): Effect.Effect<unknown, unknown, R> {
-    return Effect.matchEffect(answer, { onSuccess: this.success.decode, onFailure: this.raise })
+    return Effect.flatMapEager(Effect.catchEager(answer, this.raise), this.success.decode)
   }
 
   receiveStream<R>(answers: Stream.Stream<unknown, unknown, R>): Stream.Stream<unknown, unknown, R> {
