@@ -1,5 +1,5 @@
 import { assert, describe, it } from "@effect/vitest"
-import { Deferred, Effect, Option, Schedule, Stream } from "effect"
+import { Deferred, Effect, Fiber, Option, Schedule, Sink, Stream } from "effect"
 import { Agent, Call, Tasks } from "effect-agents"
 import {
   A,
@@ -398,6 +398,17 @@ describe("there is no false alarm", () => {
       const caller = yield* start(a.run(Effect.andThen(Agent.pause(a), a.run(Effect.succeed("served")))))
       yield* Effect.andThen(Agent.resume(a), settle)
       assert.deepStrictEqual(peek(caller), "served")
+    })
+  )
+
+  it.effect("when a stream's consumer gives the rest of it away, and calls on a child fiber", () =>
+    Effect.gen(function* () {
+      const a = yield* A.make(handlers)
+      const [, rest] = yield* Stream.peel(a.stream(Stream.rechunk(Stream.make(1, 2, 3), 1)), Sink.head())
+      const reader = yield* Effect.forkChild(Effect.delay(Stream.runCollect(rest), "1 second"))
+      const caller = yield* Effect.forkChild(a.run(Effect.succeed("served")))
+      yield* advance("1 second")
+      assert.deepStrictEqual(yield* Effect.forEach([reader, caller], Fiber.join), [[2, 3], "served"])
     })
   )
 
