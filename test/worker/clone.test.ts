@@ -33,6 +33,8 @@ const cases: Array<[string, Schema.Top, unknown]> = [
   ["a URL", Schema.URL, new URL("file:///a")],
   ["a RegExp", Schema.RegExp, /a/gu],
   ["a registered symbol", Schema.Symbol, Symbol.for("a")],
+  ["a string or a symbol", Schema.Array(Schema.Union([Schema.String, Schema.Symbol])), ["a", Symbol.for("a")]],
+  ["a record with symbols as keys", Schema.Record(Schema.Symbol, Schema.Int), { [Symbol.for("a")]: 1 }],
   ["a typed array", Schema.instanceOf(Float64Array), Float64Array.of(0.5)],
   [
     "a transformation",
@@ -63,6 +65,11 @@ it("a view of shared memory still shares it", () => {
   const view = new Uint8Array(new SharedArrayBuffer(4), 2)
   ;(cross(Schema.Uint8Array, view) as Uint8Array)[0] = 7
   expect(view[0]).toBe(7)
+})
+
+it("a field that is named by a symbol is refused, and not dropped", () => {
+  const name = Symbol.for("a")
+  expect(() => cross(Schema.Struct({ [name]: Schema.optionalKey(Schema.Int) }), { [name]: 1 })).toThrow(/Symbol\(a\)/)
 })
 
 it("a class that has no encoded form is refused, and not flattened", () => {

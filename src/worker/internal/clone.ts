@@ -46,6 +46,8 @@ const declared = (ast: AST.Declaration): AST.AST => {
   return link === undefined ? ast : encodedBy(ast, new AST.Link(derive(link.to), link.transformation))
 }
 
+const isSymbol = ({ _tag }: AST.AST): boolean => _tag === "Symbol" || _tag === "UniqueSymbol"
+
 const derive: (ast: AST.AST) => AST.AST = memoize((ast: AST.AST): AST.AST => {
   if (ast.encoding !== undefined) return mapLastLink(ast, ast.encoding, derive)
   const inside = <A extends { readonly type: AST.AST }>(part: A): A => copy(part, { type: derive(part.type) } as A)
@@ -55,15 +57,22 @@ const derive: (ast: AST.AST) => AST.AST = memoize((ast: AST.AST): AST.AST => {
     case "Symbol":
     case "UniqueSymbol":
       return Schema.toCodecJson(Schema.make<Schema.Top>(ast)).ast
-    case "Objects":
+    case "Objects": {
+      // A clone drops whatever has a symbol as its key.
+      const lost = ast.propertySignatures.find(({ name }) => Predicate.isSymbol(name))
+      if (lost !== undefined) throw new Error(`the field ${String(lost.name)} is named by a symbol`)
       return copy(ast, {
         propertySignatures: ast.propertySignatures.map(inside),
-        indexSignatures: ast.indexSignatures.map(inside)
+        indexSignatures: ast.indexSignatures.map((each) =>
+          copy(inside(each), { parameter: derive(each.parameter) as typeof each.parameter })
+        )
       })
+    }
     case "Arrays":
       return copy(ast, { elements: ast.elements.map(derive), rest: ast.rest.map(derive) })
     case "Union":
-      return copy(ast, { types: ast.types.map(derive) })
+      // A symbol crosses as a string, which an earlier member could take for its own.
+      return copy(ast, { types: ast.types.toSorted((a, b) => Number(isSymbol(b)) - Number(isSymbol(a))).map(derive) })
     case "Suspend":
       return new AST.Suspend(() => derive(ast.thunk()), ast.annotations, ast.checks, undefined, ast.context)
     default:
