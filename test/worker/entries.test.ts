@@ -1,6 +1,6 @@
 /** Entries that load and that do not, in JavaScript against the compiled package, and under tsx. */
 import { afterAll, beforeAll, describe, expect, it } from "@effect/vitest"
-import { Cause, Effect, Fiber, Schema } from "effect"
+import { Cause, Effect, Exit, Fiber, Schema, Scope } from "effect"
 import { Agent, Method } from "effect-agents"
 import { AgentWorker } from "effect-agents/worker"
 import { execFile } from "node:child_process"
@@ -9,7 +9,7 @@ import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { pathToFileURL } from "node:url"
 import { promisify } from "node:util"
-import { refusal, until } from "./support.ts"
+import { refusal, stall, until } from "./support.ts"
 
 const root = join(import.meta.dirname, "../..")
 const project = fs.mkdtempSync(join(tmpdir(), "threads é#-"))
@@ -40,7 +40,7 @@ const prelude = `
   import * as Schema from "effect/Schema"
   import { Agent, Method } from "effect-agents"
   import { AgentWorker } from "effect-agents/worker"
-  import { isMainThread, workerData } from "node:worker_threads"
+  import { isMainThread, parentPort, workerData } from "node:worker_threads"
   const say = Method.make({ payload: Schema.String, success: Schema.String })
   const Echo = Agent.Service()("Echo", { say })
   const handlers = { say: Effect.succeed }
@@ -106,7 +106,7 @@ describe("an entry", () => {
   it.effect("that is missing, or never finishes loading, fails make", () =>
     Effect.gen(function* () {
       const entry = pathToFileURL(join(project, "missing.mjs"))
-      expect(yield* refusal(make("", { entry, size: 2 }))).toMatch(/Cannot find module.*missing\.mjs/)
+      expect(yield* refusal(make("", { entry, size: 2 }))).toMatch(/Cannot find module.*missing\.mjs'$/)
       expect(yield* refusal(make("for (;;);", { loadTimeout: "500 millis" }))).toMatch(/loadTimeout is 500ms/)
       expect(yield* refusal(make("", { workerData: () => {} }))).toMatch(/could not be cloned/)
     })
@@ -121,6 +121,41 @@ describe("an entry", () => {
       yield* until(() => step[0] === 1)
       yield* Fiber.interrupt(maker)
       expect(step[0]).toBe(2)
+    })
+  )
+
+  it.effect("whose make is interrupted as it loads acquires nothing that it does not release", () =>
+    Effect.gen(function* () {
+      const memory = new Int32Array(new SharedArrayBuffer(12))
+      const code = `const add = (n) => Effect.sync(() => (workerData[2] += n))
+        await import("@effect/platform-node/NodeWorkerRunner")
+        workerData[0] = 1
+        while (Atomics.load(workerData, 1) === 0) Atomics.wait(workerData, 1, 0, 5)
+        AgentWorker.run(Echo, Effect.andThen(Effect.acquireRelease(add(1), () => add(-1)), Effect.never))`
+      const maker = yield* Effect.forkChild(make(code, { workerData: memory, grace: "1 minute" }))
+      yield* until(() => memory[0] === 1)
+      yield* stall(() => Atomics.store(memory, 1, 1) === 1, 500)
+      yield* Fiber.interrupt(maker)
+      expect(memory[2]).toBe(0)
+    })
+  )
+
+  it.effect("has its finalizers told how the agent's scope ended", () =>
+    Effect.gen(function* () {
+      const code = `const note = (place) => Effect.addFinalizer((exit) => Effect.sync(() => {
+          const [reason] = exit.cause?.reasons ?? []
+          workerData[place] = reason === undefined ? 1 : reason.error?.message === "lost" ? 2 : 3
+        }))
+        AgentWorker.run(Echo, Effect.as(note(0), handlers), { layer: Layer.effectDiscard(note(1)) })`
+      const notes = []
+      for (const exit of [Exit.void, Exit.fail(new Error("lost")), Exit.interrupt()]) {
+        const noted = new Int32Array(new SharedArrayBuffer(8))
+        const scope = yield* Scope.make()
+        yield* Scope.provide(make(code, { workerData: noted }), scope)
+        yield* Scope.close(scope, exit)
+        notes.push(noted.join())
+      }
+      expect(notes).toEqual(["1,1", "2,2", "3,3"])
     })
   )
 
@@ -176,6 +211,11 @@ describe("a program", () => {
 
   it("ends by itself, with all that its threads printed", async () => {
     expect(await node(project, write(program))).toEqual({ stdout: printed, stderr: "" })
+  })
+
+  it("is not disturbed by messages that its threads post", async () => {
+    const posts = 'for (const message of [null, undefined, 0, "a", []]) parentPort?.postMessage(message)'
+    expect(await node(project, write(posts + program))).toEqual({ stdout: printed, stderr: "" })
   })
 
   it("runs in TypeScript under tsx", async () => {

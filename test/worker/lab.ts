@@ -14,7 +14,16 @@ export const User = Call.Value("WorkerUser", Point)
 export const Loose = Call.Value("WorkerLoose", Schema.Unknown)
 
 /** Places in the memory that a test shares with its threads. */
-export const slot = { built: 0, closed: 1, started: 2, finalized: 3, produced: 4, go: 5, breakBuild: 6, onClose: 7 }
+export const slot = {
+  built: 0,
+  closed: 1,
+  started: 2,
+  finalized: 3,
+  produced: 4,
+  go: 5,
+  breakBuild: 6,
+  onClose: 7
+}
 
 export const Rich = Schema.Struct({
   bytes: Schema.Uint8Array,
@@ -38,7 +47,7 @@ export class Lab extends Agent.Service<Lab>()("Lab", {
     success: Schema.Struct({ n: Schema.Int, any: Schema.Unknown }),
     error: Refused
   }),
-  wait: Method.make({ payload: Schema.Literals(["cleanly", "badly"]) }),
+  wait: Method.make({ payload: Schema.Literals(["cleanly", "badly", "fatally"]) }),
   spin: Method.make(),
   crash: Method.make({ payload: Schema.Literals(["throw", "reject", "exit", "memory"]) }),
   exitWhenTold: Method.make({ payload: Schema.Literals(["blocking", "idle"]) }),
@@ -87,7 +96,9 @@ const endings = {
   spin: Stream.fromEffect(spin)
 }
 
-const onClose = Effect.suspend(() => [Effect.void, Effect.die("bad release"), spin][workerData[slot.onClose]]!)
+const onClose = Effect.suspend(
+  () => [Effect.void, Effect.die("bad release"), spin, Effect.sync(crashes.exit)][workerData[slot.onClose]]!
+)
 
 const build = Effect.gen(function* () {
   if (workerData[slot.breakBuild] === 1) return yield* new Refused({ why: "no build" })
@@ -118,10 +129,9 @@ const build = Effect.gen(function* () {
             how === "schema" ? { n: 0.5, any: 0 } : { n: 1, any: how === "deep" ? nested(8000) : () => {} }
           ),
     wait: (how) =>
-      Effect.addFinalizer(() => (how === "cleanly" ? finalize : Effect.die("bad finalizer"))).pipe(
-        Effect.andThen(bump("started")),
-        Effect.andThen(Effect.never)
-      ),
+      Effect.addFinalizer(
+        () => ({ cleanly: finalize, badly: Effect.die("bad finalizer"), fatally: Effect.sync(crashes.exit) })[how]
+      ).pipe(Effect.andThen(bump("started")), Effect.andThen(Effect.never)),
     spin: () => spin,
     crash: (how) => Effect.andThen(Effect.sync(crashes[how]), Effect.never),
     exitWhenTold: (how) =>

@@ -11,6 +11,17 @@ vi.setConfig({ testTimeout: 120_000 })
 export const until = (holds: () => boolean): Effect.Effect<void> =>
   Effect.promise(() => vi.waitUntil(holds, { timeout: 100_000, interval: 5 }))
 
+/** Holds up this thread until `holds` and a while more. Timers that are due then run before any message is read. */
+export const stall = (holds: () => boolean, millis: number): Effect.Effect<void> =>
+  Effect.callback((resume) => {
+    const sleep = (time: number) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, time)
+    setImmediate(() => {
+      for (let tries = 0; tries < 10_000 && !holds(); tries++) sleep(5)
+      sleep(millis)
+      resume(Effect.void)
+    })
+  })
+
 export const makeMemory = () => {
   const memory = new Int32Array(new SharedArrayBuffer(64))
   const read = (name: keyof typeof slot): number => Atomics.load(memory, slot[name])

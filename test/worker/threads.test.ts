@@ -4,7 +4,7 @@ import { Duration, Effect, Exit, Fiber, Schedule, Scope, Stream } from "effect"
 import { Agent, Call } from "effect-agents"
 import { TestClock } from "effect/testing"
 import { Worker } from "effect/workers"
-import { makeLab, refusal, until } from "./support.ts"
+import { makeLab, refusal, stall, until } from "./support.ts"
 
 describe("the mailbox", () => {
   it.effect("gives each thread one call, and keeps priorities and barriers", () =>
@@ -79,6 +79,32 @@ describe("a thread that crashes", () => {
     })
   )
 
+  it.effect("before it has read a call fails it only if a buffer was lost", () =>
+    Effect.gen(function* () {
+      const { lab, write } = yield* makeLab()
+      const unread = Effect.fnUntraced(function* (views: ReadonlyArray<Uint8Array>) {
+        write("go", 0)
+        yield* lab.exitWhenTold("blocking")
+        const call = yield* lab.flip.fork(views as ReadonlyArray<Uint8Array<ArrayBuffer>>)
+        write("go", 1)
+        return yield* Call.join(call)
+      })
+      expect(yield* unread([Buffer.from("a"), new Uint8Array(new SharedArrayBuffer(1))])).toHaveLength(2)
+      expect(yield* refusal(unread([Uint8Array.of(1)]))).toMatch(/^Unreachable/)
+    })
+  )
+
+  it.effect("as its call is cancelled is reported", () =>
+    Effect.gen(function* () {
+      const { lab, reaches, unhandled } = yield* makeLab()
+      const call = yield* lab.wait.fork("fatally")
+      yield* reaches("started", 1)
+      yield* Call.cancel(call)
+      expect([call.completion, yield* lab.count()]).toEqual(["Cancelled", 1])
+      expect(String(unhandled)).toMatch(/^[^,]*unreachable.*code: 3$/)
+    })
+  )
+
   it.effect("and cannot be built again fails the calls that need it, until it can", () =>
     Effect.gen(function* () {
       const { lab, write } = yield* makeLab()
@@ -115,6 +141,31 @@ describe("a busy loop", () => {
       yield* reaches("started", 2)
       yield* Scope.close(scope, Exit.void)
       expect(last.completion).toBe("Closed")
+    })
+  )
+})
+
+describe("a calling thread that is held up", () => {
+  it.effect("does not end a thread whose handler stopped within the grace", () =>
+    Effect.gen(function* () {
+      const { lab, reaches, read } = yield* makeLab({ grace: "300 millis" })
+      yield* lab.count()
+      const call = yield* lab.wait.fork("cleanly")
+      yield* reaches("started", 1)
+      yield* Effect.all([Call.cancel(call), stall(() => read("finalized") === 1, 500)], { concurrency: 2 })
+      expect(yield* lab.count()).toBe(2)
+    })
+  )
+
+  it.effect("does not blame finalizers that were done in time", () =>
+    Effect.gen(function* () {
+      const scope = yield* Scope.make()
+      const { read, unhandled } = yield* makeLab().pipe(
+        Scope.provide(scope),
+        Effect.provideService(Worker.CloseTimeout, Duration.millis(300))
+      )
+      yield* Effect.all([Scope.close(scope, Exit.void), stall(() => read("closed") === 1, 500)], { concurrency: 2 })
+      expect(unhandled).toEqual([])
     })
   )
 })
@@ -161,6 +212,15 @@ describe("closing", () => {
         Effect.tap(makeLab(), ({ write }) => Effect.sync(() => write("onClose", 1)))
       )
       expect(unhandled).toEqual(["bad release"])
+    })
+  )
+
+  it.effect("reports a thread that crashes in a finalizer", () =>
+    Effect.gen(function* () {
+      const { unhandled } = yield* Effect.scoped(
+        Effect.tap(makeLab(), ({ write }) => Effect.sync(() => write("onClose", 3)))
+      )
+      expect(unhandled).toMatchObject([{ reason: { _tag: "Unreachable" } }])
     })
   )
 

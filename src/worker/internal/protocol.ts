@@ -1,6 +1,6 @@
 /** What passes between an agent and one of its threads: the messages of Effect RPC, and a few about the thread. */
 import * as Effect from "effect/Effect"
-import type { AckEncoded, Eof, InterruptEncoded, ResponseChunkEncoded } from "effect/rpc/RpcMessage"
+import type { AckEncoded, InterruptEncoded, ResponseChunkEncoded } from "effect/rpc/RpcMessage"
 import * as Schema from "effect/Schema"
 import type * as Transferable from "effect/workers/Transferable"
 import * as WorkerThreads from "node:worker_threads"
@@ -17,7 +17,8 @@ export type ToThread =
   | { readonly _tag: "Request"; readonly id: number; readonly tag: string; readonly payload: Request }
   | AckEncoded
   | InterruptEncoded
-  | Eof
+  /** `failure` is what the task's scope was closed with, for the finalizers to see. */
+  | { readonly _tag: "Close"; readonly failure: Failure | undefined }
 
 /** A call's end, which is sent after its finalizers have run. */
 export interface Ending {
@@ -37,6 +38,8 @@ export interface Garbled {
 export type FromThread =
   | { readonly _tag: "Ready" }
   | { readonly _tag: "BuildFailed"; readonly failure: Failure }
+  /** Its finalizers have run, and only its output is left to hand over. */
+  | { readonly _tag: "Closed" }
   /** What the thread's `onUnhandled` got. `method` is empty for a failure that belongs to no call. */
   | { readonly _tag: "Unhandled"; readonly method: string; readonly failure: Failure }
   | ResponseChunkEncoded
@@ -57,6 +60,10 @@ export const takeTransfers = (collector: Transferable.Collector["Service"]): Rea
   collector.readUnsafe().length === 0
     ? undefined
     : [...new Set(collector.clearUnsafe())].filter((each) => !(each instanceof SharedArrayBuffer || isPooled(each)))
+
+/** Whether a message that was sent with these transfers has left them all here, as it does a pooled buffer. */
+export const areKept = (transfers: ReadonlyArray<unknown> = []): boolean =>
+  transfers.every((each) => each instanceof ArrayBuffer && each.byteLength > 0)
 
 /** Effect's platform ends a thread over a message that can't be read, such as a detached buffer's or a very deep one. */
 export const onGarbled = (

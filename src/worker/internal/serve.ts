@@ -3,7 +3,8 @@ import * as Cause from "effect/Cause"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type * as Layer from "effect/Layer"
+import * as Layer from "effect/Layer"
+import * as Scope from "effect/Scope"
 import { WorkerRunnerPlatform } from "effect/workers/WorkerRunner"
 import { parentPort } from "node:worker_threads"
 import type { Blueprint } from "../../internal/definition.ts"
@@ -20,15 +21,25 @@ const live = Effect.fnUntraced(function* (blueprint: Blueprint, source: unknown,
   )
   const post: Post = (message, transfers) => runner.sendUnsafe(0, message, transfers)
   const mappings = mappingsOf(blueprint)
+  const ownFailure = mappings.get("")!.failure
+  const started = Deferred.makeUnsafe<void>()
   const closing = Deferred.makeUnsafe<void>()
+  let closedWith: Exit.Exit<unknown, unknown> | undefined = undefined
   let taken: Int32Array
   let write: ((message: CallMessage) => Effect.Effect<void>) | undefined = undefined
 
   const onMessage = (_: number, message: ToThread): Effect.Effect<unknown> | void => {
-    if (message._tag === "Eof") return Deferred.succeed(closing, undefined)
+    if (message._tag === "Close") {
+      const exit = message.failure && Effect.map(ownFailure.decode(message.failure), Exit.failCause)
+      return Effect.flatMap(exit ?? Effect.succeed<Exit.Exit<void, unknown>>(Exit.void), (decoded) => {
+        closedWith = decoded
+        return Deferred.succeed(closing, undefined)
+      })
+    }
     if (message._tag === "Start") {
       taken = message.taken
-      return onGarbled(parentPort!, "request", post)
+      onGarbled(parentPort!, "request", post)
+      return Deferred.succeed(started, undefined)
     }
     if (message._tag === "Request") Atomics.store(taken, 0, message.id)
     return write!(message)
@@ -41,24 +52,39 @@ const live = Effect.fnUntraced(function* (blueprint: Blueprint, source: unknown,
     )
   }
 
-  const work = Effect.gen(function* () {
+  /** Closing interrupts `effect`, but its finalizers are told how the scope on the calling side ended. */
+  const scoped = <A, E>(effect: Effect.Effect<A, E, Scope.Scope>): Effect.Effect<A, E> =>
+    Effect.acquireUseRelease(
+      Scope.make(),
+      (scope) => Scope.provide(effect, scope),
+      (scope, exit) => Scope.close(scope, closedWith ?? exit)
+    )
+
+  const task = Effect.gen(function* () {
     const invoke = yield* makeLocalAgent(blueprint, source, report)
     write = yield* makeRpcServer(blueprint.members, mappings, invoke, post)
     post({ _tag: "Ready" })
     return yield* Effect.never
   })
 
+  // Until the calling side has heard from a thread, it may end it with no finalizers. So nothing is built before.
+  const work = Effect.andThen(
+    Deferred.await(started),
+    scoped(Effect.flatMap(Layer.build(layer), (services) => Effect.provideContext(scoped(task), services)))
+  )
+
   const onFailure = (cause: Cause.Cause<unknown>): Effect.Effect<void> => {
     if (write !== undefined) return Cause.hasInterruptsOnly(cause) ? Effect.void : report(cause)
-    return Effect.map(mappings.get("")!.failure.encode(cause), (failure) => post({ _tag: "BuildFailed", failure }))
+    return Effect.map(ownFailure.encode(cause), (failure) => post({ _tag: "BuildFailed", failure }))
   }
 
   yield* Effect.raceAllFirst([
     // First, so that the calling side knows that the entry has loaded, however long the builder takes.
     runner.run(onMessage),
     Deferred.await(closing),
-    work.pipe(Effect.scoped, Effect.provide(layer), Effect.onError(onFailure), Effect.ignoreCause)
+    work.pipe(Effect.onError(onFailure), Effect.ignoreCause)
   ])
+  post({ _tag: "Closed" })
 })
 
 /** A thread's output goes through its parent, and what is not yet taken is lost on exit. */

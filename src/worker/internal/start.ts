@@ -9,7 +9,25 @@ import { isTypeScript } from "./bootstrap.ts"
 import { type FromThread, importPlatform, type ToThread } from "./protocol.ts"
 import { type Launch, type Owner, Thread } from "./thread.ts"
 
+/** Effect's platform reads every message as an array, and would throw in this thread at a `null` of the entry's. */
+class NativeWorker extends WorkerThreads.Worker {
+  override emit(event: string | symbol, ...args: Array<unknown>): boolean {
+    return (event !== "message" || Array.isArray(args[0])) && super.emit(event, ...args)
+  }
+}
+
+/** Node names the module that imported a missing entry, and the name of the first module is all of its source. */
+const hideImporter = (error: Error): void => {
+  const importer = / imported from data:\S+/
+  if (!importer.test(error.message)) return
+  // Some versions of Node make these read-only in an error from a thread.
+  for (const key of ["message", "stack"] as const) {
+    Reflect.defineProperty(error, key, { value: error[key]?.replace(importer, "") })
+  }
+}
+
 const startError = (entry: URL, cause: unknown): Error => {
+  if (cause instanceof Error) hideImporter(cause)
   const needsLoader = isTypeScript(entry) && Reflect.get(Object(cause), "code") === "ERR_UNKNOWN_FILE_EXTENSION"
   const hint = needsLoader ? ". Install tsx, or compile the entry: this Node cannot load TypeScript" : ""
   const problem = cause instanceof Error && cause.name !== "Error" ? String(cause) : messageOf(cause)
@@ -26,13 +44,13 @@ export const startThread = Effect.fnUntraced(function* (
   let native: WorkerThreads.Worker | undefined = undefined
   const port = yield* Effect.provide(
     Worker.WorkerPlatform.use(({ spawn }) => Effect.orDie(spawn<FromThread | undefined, ToThread>(0))),
-    platform.layer(() => (native = new WorkerThreads.Worker(bootstrap, settings.thread))),
+    platform.layer(() => (native = new NativeWorker(bootstrap, settings.thread))),
     { local: true }
   )
   const patience = yield* Worker.CloseTimeout
   const thread = yield* Effect.acquireRelease(
     Effect.sync(() => new Thread(launch, owner, port, () => native)),
-    (thread) => thread.close(patience)
+    (thread, exit) => thread.close(exit, patience)
   )
   yield* Effect.catchCause(thread.awaitReady, (cause) => Effect.fail(startError(settings.entry, Cause.squash(cause))))
   return thread

@@ -16,7 +16,7 @@ import type { Run } from "../../internal/run.ts"
 import { remaining } from "../../internal/timeLimits.ts"
 import { bootstrapOf } from "./bootstrap.ts"
 import { type Options, settingsOf } from "./options.ts"
-import { mappingsOf, takeTransfers } from "./protocol.ts"
+import { areKept, mappingsOf, takeTransfers } from "./protocol.ts"
 import { startThread } from "./start.ts"
 import { type Answer, type Launch, type Owner, reasonOf, type Thread } from "./thread.ts"
 
@@ -49,27 +49,18 @@ class ThreadTask implements Owner {
 
   onUnhandled(cause: Effect.Effect<Cause.Cause<unknown>>): void {
     const kernel = this.builder.kernel
-    kernel.background.fork(Effect.map(cause, (decoded) => this.report(decoded)))
-  }
-
-  private report(cause: Cause.Cause<unknown>): void {
-    this.builder.kernel.background.report(cause, undefined)
-    this.builder.kernel.settle()
+    kernel.background.fork(
+      Effect.map(cause, (decoded) => {
+        kernel.background.report(decoded, undefined)
+        kernel.settle()
+      })
+    )
   }
 
   onCrash(): void {
     const { kernel, task } = this.builder
     // A call that has the task sees to it.
-    if (task.list !== undefined) kernel.change(this.dropIdle, this.thread!, undefined)
-  }
-
-  private readonly dropIdle = (thread: Thread): void => {
-    this.renew(thread)
-    this.reportCrash(thread)
-  }
-
-  private reportCrash(thread: Thread): void {
-    this.report(Cause.fail(this.launch.mappings.get("")!.unreachable(thread.reason)))
+    if (task.list !== undefined) kernel.change((thread) => this.renew(thread), this.thread!, undefined)
   }
 
   private renew(thread: Thread): void {
@@ -92,13 +83,13 @@ class ThreadTask implements Owner {
     const collected = Exit.isExit(encoded) ? encoded : Effect.provideService(encoded, Transferable.Collector, collector)
     return Effect.flatMap(collected, (request) => {
       const transfers = takeTransfers(collector)
-      const isIntact = transfers === undefined || thread!.isGone
+      const isUnsent = thread!.isGone
       return Effect.matchEffect(thread!.request(mapping.member.name, request, transfers), {
         onFailure: (error) =>
           Effect.fail(mapping.invalidPayload(`it cannot be sent to a thread: ${reasonOf(error).message}`)),
         onSuccess: () =>
           Effect.flatMap(thread!.next, (answer) =>
-            answer._tag === "Gone" && mayRetry && isIntact && !thread!.tookRequest
+            answer._tag === "Gone" && mayRetry && !thread!.tookRequest && (isUnsent || areKept(transfers))
               ? this.reopen(mapping, call)
               : Effect.succeed(answer)
           )
@@ -108,7 +99,7 @@ class ThreadTask implements Owner {
 
   /** The thread ended while it was idle, and the news came after the call had left. */
   private reopen(mapping: Mapping, call: CallRecord): Effect.Effect<Answer, AgentError> {
-    this.reportCrash(this.thread!)
+    this.thread!.reportCrash()
     return Effect.matchEffect(this.start(), {
       onFailure: (cause) => Effect.fail(call.error(new TaskUnavailable({ cause }))),
       onSuccess: () => this.open(mapping, call, false)
@@ -120,7 +111,7 @@ class ThreadTask implements Owner {
       const blame = answer.what === "request" ? mapping.invalidPayload : mapping.invalidResponse
       return Effect.fail(blame(`the ${answer.what} cannot be read by the other thread: ${answer.detail}`))
     }
-    if (answer._tag !== "Exit") return Effect.fail(mapping.unreachable(this.thread!.reason))
+    if (answer._tag !== "Exit") return Effect.fail(this.thread!.unreachable(mapping))
     if (answer.failure !== undefined) return mapping.receive(Effect.fail(answer.failure))
     return mapping.member.method.stream ? Cause.done() : mapping.success.decode(answer.value)
   }

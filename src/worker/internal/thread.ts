@@ -10,12 +10,12 @@ import * as Deferred from "effect/Deferred"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import * as Option from "effect/Option"
 import type { ResponseChunkEncoded } from "effect/rpc/RpcMessage"
 import type * as Worker from "effect/workers/Worker"
 import { isWorkerError, type WorkerError } from "effect/workers/WorkerError"
 import { inspect } from "node:util"
 import type * as WorkerThreads from "node:worker_threads"
+import type { AgentError } from "../../internal/errors.ts"
 import type { Mapping } from "../../internal/rpc/mapping.ts"
 import type { Failure, Request } from "../../internal/rpc/messages.ts"
 import type { Settings } from "./options.ts"
@@ -38,12 +38,13 @@ export type Answer = ResponseChunkEncoded | Ending | Garbled | { readonly _tag: 
 
 const realClock = Clock.Clock.defaultValue()
 
-const endsWithin = <E>(wait: Effect.Effect<unknown, E>, millis: number): Effect.Effect<boolean, E> =>
-  Effect.interruptible(wait).pipe(
-    Effect.timeoutOption(millis),
-    Effect.map(Option.isSome),
-    Effect.provideService(Clock.Clock, realClock)
-  )
+/** If this thread was held up, a timer fires before the messages that came in time are read. An immediate runs after. */
+const afterMessages = Effect.callback<void>((resume) => void setImmediate(() => resume(Effect.void)))
+
+const endsWithin = <E>(wait: Effect.Effect<unknown, E>, millis: number): Effect.Effect<boolean, E> => {
+  const limit = Effect.andThen(realClock.sleep(Duration.millis(millis)), afterMessages)
+  return Effect.raceFirst(Effect.as(Effect.interruptible(wait), true), Effect.as(Effect.interruptible(limit), false))
+}
 
 /** What the thread threw, or else how it exited. */
 export const reasonOf = (error: unknown): Error => {
@@ -59,10 +60,14 @@ export class Thread {
   private readonly taken = new Int32Array(new SharedArrayBuffer(4))
   private readonly loaded = Deferred.makeUnsafe<void, unknown>()
   private readonly ready = Deferred.makeUnsafe<void, unknown>()
+  private readonly finalized = Deferred.makeUnsafe<void>()
   private readonly ended = Deferred.makeUnsafe<void>()
-  private phase: "loading" | "building" | "ready" | "closing" | "gone" = "loading"
+  /** It is "closing" while its task's finalizers run, and "ending" once its exit would be no crash. */
+  private phase: "loading" | "building" | "ready" | "closing" | "ending" | "gone" = "loading"
   /** Why it is gone. */
-  reason: unknown = undefined
+  private reason: unknown = undefined
+  /** It has crashed, and neither a call nor `onUnhandled` has been told. */
+  private isCrashUntold = false
 
   private requestId = 0
   private method = ""
@@ -122,6 +127,9 @@ export class Thread {
         return void Deferred.doneUnsafe(this.ready, Exit.void)
       case "BuildFailed":
         return void Deferred.doneUnsafe(this.ready, Effect.flatMap(this.causeOf("", message.failure), Effect.failCause))
+      case "Closed":
+        if (this.phase === "closing") this.phase = "ending"
+        return void Deferred.doneUnsafe(this.finalized, Exit.void)
       case "Unhandled": {
         const cause = this.causeOf(message.method, message.failure)
         return this.lateFailures === undefined ? this.owner.onUnhandled(cause) : void this.lateFailures.push(cause)
@@ -142,14 +150,28 @@ export class Thread {
   }
 
   private end(reason: unknown): void {
-    const hasCrashed = this.phase === "ready"
+    const wasReady = this.phase === "ready"
+    this.isCrashUntold = wasReady || this.phase === "closing"
     this.phase = "gone"
     this.reason = reason
-    if (hasCrashed) this.owner.onCrash()
+    if (wasReady) this.owner.onCrash()
     if (this.isBusy) this.deliver({ _tag: "Gone" })
     Deferred.doneUnsafe(this.loaded, Exit.fail(reason))
     Deferred.doneUnsafe(this.ready, Exit.fail(reason))
+    Deferred.doneUnsafe(this.finalized, Exit.void)
     Deferred.doneUnsafe(this.ended, Exit.void)
+  }
+
+  /** The error that tells of the thread's end. */
+  unreachable(mapping: Mapping): AgentError {
+    this.isCrashUntold = false
+    return mapping.unreachable(this.reason)
+  }
+
+  /** Reports a crash that has failed no call. */
+  reportCrash(): void {
+    if (!this.isCrashUntold) return
+    this.owner.onUnhandled(Effect.succeed(Cause.fail(this.unreachable(this.launch.mappings.get("")!))))
   }
 
   /** Fails if the request can't be cloned. */
@@ -203,22 +225,25 @@ export class Thread {
 
   /** Ends the thread wherever it is. */
   kill(): Effect.Effect<void> {
-    if (!this.isGone) this.phase = "closing"
+    if (!this.isGone) this.phase = "ending"
     void this.native()?.terminate()
     return Deferred.await(this.ended)
   }
 
   /** Lets the thread run its finalizers, and waits until it has exited. */
-  close(patience: Duration.Duration): Effect.Effect<void> {
+  close(exit: Exit.Exit<unknown, unknown>, patience: Duration.Duration): Effect.Effect<void> {
     return Effect.gen({ self: this }, function* () {
+      const failure = Exit.isFailure(exit) ? yield* this.launch.mappings.get("")!.failure.encode(exit.cause) : undefined
       const phase = this.phase
-      if (phase === "loading" || phase === "gone") return yield* this.kill()
-      this.phase = "closing"
-      yield* this.tell({ _tag: "Eof" })
+      if (phase === "gone") return this.reportCrash()
+      if (phase === "loading") return yield* this.kill()
+      this.phase = phase === "ready" ? "closing" : "ending"
+      yield* this.tell({ _tag: "Close", failure })
       const millis = phase === "ready" ? Duration.toMillis(patience) : this.launch.settings.grace
-      if (yield* endsWithin(Deferred.await(this.ended), millis)) return
-      yield* this.kill()
-      if (phase !== "ready") return
+      const isFinalized = yield* endsWithin(Deferred.await(this.finalized), millis)
+      // Its output needs this thread to take it, so that time is not the finalizers'.
+      if (!isFinalized || !(yield* endsWithin(Deferred.await(this.ended), millis))) yield* this.kill()
+      if (isFinalized || phase !== "ready") return this.reportCrash()
       const limit = Duration.format(patience)
       yield* Effect.die(
         new Error(`A thread was ended before its finalizers were done (Worker.CloseTimeout is ${limit})`)
