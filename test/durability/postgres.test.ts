@@ -2,7 +2,7 @@ import { assert, describe, it } from "@effect/vitest"
 import { Array as Arr, Effect, Fiber } from "effect"
 import { reasonOf } from "../cluster/fixture.ts"
 import { heldBy, names, threeRunners } from "./runners.ts"
-import { lacksPostgres, runBank, until } from "./support.ts"
+import { lacksPostgres, lapseClaims, runBank, until } from "./support.ts"
 
 if (lacksPostgres) console.warn("Skipping the tests that need PostgreSQL. Run them under scripts/with-postgres.sh.")
 
@@ -109,6 +109,8 @@ describe.skipIf(lacksPostgres)("three runners on PostgreSQL", { timeout: 240_000
       yield* leaver.signal("SIGTERM")
       yield* round("e")
       assert.equal(yield* leaver.ended, 130)
+      // A read that was cut after its commit has left its calls claimed.
+      yield* Effect.forkScoped(Effect.forever(Effect.delay(Effect.ignore(lapseClaims(sql)), "5 seconds")))
       yield* Effect.retry(settled, { times: 10 })
       assert.deepEqual(yield* Effect.retry(balances, { times: 10 }), [1245, ...Arr.replicate(995, 49)])
       assert.deepEqual(yield* runBank("balance", "account-0", "--database", url), { status: 0, output: "1245" })

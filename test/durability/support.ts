@@ -32,6 +32,10 @@ export const quickTimers = {
   SHARD_LOCK_EXPIRATION: "9 seconds"
 }
 
+/** Makes the claims that runners have on unanswered calls ten minutes older, after which Effect reads them again. */
+export const lapseClaims = (sql: SqlClient.SqlClient) =>
+  sql`UPDATE cluster_messages SET last_read = last_read - interval '10 minutes 1 second' WHERE NOT processed`
+
 export const bank = join(import.meta.dirname, "../../examples/bank/main.ts")
 
 export const start = (file: string, args: ReadonlyArray<string>, env: Record<string, string> = {}) =>
@@ -61,7 +65,7 @@ export const runBank = Effect.fnUntraced(function* (...args: Array<string>) {
   return { status, output: lines.join("\n") }
 }, Effect.scoped)
 
-export const until = <E>(what: string, check: Effect.Effect<boolean, E>) =>
+export const until = <E, R>(what: string, check: Effect.Effect<boolean, E, R>) =>
   Effect.timeoutOrElse(Effect.repeat(check, { until: (isSo) => isSo, schedule: Schedule.spaced(50) }), {
     duration: "90 seconds",
     orElse: () => Effect.die(new Error(`Gave up waiting until ${what}`))

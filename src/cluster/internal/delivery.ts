@@ -4,6 +4,7 @@
  */
 import * as Cause from "effect/Cause"
 import { Abandon } from "effect/cluster/ClusterSchema"
+import type { Snowflake } from "effect/cluster/Snowflake"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
@@ -38,7 +39,35 @@ const annotationsOf = ({ address }: Resident, id: string) => ({
   deliveryId: id
 })
 
-export const deliver = (resident: Resident, { id, order: text, version: found }: Stored): Effect.Effect<string> => {
+/**
+ * The cluster tries for a second to store an answer. Then the request's fiber dies, and the request stays in progress
+ * for as long as the shard does, with its caller waiting. So it is delivered again, and given the same answer.
+ */
+export const deliver = (resident: Resident, requestId: Snowflake, stored: Stored): Effect.Effect<string> => {
+  const unsaved = resident.unsaved?.get(requestId)
+  resident.unsaved?.delete(requestId)
+  return Effect.flatMap(unsaved === undefined ? answerOf(resident, stored) : Effect.succeed(unsaved), (answer) => {
+    Fiber.getCurrent()!.addObserver((exit) => {
+      if (Exit.isSuccess(exit) || !Cause.hasDies(exit.cause)) return
+      ;(resident.unsaved ??= new Map()).set(requestId, answer)
+      saveAgain(resident, requestId, stored.id, exit.cause)
+    })
+    return Effect.succeed(answer)
+  })
+}
+
+const saveAgain = (resident: Resident, requestId: Snowflake, id: string, cause: Cause.Cause<unknown>): void => {
+  const { exchanges, table } = resident.station
+  const again = Effect.andThen(Effect.sleep(retryMillis), exchanges.redeliver(resident.address, requestId))
+  Effect.logWarning("The outcome of a persisted call could not be stored, which will be tried again", cause).pipe(
+    Effect.annotateLogs(annotationsOf(resident, id)),
+    Effect.provideContext(table.context),
+    Effect.andThen(Effect.raceFirst(resident.park, again)),
+    exchanges.fork
+  )
+}
+
+const answerOf = (resident: Resident, { id, order: text, version: found }: Stored): Effect.Effect<string> => {
   const read = Effect.suspend(() => {
     if (found > version) return Effect.fail(newerVersion("it", found))
     const order: Order = JSON.parse(text)

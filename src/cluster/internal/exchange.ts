@@ -26,7 +26,7 @@ import type * as Rpc from "effect/rpc/Rpc"
 import * as Scheduler from "effect/Scheduler"
 import { Closed, type Reason, TaskUnavailable, Unreachable } from "../../internal/errors.ts"
 import type { RemoteCall } from "../../internal/remoteCall.ts"
-import { moved } from "./protocol.ts"
+import { moved, rpcs } from "./protocol.ts"
 
 export type Place = RunnerAddress | "here"
 
@@ -157,6 +157,11 @@ export class Exchanges {
         })
       })
     )
+  }
+
+  /** An entity answers the interruption of a stored request by handling it again. */
+  redeliver(address: EntityAddress, requestId: Snowflake): Effect.Effect<void> {
+    return this.signal("here", rpcs.Stored, (id) => new Envelope.Interrupt({ id, address, requestId }), Effect.void)
   }
 
   private send(

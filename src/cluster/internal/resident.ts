@@ -5,6 +5,7 @@
  * lives at least as long as the instance, and when the cluster takes its shard away, it closes the instance first.
  */
 import type { EntityAddress } from "effect/cluster/EntityAddress"
+import type { Snowflake } from "effect/cluster/Snowflake"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
@@ -46,6 +47,8 @@ export class Resident {
   readonly address: EntityAddress
   /** While set, stored calls wait for it, in order, before they try again. */
   backOff: Fiber.Fiber<void> | undefined = undefined
+  /** The answers that storage has refused, by request, until each is given again. */
+  unsaved: Map<Snowflake, string> | undefined = undefined
   private named: Map<string, Named> | undefined = undefined
   private expected: Set<() => void> | undefined = undefined
   /** Set while a `Hold` is in progress, and ends it. */

@@ -147,7 +147,7 @@ const handlersOf = (station: Station) =>
       Join: ({ payload }) => serveJoin(resident, payload),
       Pull: ({ payload }) => servePull(resident, payload),
       Cancel: ({ payload }) => serveCancel(resident, payload),
-      Stored: ({ payload }) => deliver(resident, payload)
+      Stored: ({ payload, requestId }) => deliver(resident, requestId, payload)
     } satisfies Entity.HandlersFrom<Rpcs>
   })
 
