@@ -1,8 +1,11 @@
 /** version1.json holds rows as the first release stored them. It is never written again: add a file for a new version. */
+import * as NodeCrypto from "@effect/platform-node/NodeCrypto"
 import { PgliteClient } from "@effect/sql-pglite"
 import { assert, layer } from "@effect/vitest"
-import { Context, Effect, Layer, Logger } from "effect"
-import { Entity, MessageRetention } from "effect/cluster"
+import { Context, Effect, Layer, Logger, Schema } from "effect"
+import { Agent, Method } from "effect-agents"
+import { AgentCluster } from "effect-agents/cluster"
+import { Entity, MessageRetention, SingleRunner } from "effect/cluster"
 import { SqlClient } from "effect/sql"
 import { reasonOf } from "../cluster/fixture.ts"
 import { cluster, Full, shelf, Shelves, shelvesInto } from "./archive.ts"
@@ -40,6 +43,18 @@ const unanswered = SqlClient.SqlClient.use(
   (sql) => sql<{ payload: string }>`SELECT payload FROM cluster_messages WHERE NOT processed ORDER BY rowid`
 )
 
+const allAnswered = until(
+  "all are answered",
+  Effect.map(unanswered, (rows) => rows.length === 0)
+)
+
+/** The shelf under another name. */
+class Rack extends Agent.Service<Rack>()("Rack", {
+  file: Method.make({ payload: { title: Schema.String } }).pipe(AgentCluster.persisted({ key: ({ title }) => title }))
+}) {}
+
+class Racks extends Agent.keyed(Rack, Shelves.keySchema) {}
+
 layer(PgliteClient.layer(), { excludeTestServices: true, timeout: 120_000 })("what is stored", (it) => {
   it.effect("calls of version 1 are delivered, and its answers are given to repeats", () =>
     Effect.gen(function* () {
@@ -48,10 +63,7 @@ layer(PgliteClient.layer(), { excludeTestServices: true, timeout: 120_000 })("wh
       assert.equal(yield* file("answered"), 12n)
       assert.deepEqual(yield* Effect.flip(file("refused")), new Full({ room: 100 }))
       assert.equal(yield* file(waiting), 3n)
-      yield* until(
-        "all are answered",
-        Effect.map(unanswered, (rows) => rows.length === 0)
-      )
+      yield* allAnswered
       const [first, second] = version1.messages.slice(2).map(({ payload }) => JSON.parse(payload).id)
       assert.lengthOf(seen, 2)
       assert.deepEqual(seen[0], {
@@ -131,6 +143,40 @@ layer(PgliteClient.layer(), { excludeTestServices: true, timeout: 120_000 })("wh
       assert.include(reason.message, "has version 2")
       yield* file("later")
       assert.lengthOf(seen, 3)
+    })
+  )
+
+  it.effect("the calls of an agent that no runner has are answered with a defect, for good", () =>
+    Effect.gen(function* () {
+      yield* load()
+      const shardingConfig = { entityRegistrationTimeout: 100, entityMessagePollInterval: 50 }
+      const renamed = AgentCluster.layer(Racks, () => ({ file: () => Effect.die("It is not delivered") })).pipe(
+        Layer.provide(SingleRunner.layer({ runnerStorage: "memory", shardingConfig })),
+        Layer.provide([NodeCrypto.layerDigest, Logger.layer([])])
+      )
+      yield* Effect.provide(allAnswered, renamed)
+
+      const { file, seen } = yield* run()
+      const reason = yield* reasonOf(file(waiting))
+      assert.equal(reason._tag, "Unreachable")
+      assert.include(reason.message, "Entity type 'Shelf' not registered")
+      assert.isEmpty(seen)
+    })
+  )
+
+  it.effect("calls that are given an agent's new name are delivered to it, but no longer drop repeats", () =>
+    Effect.gen(function* () {
+      const sql = yield* SqlClient.SqlClient
+      yield* load((text) => text.replace("dust", "wax"))
+      yield* sql`UPDATE cluster_messages SET entity_type = 'Rack' WHERE entity_type = 'Shelf' AND NOT processed`
+      const ids: Array<string> = []
+      const file = () => Effect.map(AgentCluster.deliveryId, (id) => void ids.push(id))
+      const renamed = AgentCluster.layer(Racks, () => ({ file })).pipe(Layer.provide([cluster, Logger.layer([])]))
+      const racks = Context.get(yield* Layer.build(Layer.fresh(renamed)), Racks)
+      yield* racks.get(shelf).file({ title: waiting })
+      assert.lengthOf(ids, 2)
+      assert.equal(ids[0], JSON.parse(version1.messages[2]!.payload).id)
+      assert.notEqual(ids[1], ids[0])
     })
   )
 
