@@ -128,7 +128,8 @@ const addressAt = (port: number) => RunnerAddress.make("127.0.0.1", port)
 export const socketCluster = (
   port: number | undefined,
   members: Array<number>,
-  messages = MessageStorage.layerMemory
+  messages = MessageStorage.layerMemory,
+  entityMessagePollInterval = 100
 ) => {
   const runners = Layer.effect(
     RunnerStorage.RunnerStorage,
@@ -147,7 +148,7 @@ export const socketCluster = (
     runnerAddress: Option.map(Option.fromUndefinedOr(port), addressAt),
     shardsPerGroup: 16,
     refreshAssignmentsInterval: 50,
-    entityMessagePollInterval: 100,
+    entityMessagePollInterval,
     sendRetryInterval: 20
   }
   return NodeClusterSocket.layer({ storage: "byo", clientOnly: port === undefined, shardingConfig }).pipe(

@@ -2,6 +2,7 @@ import { assert, it } from "@effect/vitest"
 import { Effect, Exit, Fiber, Layer, Scope, Stream } from "effect"
 import { Agent, Call } from "effect-agents"
 import { AgentCluster } from "effect-agents/cluster"
+import { MessageStorage, ShardingConfig } from "effect/cluster"
 import { spawn } from "node:child_process"
 import { join } from "node:path"
 import { createInterface } from "node:readline"
@@ -100,6 +101,24 @@ it.live("a call that finds no runner is Unreachable, or expires first", () =>
       assert.equal((yield* reasonOf(a.save({ id: "x", amount: 1 })))._tag, "Unreachable")
       assert.equal((yield* reasonOf(Agent.pause(a)))._tag, "Unsupported")
     }
+  })
+)
+
+it.live("a call that is stored before its caller knows of any runner does not wait for the runner's next poll", () =>
+  Effect.gen(function* () {
+    const port = yield* freePort
+    const shared = yield* Layer.build(Layer.provide(MessageStorage.layerMemory, ShardingConfig.layerDefaults))
+    const cluster = (own: number | undefined, members: Array<number>) =>
+      socketCluster(own, members, Layer.succeedContext(shared), 3_600_000)
+    const home = yield* build(
+      Layer.provide(AgentCluster.layer(Nodes, new World().sourceOn("one")), cluster(port, [port]))
+    )
+    yield* home.get("a").add(1)
+    const known: Array<number> = []
+    const nodes = yield* build(Layer.provide(AgentCluster.layerClient(Nodes), cluster(undefined, known)))
+    const saving = yield* nodes.get("a").save.fork({ id: "x", amount: 2 })
+    known.push(port)
+    assert.equal(yield* Call.join(saving), 3)
   })
 )
 

@@ -85,11 +85,16 @@ export class StoredCaller extends Caller {
 
   private answer(target: Target, stored: Stored, chain: Chain | undefined): Effect.Effect<string, AgentError> {
     const { entities, exchanges } = this.routes
+    // A process that has just started tells no runner of what it stores, which would then wait for the next poll.
+    let turn = target.shard.peer === undefined ? "afterStored" : ""
     // A broken connection loses nothing here, so only a search that finds no runner counts.
     const locate = (place: Place): Effect.Effect<unknown, Miss> =>
       place === "here"
         ? Effect.void
-        : Effect.mapError(exchanges.ask(place, target.address, rpcs.Locate, ""), () => "moved" as const)
+        : Effect.mapBoth(exchanges.ask(place, target.address, rpcs.Locate, turn), {
+            onFailure: () => "moved" as const,
+            onSuccess: () => (turn = "")
+          })
     const check = Effect.suspend(() => this.routes.reach(target, Infinity, locate))
     const lost = Effect.raceFirst(Effect.forever(Effect.delay(check, checkMillis)), exchanges.closed)
     const answered = this.guarded(() => entities(target.address.entityId).Stored(stored))
