@@ -1,6 +1,6 @@
-/** Takes all the measurements, one process after another. */
+/** Takes all the measurements, with one process at work at a time. */
+import { alternating } from "../alternating.ts"
 import { isolated } from "../probe.ts"
-import { median } from "../statistics.ts"
 import { type Action, backlog, type Mix } from "./backlog.ts"
 import { memory } from "./memory.ts"
 import { throughput } from "./throughput.ts"
@@ -8,7 +8,6 @@ import { workloads } from "./workloads.ts"
 
 const timeBacklog = isolated(import.meta.resolve("./backlog.js"), backlog)
 const weigh = isolated(import.meta.resolve("./memory.js"), memory)
-const rateOf = isolated(import.meta.resolve("./throughput.js"), throughput)
 
 export const peers = ["fastq", "p-queue", "nact", "Semaphore", "Queue loop", "Queue loop, no yield", "Entity"]
 
@@ -21,15 +20,21 @@ export const floors = ["bare fiber", "least mailbox"]
 /** Calls a second, by side. A side that can't do the work is absent. */
 export type Rates = Partial<Record<string, number>>
 
-const ratesOf = (name: string, rounds: number): Rates => {
+const ratesOf = async (name: string, rounds: number): Promise<Rates> => {
   const workload = workloads[name]!
   const sides = ["agent", ...peers]
   if (workload.kind === "ask" && workload.callers === 1) sides.push(...variants)
   if (workload.kind === "ask" && workload.answer === "suspend") sides.push(...floors)
-  const samples = Array.from({ length: rounds }, () => sides.map((side) => rateOf(side, name)))
-  return Object.fromEntries(
-    sides.flatMap((side, i) => (samples[0]![i] === null ? [] : [[side, median(samples.map((round) => round[i]!))]]))
-  )
+  const cases = sides.map((side): [string, string] => [side, name])
+  const plan = { rounds, warmUpMillis: 1000, turns: 20 }
+  const rates = await alternating(import.meta.resolve("./throughput.js"), throughput, cases, plan)
+  return Object.fromEntries(sides.flatMap((side, i) => (rates[i] === undefined ? [] : [[side, rates[i]]])))
+}
+
+const allRates = async (rounds: number): Promise<Record<string, Rates>> => {
+  const rates: Record<string, Rates> = {}
+  for (const name of Object.keys(workloads)) rates[name] = await ratesOf(name, rounds)
+  return rates
 }
 
 const backlogOf = (action: Action, mix: Mix) => ({
@@ -39,8 +44,8 @@ const backlogOf = (action: Action, mix: Mix) => ({
   large: timeBacklog(action, mix, 1_000_000)
 })
 
-export const measure = (rounds: number) => ({
-  rates: Object.fromEntries(Object.keys(workloads).map((name) => [name, ratesOf(name, rounds)])),
+export const measure = async (rounds: number) => ({
+  rates: await allRates(rounds),
   bytes: {
     queuedOnAgent: weigh("queuedOnAgent"),
     queuedOnPQueue: weigh("queuedOnPQueue"),
@@ -53,4 +58,4 @@ export const measure = (rounds: number) => ({
   )
 })
 
-export type Results = ReturnType<typeof measure>
+export type Results = Awaited<ReturnType<typeof measure>>

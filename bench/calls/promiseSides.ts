@@ -91,6 +91,11 @@ interface Envelope {
   readonly replyTo?: nact.Ref<number>
 }
 
+let draws = 0
+
+/** nact names a query by 32 random bits, and loses a reply when two that are open get the same. */
+const neverRepeating = (): number => ((Math.imul(++draws, 0x9e3779b1) >>> 0) + 0.5) / Number.MAX_SAFE_INTEGER
+
 export const promiseSides: Readonly<Record<string, Side>> = {
   fastq: sideOf((handler, concurrency) => {
     const queue = fastq.promise((payload: Payload): Promise<number> => Promise.resolve(handler(payload)), concurrency)
@@ -105,6 +110,7 @@ export const promiseSides: Readonly<Record<string, Side>> = {
 
   nact: sideOf((handler, concurrency) => {
     if (concurrency > 1) return undefined
+    Math.random = neverRepeating
     const actor = nact.spawn(nact.start(), async (_: unknown, { payload, replyTo }: Envelope) => {
       const reply = await handler(payload)
       if (replyTo !== undefined) nact.dispatch(replyTo, reply)

@@ -5,7 +5,7 @@ import { measure } from "./measure.ts"
 import { tablesOf } from "./tables.ts"
 import { targetsOf } from "./targets.ts"
 
-export const calls: Suite = (rounds) => {
-  const results = measure(rounds)
+export const calls: Suite = async (rounds) => {
+  const results = await measure(rounds)
   return { results, targets: targetsOf(results), tables: tablesOf(results), chart: chart(results) }
 }

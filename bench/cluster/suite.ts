@@ -1,6 +1,5 @@
 /** Calls through the cluster, beside those of a bare `Entity`. */
 import { alternating } from "../alternating.ts"
-import { median } from "../statistics.ts"
 import { atLeast, figure, type Suite, table } from "../suite.ts"
 import { counting, type Side, sides } from "./sides.ts"
 
@@ -14,10 +13,10 @@ const workloads = [false, true].flatMap((overSocket) =>
 
 const measure = async ({ callers, name, overSocket }: (typeof workloads)[number], rounds: number) => {
   const cases = sides.map((side): [Side, boolean, number] => [side, overSocket, callers])
-  const samples: Array<Array<number>> = []
-  while (samples.length < rounds) samples.push(await alternating(import.meta.resolve("./sides.js"), counting, cases))
-  const rates = sides.map((_, index) => median(samples.map((round) => round[index]!)))
-  return { name, rates, ratio: median(samples.map(([agent, entity]) => agent! / entity!)) }
+  // V8 takes seconds to compile the cluster.
+  const plan = { rounds, warmUpMillis: 7000, turns: 80 }
+  const rates = (await alternating(import.meta.resolve("./sides.js"), counting, cases, plan)).map((rate) => rate!)
+  return { name, rates, ratio: rates[0]! / rates[1]! }
 }
 
 export const cluster: Suite = async (rounds) => {
