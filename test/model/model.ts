@@ -1,4 +1,5 @@
 /** The rules of one agent as scans over an array. It shares nothing with the kernel. */
+import { Struct } from "effect"
 import type { Call } from "effect-agents"
 import { nth } from "./property.ts"
 import { type CallStep, type MethodName, methods, type Setup, type Step, type View } from "./scenario.ts"
@@ -126,7 +127,12 @@ export class Model {
       case "configure":
         return this.configure(step.limits)
       case "tune":
-        return Object.assign(this.methods[step.method], given(step.limits))
+        // A time limit that is given as `undefined` is the agent's again.
+        return Object.assign(
+          this.methods[step.method],
+          given(step.limits),
+          Struct.pick(step.limits, ["expiration", "runTimeout"])
+        )
       case "break":
         return (this.isBroken = step.isBroken && this.setup.source === "custom")
       case "close":
