@@ -37,11 +37,16 @@ export const route = (kernel: Kernel, call: CallRecord, from: Run | undefined): 
   }
   if (kernel.idleWaits !== undefined && isAwaitedByActor(kernel)) kernel.needsDeadlockCheck = true
   const hasRoom = mailbox.pending === 0 && mailbox.occupied < settings.accepted
+  if (hasRoom && isUnwatched(kernel, call) && mailbox.isClearFor(call) && canStartAtOnce(kernel, call, from)) {
+    mailbox.appendExecuting(call)
+    call.accepted = now
+    return kernel.giveTask(call, now)
+  }
   if (site.isMark || (hasRoom && !kernel.audience?.wouldHold(call, Pending))) {
     mailbox.append(call, Accepted)
     call.accepted = now
     kernel.move(call, Accepted)
-    if (call.stage === Accepted && canStartAtOnce(kernel, call, from)) {
+    if (call.stage === Accepted && mailbox.isAlone(call) && canStartAtOnce(kernel, call, from)) {
       if (!isHeard) return kernel.start(call, now)
       if (!hasExpired(call)) return kernel.start(call, kernel.clock.currentTimeMillisUnsafe())
     }
@@ -95,10 +100,13 @@ const isAwaitedByActor = (kernel: Kernel): boolean => {
   return false
 }
 
+/** Nobody would see the call be Accepted, so it may start without ever being queued. */
+const isUnwatched = (kernel: Kernel, call: CallRecord): boolean =>
+  kernel.audience === undefined && call.listeners === undefined && call.trace === undefined
+
 // Such a start is paid for by the caller's own fiber. But handlers that don't wait for their calls can pass one round
 // for ever, each on a new fiber, so those are on the budget.
 const canStartAtOnce = (kernel: Kernel, call: CallRecord, from: Run | undefined): boolean =>
-  kernel.mailbox.isAlone(call) &&
   kernel.pool.hasFree &&
   kernel.mayStart &&
   call.site.room > 0 &&

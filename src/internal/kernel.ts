@@ -150,6 +150,11 @@ export class Kernel {
 
   start(call: CallRecord, now: number): void {
     this.mailbox.start(call)
+    this.giveTask(call, now)
+  }
+
+  /** Runs a call that the mailbox counts as Executing. */
+  giveTask(call: CallRecord, now: number): void {
     call.site.running++
     if (call.site.barrier === "isolated") this.isolated = call
     this.execute(call, new Run(this, this.pool.take(), call, undefined), now)

@@ -68,6 +68,19 @@ export class Mailbox {
     else if (this.pending++ === 0) this.firstPending = call
   }
 
+  /** Whether a new call would have nothing to wait for but a task, given room. */
+  isClearFor(call: CallRecord): boolean {
+    return this.queued === 0 && this.barriers === 0 && call.site.barrier === undefined
+  }
+
+  /** Adds a call that it `isClearFor`, and that is about to be Executing. */
+  appendExecuting(call: CallRecord): void {
+    call.order = ++this.arrivals
+    this.link(this.last, call)
+    if (call.priority !== 0) this.ranked++
+    this.executing++
+  }
+
   addReentry(call: CallRecord, parent: CallRecord): void {
     call.order = parent.order
     this.link(parent, call)

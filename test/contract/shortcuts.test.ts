@@ -48,6 +48,21 @@ for (const state of ["Starting", "Accepted"] as const) {
   )
 }
 
+it.effect("a new call stays behind a backlog that has a free task, and waits only for the scheduler's turn", () =>
+  Effect.gen(function* () {
+    const { onClock, work } = yield* makeWorkClock
+    const a = yield* Effect.tap(onClock(A.make(handlers)), Agent.pause)
+    const started: Array<string> = []
+    const note = (name: string) => Effect.sync(() => started.push(name))
+    yield* a.run.send(work(100))
+    yield* a.run.send(note("queued"))
+    yield* Agent.resume(a)
+    assert.deepStrictEqual(started, [])
+    yield* a.run(note("new"))
+    assert.deepStrictEqual(started, ["queued", "new"])
+  })
+)
+
 it.effect("a wait for an agent that only looks sees it idle, though its budget is spent or a listener runs", () =>
   Effect.gen(function* () {
     const { onClock, work } = yield* makeWorkClock

@@ -1,5 +1,5 @@
 import { assert } from "@effect/vitest"
-import { Arbitrary, Effect } from "effect"
+import { Arbitrary, Effect, Record } from "effect"
 import { Call } from "effect-agents"
 import { Model } from "./model.ts"
 import { pick, property, upTo } from "./property.ts"
@@ -39,6 +39,27 @@ property(
       world.settle()
       model.apply(step, id)
       assert.deepStrictEqual(subject.view(), model.view(), `after step ${id}`)
+    }
+    note(model.view(), reach)
+    subject.end()
+  }
+)
+
+property(
+  "calls that nobody listens to, which may start without being queued, follow the model too",
+  Arbitrary.all({ setup, steps: Arbitrary.array(step, { maxLength: 60 }) }),
+  { runs: 400, reaches },
+  ({ setup, steps }, reach) => {
+    const world = new World()
+    const subject = new Subject(world, setup, { isUnheard: true })
+    const model = new Model(setup)
+    for (const [id, step] of steps.entries()) {
+      subject.apply(step, id)
+      world.settle()
+      model.apply(step, id)
+      const [seen, expected] = [subject.view(), model.view()]
+      const calls = Record.filter(expected.calls, (state, id) => id in seen.calls || !state.includes(":"))
+      assert.deepStrictEqual(seen, { ...expected, calls }, `after step ${id}`)
     }
     note(model.view(), reach)
     subject.end()

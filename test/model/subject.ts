@@ -35,6 +35,8 @@ export interface Hazards {
   readonly delay?: Effect.Effect<void>
   /** Hears each change of a call. */
   readonly meddle?: (state: Call.State) => Effect.Effect<unknown, unknown>
+  /** Calls have no listener, so only those that are live at a `view` are ever seen. */
+  readonly isUnheard?: boolean
 }
 
 const endings = { ok: Exit.succeed("ok"), error: Exit.fail("error"), defect: Exit.die("defect") }
@@ -78,11 +80,12 @@ export class Subject {
   /** Does what a step does at once, and gives the rest. */
   effectOf(step: Step, id: number): Effect.Effect<unknown, unknown> | undefined {
     const { agent, entries } = this
+    const { isUnheard } = this.hazards
     switch (step.do) {
       case "call": {
         const method = agent[step.method]
         const listener = this.enter(id, step, (methods[step.method] as { barrier?: string }).barrier)
-        const args = [step.isValid ? id : 0.5, { ...step.options, listener }] as const
+        const args = [step.isValid ? id : 0.5, { ...step.options, listener: isUnheard ? undefined : listener }] as const
         return step.mode === "wait" ? method(...args) : Effect.as(method[step.mode](...args), "accepted")
       }
       case "mark":
@@ -122,6 +125,7 @@ export class Subject {
   view(): View {
     const { pending, queued, executing, abandoned } = this.world.run(Agent.stats(this.agent))
     assert.deepStrictEqual(this.faults, [])
+    if (this.hazards.isUnheard) this.findLiveCalls()
     const calls = this.entries.flatMap(({ id, call }) =>
       call === undefined ? [] : [[id, call.exit ? `${call.completion}: ${show(call.exit)}` : call.state]]
     )
@@ -144,14 +148,7 @@ export class Subject {
     assert.deepStrictEqual([stats, running], [{ pending: 0, queued: 0, executing: 0, abandoned: 0 }, []])
     assert.notInclude(Object.values(fibers), "waiting")
     assert.deepStrictEqual(world.run(Agent.calls(agent)), [])
-    for (const { id, call, states } of entries) if (call) assert.strictEqual(states.at(-1), "Finished", `call ${id}`)
-    for (const [completion, total] of Object.entries(world.run(Agent.stats(agent)).totals)) {
-      assert.lengthOf(
-        entries.filter(({ step, call }) => step && call?.completion === completion),
-        total,
-        completion
-      )
-    }
+    if (!this.hazards.isUnheard) this.assertAllHeard()
     const { source, tasks, idle, timeToLive } = this.setup
     const kept = { shared: 1, fixed: tasks, dynamic: Math.min(tasks, idle ?? tasks), custom: 0 }[source]
     assert.isAtMost(this.openTasks, kept, "idle tasks")
@@ -163,6 +160,25 @@ export class Subject {
       [show(this.closer!.pollUnsafe()), this.openTasks, world.timers, world.logs, this.faults],
       ["undefined", 0, [], [], []]
     )
+  }
+
+  private findLiveCalls() {
+    for (const call of this.world.run(Agent.calls(this.agent))) {
+      const entry = this.entries.find(({ id, step }) => step && id === call.payload)
+      if (entry) entry.call = call
+    }
+  }
+
+  private assertAllHeard() {
+    const { world, agent, entries } = this
+    for (const { id, call, states } of entries) if (call) assert.strictEqual(states.at(-1), "Finished", `call ${id}`)
+    for (const [completion, total] of Object.entries(world.run(Agent.stats(agent)).totals)) {
+      assert.lengthOf(
+        entries.filter(({ step, call }) => step && call?.completion === completion),
+        total,
+        completion
+      )
+    }
   }
 
   private get running() {
