@@ -9,6 +9,10 @@ import { armExpiry } from "./timeLimits.ts"
 
 const dropsPerStep = 1024
 
+/** False only if `dispatch` would do nothing. */
+export const mayDispatch = ({ mailbox, needsDeadlockCheck, pool }: Kernel): boolean =>
+  mailbox.pending + mailbox.queued + mailbox.barriers > 0 || needsDeadlockCheck || pool.mayNeedTending
+
 /** Does the most urgent thing that can be done. False if there is none, or the budget is spent. */
 export const dispatch = (kernel: Kernel, justNow: number | undefined): boolean => {
   const { clock, mailbox, pool } = kernel

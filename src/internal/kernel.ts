@@ -21,7 +21,7 @@ import { Background } from "./background.ts"
 import type { CallRecord, Outcome } from "./call.ts"
 import { Deadlines } from "./deadlines.ts"
 import type { Blueprint } from "./definition.ts"
-import { dispatch } from "./dispatch.ts"
+import { dispatch, mayDispatch } from "./dispatch.ts"
 import * as errors from "./errors.ts"
 import { route } from "./intake.ts"
 import type { AgentSettings } from "./limits.ts"
@@ -196,7 +196,8 @@ export class Kernel {
     if (!call.isFinished && run.stopping === undefined) {
       const isHeard = this.audience !== undefined || call.listeners !== undefined || exit._tag === "Failure"
       this.finish(call, "Handled", exit)
-      if (!isHeard && this.held === 0 && nesting.depth < dispatchDepth) this.justNow = call.finished
+      const isNextAtOnce = this.mailbox.queued > 0 && this.held === 0 && nesting.depth < dispatchDepth
+      if (isNextAtOnce && !isHeard) this.justNow = call.finished
       return
     }
     const inherited = call.inherited
@@ -308,7 +309,18 @@ export class Kernel {
   }
 
   settle(): void {
-    if (this.held > 0) return
+    if (this.held === 0 && this.mayHaveWork) this.work()
+  }
+
+  /** False only if `work` would do nothing, as after most calls that end at once. */
+  private get mayHaveWork(): boolean {
+    return (
+      (this.firstToWake ?? this.putOff ?? this.idleWaits ?? this.timers ?? this.keeper) !== undefined ||
+      mayDispatch(this)
+    )
+  }
+
+  private work(): void {
     if (nesting.depth >= dispatchDepth) return this.awaitTurn()
     nesting.depth++
     this.frames++

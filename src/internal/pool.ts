@@ -79,6 +79,10 @@ export class Pool {
     return this.free.size > 0 && this.taken < this.concurrency
   }
 
+  get mayNeedTending(): boolean {
+    return this.plan._tag === "OnDemand" || this.lost > 0 || !!this.toClose?.length || !!this.empty?.length
+  }
+
   /** Whether one call that ends is always enough to let the next one start. */
   get isPlain(): boolean {
     return this.leases <= this.concurrency && !this.isRestarting && this.lost === 0 && this.builders === 0
@@ -142,13 +146,13 @@ export class Pool {
 
   /** Does one thing that the tasks need, if there is one. No free task may be wanted by a call at this point. */
   tend(): boolean {
+    if (!this.mayNeedTending) return false
     const spent = this.toClose?.pop()
     if (spent !== undefined) {
       this.kernel.background.fork(this.recycle(spent))
       return true
     }
     const plan = this.plan
-    if (plan._tag !== "OnDemand" && this.lost === 0 && !this.empty?.length) return false
     const demand = this.kernel.demand()
     if (demand > 0 && this.lost === this.places) return this.kernel.failBest(this.lossCause!)
     if (demand > this.builders && this.grow()) return true
