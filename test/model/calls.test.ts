@@ -26,45 +26,30 @@ const note = ({ calls, stats, started }: View, reach: (label: string) => void) =
   if (started.some((id, i) => id < started[i - 1]!)) reach("overtaken")
 }
 
-property(
-  "after every step, an agent is in the state that the model is in",
-  Arbitrary.all({ setup, steps: Arbitrary.array(step, { maxLength: 60 }) }),
-  { runs: 400, reaches },
-  ({ setup, steps }, reach) => {
-    const world = new World()
-    const subject = new Subject(world, setup)
-    const model = new Model(setup)
-    for (const [id, step] of steps.entries()) {
-      subject.apply(step, id)
-      world.settle()
-      model.apply(step, id)
-      assert.deepStrictEqual(subject.view(), model.view(), `after step ${id}`)
+// A call that nobody listens to may start without being queued.
+for (const isUnheard of [false, true]) {
+  property(
+    `after every step, an agent is in the state that the model is in, ${isUnheard ? "without" : "with"} listeners`,
+    Arbitrary.all({ setup, steps: Arbitrary.array(step, { maxLength: 60 }) }),
+    { runs: 400, reaches },
+    ({ setup, steps }, reach) => {
+      const world = new World()
+      const subject = new Subject(world, setup, { isUnheard })
+      const model = new Model(setup)
+      for (const [id, step] of steps.entries()) {
+        subject.apply(step, id)
+        world.settle()
+        model.apply(step, id)
+        const [seen, expected] = [subject.view(), model.view()]
+        const wasMissed = (state: string, id: string) => isUnheard && state.includes(":") && !(id in seen.calls)
+        const calls = Record.filter(expected.calls, (state, id) => !wasMissed(state, id))
+        assert.deepStrictEqual(seen, { ...expected, calls }, `after step ${id}`)
+      }
+      note(model.view(), reach)
+      subject.end()
     }
-    note(model.view(), reach)
-    subject.end()
-  }
-)
-
-property(
-  "calls that nobody listens to, which may start without being queued, follow the model too",
-  Arbitrary.all({ setup, steps: Arbitrary.array(step, { maxLength: 60 }) }),
-  { runs: 400, reaches },
-  ({ setup, steps }, reach) => {
-    const world = new World()
-    const subject = new Subject(world, setup, { isUnheard: true })
-    const model = new Model(setup)
-    for (const [id, step] of steps.entries()) {
-      subject.apply(step, id)
-      world.settle()
-      model.apply(step, id)
-      const [seen, expected] = [subject.view(), model.view()]
-      const calls = Record.filter(expected.calls, (state, id) => id in seen.calls || !state.includes(":"))
-      assert.deepStrictEqual(seen, { ...expected, calls }, `after step ${id}`)
-    }
-    note(model.view(), reach)
-    subject.end()
-  }
-)
+  )
+}
 
 const racingStep = Arbitrary.all({
   step,
