@@ -196,6 +196,7 @@ export class Kernel {
     if (!call.isFinished && run.stopping === undefined) {
       const isHeard = this.audience !== undefined || call.listeners !== undefined || exit._tag === "Failure"
       this.finish(call, "Handled", exit)
+      // With nothing queued `settle` may do nothing, and the reading would be left to go stale.
       const isNextAtOnce = this.mailbox.queued > 0 && this.held === 0 && nesting.depth < dispatchDepth
       if (isNextAtOnce && !isHeard) this.justNow = call.finished
       return

@@ -63,6 +63,17 @@ it.effect("a new call stays behind a backlog that has a free task, and waits onl
   })
 )
 
+it.effect("the time at which the last call ended is not reused by one that comes later", () =>
+  Effect.gen(function* () {
+    const { onClock, work } = yield* makeWorkClock
+    const a = yield* onClock(A.make(handlers))
+    yield* a.run.fork(Effect.void)
+    yield* work(5)
+    const mark = yield* Agent.mark(a)
+    assert.deepStrictEqual(mark.times, { created: 5, accepted: 5, started: 5, finished: 5 })
+  })
+)
+
 it.effect("a wait for an agent that only looks sees it idle, though its budget is spent or a listener runs", () =>
   Effect.gen(function* () {
     const { onClock, work } = yield* makeWorkClock
