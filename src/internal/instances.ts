@@ -199,11 +199,10 @@ export class Instances {
   }
 
   rest(instance: Instance): void {
-    const { idleTimeout, maxLive } = this.settings
-    if (this.phase !== "open" || (idleTimeout === Infinity && maxLive === Infinity)) return
+    if (this.phase !== "open" || !this.mayEvict) return
     instance.list?.remove(instance)
     this.idle.push(instance)
-    if (idleTimeout !== Infinity) {
+    if (this.settings.idleTimeout !== Infinity) {
       instance.idleSince = Math.ceil(this.deadlines.now())
       if (this.timer === undefined) this.setTimer()
     }
@@ -230,6 +229,19 @@ export class Instances {
       last = this.evict(this.idle.head) ?? last
     }
     return last
+  }
+
+  /** Whether the user has said that an idle instance may be closed, and so its state in memory lost. */
+  get mayEvict(): boolean {
+    return this.settings.idleTimeout !== Infinity || this.settings.maxLive !== Infinity
+  }
+
+  /** Closes the longest idle instance, if there is one that may be closed, and gives it. */
+  makeRoom(): Instance | undefined {
+    for (let oldest = this.idle.head; oldest !== undefined; oldest = this.idle.head) {
+      if (this.evict(oldest) !== undefined) return oldest
+    }
+    return undefined
   }
 
   private evict(instance: Instance): Closing | undefined {
