@@ -43,10 +43,15 @@ export type Cluster = Sharding | Runners
 export interface ClientOptions {
   /** How long a call looks for the runner of its key before it fails with `Unreachable`. Default: one minute. */
   readonly reachTimeout?: Duration.Input | undefined
+  /** The most bytes in a message that crosses a connection or is stored. Default: 16 MiB, which Effect's layers allow. */
+  readonly maxMessageSize?: number | undefined
 }
 
 /** What `layer` takes. `maxLive` counts the instances of one runner. */
-export interface Options<out R = never> extends KeyedOptions<R>, ClientOptions {}
+export interface Options<out R = never> extends KeyedOptions<R>, ClientOptions {
+  /** How often a persisted call is begun if its runner dies each time. After that it stays in storage. Default: 3. */
+  readonly maxAttempts?: number | undefined
+}
 
 /** Runs the instances of the keys that fall to this runner, and provides the service that reaches every key. */
 export const layer = <

@@ -124,12 +124,19 @@ export const freePort: Effect.Effect<number> = Effect.callback((resume) => {
 
 const addressAt = (port: number) => RunnerAddress.make("127.0.0.1", port)
 
+export interface SocketOptions {
+  readonly serialization?: "binary" | "ndjson"
+  readonly serializationMaxBufferSize?: number
+  readonly maxResidentEntities?: number
+}
+
 /** A runner on a real socket, or a client if it has no port. It takes the runners to be those of `members`. */
 export const socketCluster = (
   port: number | undefined,
   members: Array<number>,
   messages = MessageStorage.layerMemory,
-  entityMessagePollInterval = 100
+  entityMessagePollInterval = 100,
+  { maxResidentEntities = 10_000, ...wire }: SocketOptions = {}
 ) => {
   const runners = Layer.effect(
     RunnerStorage.RunnerStorage,
@@ -149,14 +156,21 @@ export const socketCluster = (
     shardsPerGroup: 16,
     refreshAssignmentsInterval: 50,
     entityMessagePollInterval,
+    maxResidentEntities,
     sendRetryInterval: 20
   }
-  return NodeClusterSocket.layer({ storage: "byo", clientOnly: port === undefined, shardingConfig }).pipe(
+  return NodeClusterSocket.layer({ ...wire, storage: "byo", clientOnly: port === undefined, shardingConfig }).pipe(
     Layer.provide([runners, Layer.provide(messages, ShardingConfig.layerDefaults)]),
     Layer.orDie,
     Layer.provide(Logger.layer([]))
   )
 }
+
+/** Keeps the warnings and errors in `lines`, and prints nothing. */
+export const loggingTo = (lines: Array<string>) =>
+  Logger.layer([
+    Logger.make(({ logLevel, message }) => (logLevel === "Warn" || logLevel === "Error") && lines.push(String(message)))
+  ])
 
 export const build = <E>(layer: Layer.Layer<Nodes, E>) =>
   Effect.map(Layer.build(Layer.fresh(layer)), Context.get(Nodes))

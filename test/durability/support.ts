@@ -3,6 +3,7 @@ import { PgClient } from "@effect/sql-pg"
 import { Context, Effect, Layer, Redacted, Schedule } from "effect"
 import { SqlClient } from "effect/sql"
 import { spawn } from "node:child_process"
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { createInterface } from "node:readline"
 import { pathToFileURL } from "node:url"
@@ -10,6 +11,10 @@ import { pathToFileURL } from "node:url"
 const server = process.env.TEST_POSTGRES_URL
 
 export const lacksPostgres = server === undefined
+
+/** The title of tests that need PostgreSQL, which says so where they are skipped. */
+export const onPostgres = (title: string): string =>
+  lacksPostgres ? `${title} (needs PostgreSQL: run under scripts/with-postgres.sh)` : title
 
 const connect = (url: string) =>
   Effect.map(Layer.build(PgClient.layer({ url: Redacted.make(url) })), Context.get(SqlClient.SqlClient))
@@ -35,6 +40,32 @@ export const quickTimers = {
 /** Makes the claims that runners have on unanswered calls ten minutes older, after which Effect reads them again. */
 export const lapseClaims = (sql: SqlClient.SqlClient) =>
   sql`UPDATE cluster_messages SET last_read = last_read - interval '10 minutes 1 second' WHERE NOT processed`
+
+/** Writes the code block of a manual's page that declares `names` as a module that exports them, and gives its path. */
+export const moduleFromManual = (page: string, ...names: Array<string>): string => {
+  const root = join(import.meta.dirname, "../..")
+  const blocks = readFileSync(join(root, "docs", page), "utf8").split(/^```(?:ts)?$/m)
+  const block = blocks.find((each) => each.includes(`const ${names[0]} =`))!
+  const file = join(root, ".cache/manual", `${names[0]}.ts`)
+  mkdirSync(join(file, ".."), { recursive: true })
+  writeFileSync(file, `${block}export { ${names.join(", ")} }\n`)
+  return file
+}
+
+/** Has the first statement that fires `trigger` sleep, so that a test can act while it runs. */
+export const slowOnce = Effect.fnUntraced(function* (sql: SqlClient.SqlClient, trigger: string, seconds: number) {
+  yield* sql`CREATE SEQUENCE firings`
+  yield* sql.unsafe(`
+    CREATE FUNCTION slow_once() RETURNS trigger LANGUAGE plpgsql AS
+    $$ BEGIN PERFORM pg_sleep(${seconds}) WHERE nextval('firings') = 1; RETURN NEW; END $$`)
+  yield* sql.unsafe(`CREATE ${trigger} FOR EACH ROW EXECUTE FUNCTION slow_once()`)
+  const sleepers = sql<{ pid: number }>`
+    SELECT pid FROM pg_stat_activity WHERE wait_event = 'PgSleep' AND datname = current_database()`
+  return Effect.map(
+    Effect.repeat(sleepers, { until: (rows) => rows.length > 0, schedule: Schedule.spaced(10) }),
+    ([row]) => row!.pid
+  )
+})
 
 export const bank = join(import.meta.dirname, "../../examples/bank/main.ts")
 

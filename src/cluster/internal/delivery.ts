@@ -16,9 +16,10 @@ import type { Mapping, Received } from "../../internal/rpc/mapping.ts"
 import { Pending } from "../../internal/stage.ts"
 import { disarm, expire } from "../../internal/timeLimits.ts"
 import { admit } from "./admission.ts"
+import { Attempt } from "./attempts.ts"
 import { claimOf } from "./chain.ts"
 import { deliveryIds } from "./persistence.ts"
-import { answerWith, newerVersion, type Order, type Stored, version } from "./protocol.ts"
+import { answerWith, newerVersion, type Order, type Stored, version, withinLimit } from "./protocol.ts"
 import type { Resident } from "./resident.ts"
 import { mappingFor } from "./serving.ts"
 
@@ -46,14 +47,17 @@ const annotationsOf = ({ address }: Resident, id: string) => ({
 export const deliver = (resident: Resident, requestId: Snowflake, stored: Stored): Effect.Effect<string> => {
   const unsaved = resident.unsaved?.get(requestId)
   resident.unsaved?.delete(requestId)
-  return Effect.flatMap(unsaved === undefined ? answerOf(resident, stored) : Effect.succeed(unsaved), (answer) => {
-    Fiber.getCurrent()!.addObserver((exit) => {
-      if (Exit.isSuccess(exit) || !Cause.hasDies(exit.cause)) return
-      ;(resident.unsaved ??= new Map()).set(requestId, answer)
-      saveAgain(resident, requestId, stored.id, exit.cause)
-    })
-    return Effect.succeed(answer)
-  })
+  return Effect.flatMap(
+    unsaved === undefined ? answerOf(resident, requestId, stored) : Effect.succeed(unsaved),
+    (answer) => {
+      Fiber.getCurrent()!.addObserver((exit) => {
+        if (Exit.isSuccess(exit) || !Cause.hasDies(exit.cause)) return
+        ;(resident.unsaved ??= new Map()).set(requestId, answer)
+        saveAgain(resident, requestId, stored.id, exit.cause)
+      })
+      return Effect.succeed(answer)
+    }
+  )
 }
 
 const saveAgain = (resident: Resident, requestId: Snowflake, id: string, cause: Cause.Cause<unknown>): void => {
@@ -67,7 +71,11 @@ const saveAgain = (resident: Resident, requestId: Snowflake, id: string, cause: 
   )
 }
 
-const answerOf = (resident: Resident, { id, order: text, version: found }: Stored): Effect.Effect<string> => {
+const answerOf = (
+  resident: Resident,
+  requestId: Snowflake,
+  { id, order: text, version: found }: Stored
+): Effect.Effect<string> => {
   const read = Effect.suspend(() => {
     if (found > version) return Effect.fail(newerVersion("it", found))
     const order: Order = JSON.parse(text)
@@ -79,7 +87,7 @@ const answerOf = (resident: Resident, { id, order: text, version: found }: Store
     })
   })
   return Effect.matchCauseEffect(read, {
-    onSuccess: ({ mapping, order, received }) => attempt(resident, id, mapping, order, received),
+    onSuccess: ({ mapping, order, received }) => run(resident, requestId, id, mapping, order, received),
     onFailure: (cause) => {
       const error = Cause.squash(cause)
       const why = typeof error === "string" ? error : messageOf(error)
@@ -108,8 +116,9 @@ const isTurnedAway = ({ completion, exit }: CallRecord): boolean =>
       (reason) => reason._tag === "Fail" && isAgentError(reason.error) && reason.error.reason._tag === "TaskUnavailable"
     ))
 
-const attempt = Effect.fnUntraced(function* (
+const run = Effect.fnUntraced(function* (
   resident: Resident,
+  requestId: Snowflake,
   id: string,
   mapping: Mapping,
   order: Order,
@@ -118,7 +127,10 @@ const attempt = Effect.fnUntraced(function* (
   // Only an expiration that was asked for this call or method drops a call that has been acknowledged.
   const expiration = received.options?.expiration ?? mapping.member.settings.expiration ?? Infinity
   const patient = { ...received, options: { ...received.options, expiration } }
+  const isCounted = Attempt.isNeeded(resident, requestId)
+  let attempt: Attempt | undefined = undefined
   const before = (call: CallRecord): void => {
+    attempt?.guard(call)
     acknowledged.add(call)
     deliveryIds.set(call, id)
   }
@@ -135,8 +147,11 @@ const attempt = Effect.fnUntraced(function* (
   while (true) {
     if (resident.backOff !== undefined) yield* Effect.raceFirst(Fiber.await(resident.backOff), resident.park)
     const admitted = admit(resident, mapping, { ...order, kind: "reply" }, patient, { before, after })
-    const result = yield* Effect.result(Effect.ensuring(admitted, Effect.sync(resident.forget.bind(resident, id))))
-    if (result._tag === "Failure") {
+    attempt = isCounted ? new Attempt(resident, requestId, id) : undefined
+    const ended = Effect.suspend(() => (resident.forget(id), attempt?.end ?? Effect.void))
+    const result = yield* Effect.result(Effect.ensuring(admitted, ended))
+    if (attempt?.isRefused) yield* setAside(resident, id, mapping, attempt)
+    else if (result._tag === "Failure") {
       if (result.failure.reason._tag === "Closed") return yield* leaveInStorage(resident)
       backOff(resident, id, Exit.fail(result.failure))
     } else if (isCutShort(resident, result.success)) return yield* leaveInStorage(resident)
@@ -147,10 +162,24 @@ const attempt = Effect.fnUntraced(function* (
         site.kernel.background.report(exit.cause, result.success, received.inherited)
         site.kernel.settle()
       }
-      return yield* answerWith(mapping, mapping.reply(exit!), completion)
+      const answer = yield* answerWith(mapping, mapping.reply(exit!), completion)
+      return yield* withinLimit(mapping, resident.station.exchanges.maxMessageSize, answer)
     }
   }
 })
+
+/** Keeps a call that has used up its attempts, until it is given more. */
+const setAside = (resident: Resident, id: string, { member }: Mapping, attempt: Attempt): Effect.Effect<void> => {
+  const why = `its runner died each time that its handler ran (maxAttempts is ${resident.station.maxAttempts})`
+  const remedy = `To run it again, raise maxAttempts or delete its messages of the entity type "effect-agents/Attempt"`
+  ;(resident.setAside ??= new Map()).set(id, why)
+  return Effect.logError(`A persisted call of ${member.label} stays in storage and is not run: ${why}. ${remedy}`).pipe(
+    Effect.annotateLogs(annotationsOf(resident, id)),
+    Effect.andThen(Effect.raceFirst(Effect.as(attempt.pardon, true), Effect.as(resident.park, false))),
+    Effect.ensuring(Effect.sync(() => resident.setAside!.delete(id))),
+    Effect.flatMap((isPardoned) => (isPardoned ? Effect.void : leaveInStorage(resident)))
+  )
+}
 
 /** The warning is on the pause's own fiber, so that the calls take up their wait in order. */
 const backOff = (resident: Resident, id: string, exit: Outcome): void => {

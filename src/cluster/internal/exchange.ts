@@ -23,15 +23,17 @@ import { identity } from "effect/Function"
 import * as Headers from "effect/http/Headers"
 import * as Option from "effect/Option"
 import type * as Rpc from "effect/rpc/Rpc"
+import * as References from "effect/References"
 import * as Scheduler from "effect/Scheduler"
-import { Closed, type Reason, TaskUnavailable, Unreachable } from "../../internal/errors.ts"
+import { Closed, InvalidPayload, type Reason, Unreachable } from "../../internal/errors.ts"
 import type { RemoteCall } from "../../internal/remoteCall.ts"
+import { excessOf } from "./messageSize.ts"
 import { moved, rpcs } from "./protocol.ts"
 
 export type Place = RunnerAddress | "here"
 
-/** Why there is no answer. After "moved" the request has had no effect. */
-export type Miss = Reason | "moved"
+/** Why there is no answer. After "moved", or "full" for a runner with no room for the key, it has had no effect. */
+export type Miss = Reason | "moved" | "full"
 
 type Respond = (reply: Reply.Reply<Rpc.Any>) => Effect.Effect<void>
 
@@ -46,13 +48,18 @@ export const missOf = (cause: Cause.Cause<unknown>): Miss => {
       return "moved"
     // An entity's own mailbox has no limit.
     case "MailboxFull":
-      return new TaskUnavailable({ cause: new Error("its runner holds as many keys as maxResidentEntities allows") })
+      return "full"
     case "RunnerUnavailable":
       return new Unreachable({ cause: new Error("the connection to its runner failed", { cause: error }) })
     default:
       return new Unreachable({ cause: error })
   }
 }
+
+const fromHere = Headers.fromInput({ "effect-agents-here": "" })
+
+/** Whether a request was made in this process, so that its answer crosses no connection. */
+export const isFromHere = (headers: Headers.Headers): boolean => "effect-agents-here" in headers
 
 export const incoming = (
   requestId: Snowflake,
@@ -62,7 +69,7 @@ export const incoming = (
   respond: Respond
 ): Message.IncomingRequest<Rpc.Any> =>
   new Message.IncomingRequest({
-    envelope: { _tag: "Request", requestId, address, tag, payload, headers: Headers.empty },
+    envelope: { _tag: "Request", requestId, address, tag, payload, headers: fromHere },
     lastSentReply: Option.none(),
     codecFor: identity as never,
     respond: ({ reply }) => respond(reply)
@@ -71,7 +78,11 @@ export const incoming = (
 export class Exchanges {
   readonly sharding: Sharding["Service"]
   readonly clock: Clock.Clock
-  /** Runs an effect with none of a caller's services, which would otherwise reach an entity in this process. */
+  /** In bytes. */
+  readonly maxMessageSize: number
+  /** Has none of a caller's services, which would otherwise reach storage, or an entity in this process. */
+  readonly bare: Context.Context<never>
+  /** Runs an effect in the bare context. */
   readonly fork: <A, E>(effect: Effect.Effect<A, E>) => Fiber.Fiber<A, E>
   /** The calls that this side watches, by id, so that an entity of this process can show them their records. */
   readonly watched: Map<string, RemoteCall> = new Map()
@@ -80,11 +91,13 @@ export class Exchanges {
   private readonly closing = Deferred.makeUnsafe<never, Reason>()
   private readonly open = new Set<() => void>()
 
-  constructor(context: Context.Context<Sharding | Runners>) {
+  constructor(context: Context.Context<Sharding | Runners>, maxMessageSize: number) {
+    this.maxMessageSize = maxMessageSize
     this.sharding = Context.get(context, Sharding)
     this.runners = Context.get(context, Runners)
     this.clock = Context.get(context, Clock.Clock)
-    this.fork = Effect.runForkWith(Context.pick(Clock.Clock, Scheduler.Scheduler)(context as never) as never)
+    this.bare = Context.pick(Clock.Clock, Scheduler.Scheduler, References.CurrentLoggers)(context as never) as never
+    this.fork = Effect.runForkWith(this.bare)
   }
 
   /** Fails when the service closes. */
@@ -109,6 +122,8 @@ export class Exchanges {
     payload: string,
     onElement?: (element: string) => void
   ): Effect.Effect<string, Miss> {
+    const excess = place === "here" ? undefined : excessOf(this.maxMessageSize, payload, address.entityId)
+    if (excess !== undefined) return Effect.fail(new InvalidPayload({ detail: `the call ${excess}` }))
     return Effect.flatMap(this.sharding.getSnowflake, (requestId) =>
       Effect.callback<string, Miss>((resume) => {
         if (this.isClosed) return resume(Exit.fail(new Closed()))

@@ -17,6 +17,7 @@ import { type Blame, messageOf } from "../../internal/rpc/codec.ts"
 import { Mapping } from "../../internal/rpc/mapping.ts"
 import type { Failure, Request } from "../../internal/rpc/messages.ts"
 import type { Chain } from "./chain.ts"
+import { excessOf } from "./messageSize.ts"
 
 /** Of orders and answers, stored or not. Raise it with any change that an older runner would misread. */
 export const version = 1
@@ -46,6 +47,13 @@ export interface Answer {
   readonly moved?: true | undefined
 }
 
+export interface Location {
+  readonly host: string
+  readonly port: number
+  /** Why the stored call that was asked after is not run. */
+  readonly setAside?: string | undefined
+}
+
 export interface PullOrder {
   readonly id: string
   readonly chain?: Chain | undefined
@@ -68,7 +76,10 @@ const untraced = <R extends { annotate(key: typeof Rpc.TracingEnabled, value: "n
   rpc.annotate(Rpc.TracingEnabled, "none") as R
 
 export const rpcs = {
-  /** Gives the runner's address; for "inTurn" or "afterStored" only once a call could begin: see `Resident.turn`. */
+  /**
+   * Gives a `Location`; for "inTurn" or "afterStored" only once a call could begin: see `Resident.turn`. Any other text
+   * but the empty one is the id of a stored call.
+   */
   Locate: untraced(Rpc.make("Locate", text)),
   /** Lasts as long as the entity's instance, which keeps it from being reaped. Its interruption is notice to close. */
   Hold: untraced(Rpc.make("Hold", text).annotate(ClusterSchema.InterruptOnTermination, true)),
@@ -143,6 +154,15 @@ export const refusal = (
   completion: Completion = "Failed"
 ): Effect.Effect<string> =>
   Effect.map(mapping.failure.encode(Cause.fail(error)), (failure) => JSON.stringify({ version, completion, failure }))
+
+/** The answer, or if it is too large an error in its place. */
+export const withinLimit = (mapping: Mapping, limit: number, answer: string): Effect.Effect<string> => {
+  const excess = excessOf(limit, answer)
+  if (excess === undefined) return Effect.succeed(answer)
+  const { completion, failure }: Answer = JSON.parse(answer)
+  const what = failure !== undefined ? "the error" : mapping.member.method.stream ? "an element" : "the reply"
+  return refusal(mapping, mapping.invalidResponse(`${what} ${excess}`), completion)
+}
 
 export const moved: string = JSON.stringify({ version, moved: true } satisfies Answer)
 

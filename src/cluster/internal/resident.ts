@@ -5,11 +5,13 @@
  * lives at least as long as the instance, and when the cluster takes its shard away, it closes the instance first.
  */
 import type { EntityAddress } from "effect/cluster/EntityAddress"
+import type { MessageStorage } from "effect/cluster/MessageStorage"
 import type { Snowflake } from "effect/cluster/Snowflake"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import { constUndefined } from "effect/Function"
+import type * as Semaphore from "effect/Semaphore"
 import type { CallRecord } from "../../internal/call.ts"
 import { Closed, type Reason } from "../../internal/errors.ts"
 import { Instance, type Instances } from "../../internal/instances.ts"
@@ -29,6 +31,9 @@ export interface Station {
   readonly hasPersisted: boolean
   /** The agent's, in milliseconds. */
   readonly expiration: number
+  readonly maxAttempts: number
+  /** The time of day at which this runner began to serve the agent. */
+  readonly startedAt: number
 }
 
 /** A call that later requests can name. */
@@ -45,6 +50,11 @@ const storageMillis = 5000
 export class Resident {
   readonly station: Station
   readonly address: EntityAddress
+  readonly storage: MessageStorage["Service"] | undefined
+  /** Held while the attempt of a stored call is counted. */
+  marking: Semaphore.Semaphore | undefined = undefined
+  /** Why each stored call that has used up its attempts is not run, by id. */
+  setAside: Map<string, string> | undefined = undefined
   /** While set, stored calls wait for it, in order, before they try again. */
   backOff: Fiber.Fiber<void> | undefined = undefined
   /** The answers that storage has refused, by request, until each is given again. */
@@ -54,12 +64,14 @@ export class Resident {
   /** Set while a `Hold` is in progress, and ends it. */
   private release: Deferred.Deferred<void> | undefined = undefined
   private parked = 0
+  private isEvicted = false
   private mayHaveBacklog: boolean
   private reading: Fiber.Fiber<void> | undefined = undefined
   private retirement: Fiber.Fiber<void> | undefined = undefined
   private readonly retiring = Deferred.makeUnsafe<void>()
 
-  constructor(station: Station, address: EntityAddress) {
+  constructor(station: Station, address: EntityAddress, storage: MessageStorage["Service"] | undefined) {
+    this.storage = storage
     this.station = station
     this.address = address
     this.mayHaveBacklog = station.hasPersisted
@@ -69,7 +81,17 @@ export class Resident {
     return this.retirement !== undefined || !this.station.table.isOpen
   }
 
+  /** Whether the cluster will soon reap it, unless a call comes first. */
+  get isLeaving(): boolean {
+    return this.release === undefined || (this.isEvicted && this.parked === 0)
+  }
+
+  noteEviction(): void {
+    this.isEvicted = true
+  }
+
   take(from: Run | undefined, isFinalizer: boolean): Instance | Reason {
+    this.isEvicted = false
     this.keep()
     if (this.retirement !== undefined) return new Closed()
     const taken = this.station.table.takeFor(this.address.entityId, from, isFinalizer, constUndefined)

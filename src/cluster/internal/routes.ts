@@ -8,15 +8,19 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
 import type * as RpcClient from "effect/rpc/RpcClient"
-import { Closed, Expired, type Reason, Unreachable } from "../../internal/errors.ts"
+import { Closed, Expired, type Reason, TaskUnavailable, Unreachable } from "../../internal/errors.ts"
 import { type Exchanges, type Miss, missOf, type Place } from "./exchange.ts"
 import type { Rpcs } from "./protocol.ts"
+import { remedy, Residency } from "./residency.ts"
 
 export type EntityClient = (id: string) => RpcClient.RpcClient.From<Rpcs, unknown>
 
 /** A runner that has not been heard from for this long may be gone, and a call sent to it would fail for nothing. */
 const trustMillis = 1000
 const retryMillis = 100
+/** A full runner that is making room has some within this time. */
+const roomMillis = 15_000
+const roomRetryMillis = 250
 
 interface Peer {
   readonly address: RunnerAddress
@@ -24,6 +28,7 @@ interface Peer {
 }
 
 interface Search {
+  readonly entityId: EntityId
   readonly found: Deferred.Deferred<void, Miss>
   readonly fiber: Fiber.Fiber<unknown, unknown>
   waiters: number
@@ -75,16 +80,34 @@ export class Routes {
     return new Unreachable({ cause: new Error(`no runner answered for its key (reachTimeout is ${limit})`) })
   }
 
-  /** Runs `send` where the entity is, and again for as long as it has moved. `send` is told how long that has taken. */
+  /**
+   * Runs `send` where the entity is, and again for as long as it has moved or waits for room. `send` is told how long
+   * that has taken. `storedFor` is how long a stored call has been waiting.
+   */
   reach<A, R = never>(
     target: Target,
     expiration: number,
-    send: (place: Place, waited: number) => Effect.Effect<A, Miss, R>
+    send: (place: Place, waited: number) => Effect.Effect<A, Miss, R>,
+    storedFor?: number
   ): Effect.Effect<A, Reason, R> {
     const { shard } = target
     const began = this.now()
     let lostAt: number | undefined = undefined
     let misses = 0
+    const whenFull = (): Effect.Effect<A, Reason, R> => {
+      const waited = this.now() - began
+      const left = this.patienceFor(target, storedFor !== undefined) - waited - (storedFor ?? 0)
+      if (left <= 0) {
+        const cause = new Error(`its runner holds as many keys as maxResidentEntities allows. ${remedy}`)
+        return Effect.fail(new TaskUnavailable({ cause }))
+      }
+      lostAt = undefined
+      return Effect.andThen(Effect.sleep(Math.min(roomRetryMillis, left, expiration - waited)), () => {
+        const now = this.now()
+        const place = now - began < expiration ? this.knownPlace(target, now) : undefined
+        return place === undefined ? next() : sendTo(place, now - began)
+      })
+    }
     const sendTo = (place: Place, waited: number): Effect.Effect<A, Reason, R> => {
       const peer = place === "here" ? undefined : shard.peer
       const onSuccess = (answer: A): Effect.Effect<A> => {
@@ -92,6 +115,7 @@ export class Routes {
         return Effect.succeed(answer)
       }
       const onFailure = (miss: Miss): Effect.Effect<A, Reason, R> => {
+        if (miss === "full") return whenFull()
         if (peer !== undefined && miss !== "moved") peer.heardAt = -Infinity
         if (peer === shard.peer) shard.peer = undefined
         if (miss !== "moved") return Effect.fail(miss)
@@ -108,7 +132,7 @@ export class Routes {
       if (toExpiry <= 0) return Effect.fail(new Expired({ expiration: Duration.millis(expiration) }))
       if (toGiveUp <= 0) return Effect.fail(this.timedOut)
       return Effect.matchEffect(Effect.timeoutOption(this.search(target), Math.min(toExpiry, toGiveUp)), {
-        onFailure: (miss) => Effect.fail(miss === "moved" ? new Closed() : miss),
+        onFailure: (miss) => (miss === "full" ? whenFull() : Effect.fail(miss === "moved" ? new Closed() : miss)),
         onSuccess: (found) => {
           const place = found._tag === "Some" ? (this.isHere(target) ? "here" : shard.peer?.address) : undefined
           return place === undefined ? next() : sendTo(place, this.now() - began)
@@ -117,6 +141,14 @@ export class Routes {
     }
     const place = this.knownPlace(target, began)
     return place === undefined ? next() : sendTo(place, 0)
+  }
+
+  /** How long a call waits for a full runner. Only of this one is it known whether that is of any use. */
+  private patienceFor(target: Target, isStored: boolean): number {
+    const isHere = this.isHere(target)
+    if (isHere && Residency.of(this.exchanges.sharding).mayFindRoom) return Math.max(this.reachTimeout, roomMillis)
+    if (isStored) return this.reachTimeout
+    return isHere ? 0 : Math.min(this.reachTimeout, roomMillis)
   }
 
   private now(): number {
@@ -139,7 +171,7 @@ export class Routes {
     const start = (): Search => {
       const found = Deferred.makeUnsafe<void, Miss>()
       const fiber = this.exchanges.fork(this.entities(address.entityId).Locate(""))
-      const search = (shard.search = { found, fiber, waiters: 0 })
+      const search = (shard.search = { entityId: address.entityId, found, fiber, waiters: 0 })
       fiber.addObserver((exit) => {
         if (shard.search !== search) return
         shard.search = undefined
@@ -154,7 +186,11 @@ export class Routes {
         search.waiters++
         return search
       }),
-      ({ found }) => Deferred.await(found),
+      // That the runner has no room for one key says nothing of another, whose call will search for itself.
+      ({ entityId, found }) =>
+        Effect.catch(Deferred.await(found), (miss) =>
+          miss === "full" && entityId !== address.entityId ? Effect.void : Effect.fail(miss)
+        ),
       (search) =>
         Effect.sync(() => {
           if (--search.waiters > 0 || shard.search !== search) return

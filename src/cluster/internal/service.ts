@@ -1,17 +1,20 @@
 /** Puts a keyed agent's service together, for a runner and for a process that only calls. */
 import * as Entity from "effect/cluster/Entity"
+import { MessageStorage } from "effect/cluster/MessageStorage"
 import type { Runners } from "effect/cluster/Runners"
 import type { Sharding } from "effect/cluster/Sharding"
+import { ShardingConfig } from "effect/cluster/ShardingConfig"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
+import type { Headers } from "effect/http/Headers"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import * as checks from "../../internal/checks.ts"
 import { type Control, registerLocal, unsupported } from "../../internal/clients.ts"
 import { impersonal } from "../../internal/context.ts"
 import { type Blueprint, BlueprintKey } from "../../internal/definition.ts"
-import { type AgentError, makeError, type Reason } from "../../internal/errors.ts"
+import { type AgentError, InvalidPayload, makeError, type Reason } from "../../internal/errors.ts"
 import { Instance, Instances, IsClosing } from "../../internal/instances.ts"
 import { type AnyKeyed, isKeyed, type KeyedOptions, makeKeyedClient, settingsOf } from "../../internal/keyed.ts"
 import { outlivingRunSync } from "../../internal/lifecycle.ts"
@@ -19,28 +22,41 @@ import type { Options } from "../../internal/model.ts"
 import { runOf } from "../../internal/wait.ts"
 import { Caller } from "./caller.ts"
 import { deliver } from "./delivery.ts"
-import { Exchanges, type Place } from "./exchange.ts"
+import { Exchanges, isFromHere, type Place } from "./exchange.ts"
 import { keyCodecOf } from "./keys.ts"
+import { checkSizeLimit, excessOf } from "./messageSize.ts"
 import { persistenceOf } from "./persistence.ts"
-import { entityOf, mappingsOf, rpcs, type Rpcs } from "./protocol.ts"
+import { entityOf, type Location, mappingsOf, rpcs, type Rpcs } from "./protocol.ts"
+import { Residency } from "./residency.ts"
 import { Resident, type Station } from "./resident.ts"
 import { Routes, type Target } from "./routes.ts"
 import { serveCall, serveCancel, serveFollow, serveJoin, servePull, serveWatch } from "./serving.ts"
 import { StoredCaller } from "./storedCaller.ts"
 import { StreamCaller } from "./streamCaller.ts"
+import { Transactions } from "./transactions.ts"
 
 interface Reach {
   readonly reachTimeout?: unknown
+  readonly maxMessageSize?: unknown
 }
+
+const clientOptions = ["reachTimeout", "maxMessageSize"]
 
 const defaultReachMillis = 60_000
 /** Below the 15 seconds that the cluster gives an entity to end. */
 const defaultHandoverMillis = 10_000
-/** How long an entity outlasts its instance. The cluster looks no more often than this. */
-const lingerMillis = 5000
+/** How long an entity outlasts its instance, at least. The cluster looks every five seconds. */
+const lingerMillis = 250
+const defaultMaxAttempts = 3
 
 export const checkKeyed = (owner: string, keyed: unknown): AnyKeyed =>
   isKeyed(keyed) ? keyed : checks.refuse(owner, "the agent", "made by Agent.keyed", keyed)
+
+/** The first attempt is not marked, so with fewer than two a call that waited in storage would never run. */
+const checkAttempts = (owner: string, value: unknown = defaultMaxAttempts): number =>
+  typeof value === "number" && value >= 2 && (Number.isInteger(value) || value === Infinity)
+    ? value
+    : checks.refuse(owner, "maxAttempts", "an integer of 2 or more, or Infinity", value)
 
 /** The calling side. */
 const connect = Effect.fnUntraced(function* (keyed: AnyKeyed, options: Reach | undefined) {
@@ -48,16 +64,17 @@ const connect = Effect.fnUntraced(function* (keyed: AnyKeyed, options: Reach | u
   const { name } = blueprint
   const reachTimeout = checks.timeout(name, "reachTimeout", options?.reachTimeout) ?? defaultReachMillis
   const context = outlivingRunSync(yield* Effect.context<Sharding | Runners>())
-  const exchanges = new Exchanges(context)
+  const exchanges = new Exchanges(context, checkSizeLimit(name, options?.maxMessageSize))
   yield* Effect.addFinalizer(() => Effect.sync(() => exchanges.close()))
   const entity = entityOf(blueprint)
   const routes = new Routes(exchanges, entity.type, yield* entity.client, reachTimeout)
   const mappings = mappingsOf(blueprint)
   const keys = keyCodecOf(keyed)
+  const transactions = new Transactions(context)
   const callers = blueprint.members.map((member) => {
     const Kind = member.method.stream ? StreamCaller : persistenceOf(member.method) ? StoredCaller : Caller
     const expiration = member.settings.expiration ?? blueprint.settings.expiration
-    return { member, caller: new Kind(routes, mappings.get(member.name)!, expiration) }
+    return { member, caller: new Kind(routes, mappings.get(member.name)!, expiration, transactions) }
   })
 
   const clientAt = (target: Target | Reason, control: (target: Target) => Control): object => {
@@ -80,11 +97,14 @@ const connect = Effect.fnUntraced(function* (keyed: AnyKeyed, options: Reach | u
       "address" in target ? control(target) : () => Effect.fail(makeError(name, "", target))
     )
   }
+  const targetOf = (key: unknown): Target | Reason => {
+    const id = keys.encode(key)
+    if (typeof id !== "string") return id
+    const excess = excessOf(exchanges.maxMessageSize, id)
+    return excess === undefined ? routes.targetOf(id) : new InvalidPayload({ detail: `the key ${excess}` })
+  }
   const serviceOf = (control: (target: Target) => Control) => ({
-    get: (key: unknown) => {
-      const id = keys.encode(key)
-      return clientAt(typeof id === "string" ? routes.targetOf(id) : id, control)
-    }
+    get: (key: unknown) => clientAt(targetOf(key), control)
   })
   return { blueprint, clientAt, context, entity, exchanges, keys, mappings, routes, serviceOf }
 })
@@ -95,7 +115,7 @@ const noControl =
     Effect.fail(unsupported(address.entityType, "", operation))
 
 export const makeClientOnly = Effect.fnUntraced(function* (keyed: AnyKeyed, options: Reach | undefined) {
-  checks.known(keyed.agent.key, options, ["reachTimeout"])
+  checks.known(keyed.agent.key, options, clientOptions)
   return (yield* connect(keyed, options)).serviceOf(noControl)
 })
 
@@ -130,19 +150,29 @@ const controlOf =
 
 const handlersOf = (station: Station) =>
   Effect.gen(function* () {
-    const resident = new Resident(station, yield* Entity.CurrentAddress)
+    const { maxMessageSize, sharding } = station.exchanges
+    // An entity has the services that its cluster was made from, which the agent's layer may not see.
+    const context = yield* Effect.context<never>()
+    const resident = new Resident(
+      station,
+      yield* Entity.CurrentAddress,
+      Context.getOrUndefined(context, MessageStorage)
+    )
+    Residency.of(sharding).watch(station, Context.getUnsafe(context, ShardingConfig).maxResidentEntities)
+    const limitFor = (headers: Headers): number => (isFromHere(headers) ? Infinity : maxMessageSize)
     const { host, port } = yield* Entity.CurrentRunnerAddress
-    const here = Effect.sync(() => JSON.stringify({ host, port }))
+    const here = (setAside?: string) => Effect.sync(() => JSON.stringify({ host, port, setAside } satisfies Location))
     station.residents.set(resident.address.entityId, resident)
     yield* Effect.addFinalizer(() => resident.close())
     return {
       Locate: ({ payload }) => {
-        const turn = payload === "" ? undefined : resident.turn(payload === "afterStored")
-        return turn === undefined ? here : Effect.andThen(Fiber.await(turn), here)
+        if (payload !== "inTurn" && payload !== "afterStored") return here(resident.setAside?.get(payload))
+        const turn = resident.turn(payload === "afterStored")
+        return turn === undefined ? here() : Effect.andThen(Fiber.await(turn), here())
       },
       Hold: () => resident.hold(),
-      Call: ({ payload }) => serveCall(resident, payload),
-      Watch: ({ payload }) => serveWatch(resident, payload),
+      Call: ({ headers, payload }) => serveCall(resident, payload, limitFor(headers)),
+      Watch: ({ headers, payload }) => serveWatch(resident, payload, limitFor(headers)),
       Follow: ({ payload }) => serveFollow(resident, payload),
       Join: ({ payload }) => serveJoin(resident, payload),
       Pull: ({ payload }) => servePull(resident, payload),
@@ -169,9 +199,10 @@ const ownClientOf = ({ client, kernel }: Instance, throughCluster: () => object)
 export const makeRunner = Effect.fnUntraced(function* (
   keyed: AnyKeyed,
   source: unknown,
-  options: (KeyedOptions<unknown> & Reach) | undefined
+  options: (KeyedOptions<unknown> & Reach & { readonly maxAttempts?: unknown }) | undefined
 ): Effect.fn.Return<unknown, never, Sharding | Runners | Scope.Scope> {
-  const settings = settingsOf(keyed, source, options, ["reachTimeout"])
+  const settings = settingsOf(keyed, source, options, [...clientOptions, "maxAttempts"])
+  const maxAttempts = checkAttempts(settings.blueprint.name, options?.maxAttempts)
   const { blueprint, clientAt, context, entity, exchanges, keys, mappings, routes, serviceOf } = yield* connect(
     keyed,
     options
@@ -181,7 +212,18 @@ export const makeRunner = Effect.fnUntraced(function* (
   const handover = settings.options.drain ?? defaultHandoverMillis
   const hasPersisted = blueprint.members.some(({ method }) => persistenceOf(method) !== undefined)
   const expiration = checks.timeout(blueprint.name, "expiration", options?.expiration) ?? blueprint.settings.expiration
-  const station: Station = { table, exchanges, mappings, residents: new Map(), handover, hasPersisted, expiration }
+  const station: Station = {
+    table,
+    exchanges,
+    mappings,
+    residents: new Map(),
+    handover,
+    hasPersisted,
+    expiration,
+    maxAttempts,
+    startedAt: exchanges.clock.currentTimeMillisUnsafe()
+  }
+  yield* Residency.of(exchanges.sharding).include(station)
   const service = serviceOf(controlOf(routes, station))
   table.context = Context.add(table.context, keyed, service)
   table.host = {

@@ -21,6 +21,7 @@ import { stopAndWait, waitForCall } from "../../internal/waiting.ts"
 import { admit, join, prepare } from "./admission.ts"
 import { isBrief, readOrder, shortenAnswer } from "./brief.ts"
 import { Arrival, Claim, claimOf } from "./chain.ts"
+import { excessOf } from "./messageSize.ts"
 import {
   answerWith,
   type CancelOrder,
@@ -30,7 +31,8 @@ import {
   type Order,
   type PullOrder,
   refusal,
-  version
+  version,
+  withinLimit
 } from "./protocol.ts"
 import type { Resident } from "./resident.ts"
 
@@ -74,17 +76,18 @@ const awaitTurn = (
   return Effect.map(Effect.timed(awaited), ([elapsed]) => waited + Duration.toMillis(elapsed))
 }
 
-/** Reads an order, and answers for whatever keeps it from becoming a call. */
+/** Reads an order, and answers for whatever keeps it from becoming a call. `limit` is on the answer's size. */
 const serve = <R>(
   resident: Resident,
   text: string,
+  limit: number,
   use: (mapping: Mapping, order: Order, received: Received) => Effect.Effect<string, AgentError, R>
 ): Effect.Effect<string, never, R> => {
   const order = readOrder(text)
   const mapping = mappingFor(resident, order)
   if (typeof mapping === "string") return Effect.die(new Error(mapping))
   const turn = resident.turn(order.afterStored === true)
-  return Effect.catch(
+  const answered = Effect.catch(
     Effect.flatMapEager(mapping.decodeRequest(order.request), (received) =>
       turn === undefined
         ? use(mapping, order, received)
@@ -98,10 +101,11 @@ const serve = <R>(
       return order.isFinalizer ? refusal(mapping, error, "Closed") : Effect.succeed(moved)
     }
   )
+  return limit === Infinity ? answered : Effect.flatMap(answered, (answer) => withinLimit(mapping, limit, answer))
 }
 
-export const serveCall = (resident: Resident, text: string): Effect.Effect<string> =>
-  serve(resident, text, (mapping, order, received) =>
+export const serveCall = (resident: Resident, text: string, limit: number): Effect.Effect<string> =>
+  serve(resident, text, limit, (mapping, order, received) =>
     Effect.flatMap(admit(resident, mapping, order, received), (call) =>
       order.kind === "send" && call.accepted !== undefined
         ? Effect.succeed(accepted)
@@ -131,12 +135,12 @@ const telling = (
 const forgetWithScope = (resident: Resident, id: string) =>
   Effect.addFinalizer(() => Effect.sync(() => resident.forget(id)))
 
-export const serveWatch = (resident: Resident, text: string) =>
+export const serveWatch = (resident: Resident, text: string, limit: number) =>
   telling((tell) =>
-    serve(resident, text, (mapping, order, received) =>
+    serve(resident, text, limit, (mapping, order, received) =>
       Effect.gen(function* () {
         yield* forgetWithScope(resident, order.id!)
-        if (order.kind === "stream") return yield* openStream(resident, mapping, order, received, tell)
+        if (order.kind === "stream") return yield* openStream(resident, mapping, order, received, limit, tell)
         const before = (call: CallRecord): void => {
           report(call, tell)
           resident.name(order.id!, { call })
@@ -154,6 +158,7 @@ const openStream = Effect.fnUntraced(function* (
   mapping: Mapping,
   order: Order,
   received: Received,
+  limit: number,
   tell: Tell
 ) {
   const { call } = yield* Effect.acquireRelease(
@@ -168,11 +173,24 @@ const openStream = Effect.fnUntraced(function* (
   const next = yield* Stream.toPull(mapping.replyStream(callStream(() => call)))
   const last = (encoded: Effect.Effect<unknown, Failure>) =>
     mayMove(order, call) ? Effect.succeed(moved) : answerWith(mapping, encoded, call.completion ?? "Cancelled")
-  const answer = Pull.matchEffect(asCaller(received.inherited, next), {
-    onSuccess: (elements) => answerWith(mapping, Effect.succeed(elements)),
+  // The rest of a chunk that was too large for one message, the next part last.
+  const parts: Array<ReadonlyArray<unknown>> = []
+  const give = (elements: ReadonlyArray<unknown>): Effect.Effect<string> =>
+    Effect.flatMap(answerWith(mapping, Effect.succeed(elements)), (text) => {
+      if (elements.length === 1 || excessOf(limit, text) === undefined) return Effect.succeed(text)
+      const half = elements.length >> 1
+      parts.push(elements.slice(half))
+      return give(elements.slice(0, half))
+    })
+  const pulled = Pull.matchEffect(asCaller(received.inherited, next), {
+    onSuccess: give,
     onFailure: (cause) => last(Effect.failCause(cause)),
     onDone: () => last(Effect.void)
   })
+  const answer = Effect.flatMap(
+    Effect.suspend(() => (parts.length > 0 ? give(parts.pop()!) : pulled)),
+    (text) => withinLimit(mapping, limit, text)
+  )
   const pull = ({ chain }: PullOrder): Effect.Effect<string> =>
     Effect.suspend(() => {
       consumer?.end()

@@ -1,16 +1,21 @@
 /** The calling side of a persisted method. Once a call is stored it belongs to the agent, whatever its caller does. */
 import * as Cause from "effect/Cause"
+import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Formatter from "effect/Formatter"
-import { type AgentError, Closed, Unreachable } from "../../internal/errors.ts"
+import { type AgentError, Closed, type Reason, Unreachable } from "../../internal/errors.ts"
 import type { RemoteCall, Stop } from "../../internal/remoteCall.ts"
+import { messageOf } from "../../internal/rpc/codec.ts"
+import type { Mapping } from "../../internal/rpc/mapping.ts"
 import { Finished } from "../../internal/stage.ts"
 import { type AnyFiber, Caller, hear, type Invocation, withChain } from "./caller.ts"
 import type { Chain } from "./chain.ts"
 import type { Miss, Place } from "./exchange.ts"
+import { excessOf } from "./messageSize.ts"
 import { persistenceOf } from "./persistence.ts"
-import { type JoinOrder, rpcs, type Stored, toText, version } from "./protocol.ts"
-import type { Target } from "./routes.ts"
+import { type JoinOrder, type Location, rpcs, type Stored, toText, version } from "./protocol.ts"
+import type { Routes, Target } from "./routes.ts"
+import { type Transactions, unlessStarving } from "./transactions.ts"
 
 /** The width of the column in which Effect's SQL storage keeps an entity's id. */
 const maxKeyLength = 255
@@ -18,14 +23,41 @@ const maxKeyLength = 255
 /** How often a caller who waits makes sure that some runner still holds the key. */
 const checkMillis = 1000
 
+const keptBecause = (why: string): Unreachable =>
+  new Unreachable({ cause: new Error(`the call stays in storage, because ${why}`) })
+
 export class StoredCaller extends Caller {
+  private readonly transactions: Transactions
+
+  constructor(routes: Routes, mapping: Mapping, expiration: number, transactions: Transactions) {
+    super(routes, mapping, expiration)
+    this.transactions = transactions
+  }
+
   override call(kind: "reply" | "fork" | "send", invocation: Invocation, fiber: AnyFiber) {
+    return Effect.flatMapEager(this.transactions.find(fiber.context), (transaction) => {
+      if (transaction === undefined) return this.make(kind, invocation, fiber, false)
+      const made = Effect.suspend(() => this.make(kind, invocation, fiber, true))
+      return unlessStarving(transaction, made, (why) => this.mapping.unreachable(new Error(why)))
+    })
+  }
+
+  private make(
+    kind: "reply" | "fork" | "send",
+    invocation: Invocation,
+    fiber: AnyFiber,
+    isInTransaction: boolean
+  ): Effect.Effect<unknown, unknown> {
     const { target } = invocation
     const message = (chain?: Chain) => this.messageOf(kind, invocation, fiber, chain)
     if (kind !== "fork" && invocation.options?.listener === undefined) {
       if (kind === "send") return Effect.flatMap(message(), (stored) => this.store(target, stored))
       const answered = withChain(fiber, (chain) =>
-        Effect.flatMap(message(chain), (each) => this.answer(target, each, chain))
+        Effect.flatMap(message(chain), (stored) => {
+          const answer = () => this.answer(target, stored, chain)
+          // Storing has a time limit, and a connection may never come while the caller holds one.
+          return isInTransaction ? Effect.flatMap(this.store(target, stored), answer) : answer()
+        })
       )
       return Effect.flatMap(answered, (text) => this.outcomeOf(JSON.parse(text)))
     }
@@ -71,13 +103,21 @@ export class StoredCaller extends Caller {
       }
       const id = keyOf === undefined ? crypto.randomUUID() : `${member.label}/${entityId}/${JSON.stringify(key)}`
       const text = toText({ version, method, kind, request, chain }, invalidPayload)
-      return Effect.map(text, (order) => ({ version, id, order }) as Stored)
+      return Effect.flatMap(text, (order) => {
+        const excess = excessOf(this.routes.exchanges.maxMessageSize, order, id)
+        if (excess !== undefined) return Effect.fail(invalidPayload(`the call ${excess}`))
+        return Effect.succeed({ version, id, order } as Stored)
+      })
     })
   }
 
   private store({ address, shard }: Target, stored: Stored): Effect.Effect<void, AgentError> {
     const saved = this.guarded(() => this.routes.entities(address.entityId).Stored(stored, { discard: true }))
-    const orElse = () => Effect.fail(this.error(this.routes.timedOut))
+    const orElse = () => {
+      const limit = Duration.format(Duration.millis(this.routes.reachTimeout))
+      const why = `storage, or the runner of its key, did not answer in time (reachTimeout is ${limit})`
+      return Effect.fail(this.mapping.unreachable(new Error(why)))
+    }
     return Effect.map(Effect.timeoutOrElse(saved, { duration: this.routes.reachTimeout, orElse }), () => {
       shard.stored++
     })
@@ -85,18 +125,7 @@ export class StoredCaller extends Caller {
 
   private answer(target: Target, stored: Stored, chain: Chain | undefined): Effect.Effect<string, AgentError> {
     const { entities, exchanges } = this.routes
-    // A process that has just started tells no runner of what it stores, which would then wait for the next poll.
-    let turn = target.shard.peer === undefined ? "afterStored" : ""
-    // A broken connection loses nothing here, so only a search that finds no runner counts.
-    const locate = (place: Place): Effect.Effect<unknown, Miss> =>
-      place === "here"
-        ? Effect.void
-        : Effect.mapBoth(exchanges.ask(place, target.address, rpcs.Locate, turn), {
-            onFailure: () => "moved" as const,
-            onSuccess: () => (turn = "")
-          })
-    const check = Effect.suspend(() => this.routes.reach(target, Infinity, locate))
-    const lost = Effect.raceFirst(Effect.forever(Effect.delay(check, checkMillis)), exchanges.closed)
+    const lost = Effect.raceFirst(this.untilLost(target, stored.id), exchanges.closed)
     const answered = this.guarded(() => entities(target.address.entityId).Stored(stored))
     const mayBeRepeat = chain !== undefined && persistenceOf(this.mapping.member.method)!.key !== undefined
     return Effect.raceFirst(
@@ -106,6 +135,33 @@ export class StoredCaller extends Caller {
         this.error(reason._tag === "Unreachable" ? reason : new Unreachable({ cause: new Error(reason.message) }))
       )
     )
+  }
+
+  /** Fails once no runner will deliver the call: there is none, it has no room, or it has set the call aside. */
+  private untilLost(target: Target, id: string): Effect.Effect<never, Reason> {
+    const { exchanges, reachTimeout } = this.routes
+    const pause = Math.min(checkMillis, reachTimeout)
+    // A process that has just started tells no runner of what it stores, which would then wait for the next poll.
+    let isUnread = target.shard.peer === undefined && !exchanges.sharding.hasShardId(target.address.shardId)
+    const locate = (place: Place): Effect.Effect<void, Miss> =>
+      Effect.matchEffect(exchanges.ask(place, target.address, rpcs.Locate, isUnread ? "afterStored" : id), {
+        // A broken connection loses nothing here, so only a search that finds no runner counts.
+        onFailure: (miss) => {
+          if (miss !== "full") return place === "here" ? Effect.void : Effect.fail("moved" as const)
+          isUnread = true
+          return Effect.fail(miss)
+        },
+        onSuccess: (text) => {
+          const { setAside }: Location = JSON.parse(text)
+          isUnread = false
+          return setAside === undefined ? Effect.void : Effect.fail(keptBecause(setAside))
+        }
+      })
+    const check = Effect.mapError(
+      Effect.suspend(() => this.routes.reach(target, Infinity, locate, pause)),
+      (reason) => (reason._tag === "TaskUnavailable" ? keptBecause(messageOf(reason.cause)) : reason)
+    )
+    return Effect.forever(Effect.delay(check, pause))
   }
 
   /** A repeat is not delivered, so its chain goes to the runner by itself. */
@@ -128,12 +184,15 @@ export class StoredCaller extends Caller {
     return Effect.forever(Effect.andThen(followed, Effect.sleep(checkMillis)))
   }
 
-  /** Storage can fail, and a `Sharding` that shuts down interrupts those who wait. */
+  /**
+   * Storage can fail, and a `Sharding` that shuts down interrupts those who wait. The caller's services are left out,
+   * because its SQL transaction is among them.
+   */
   private guarded<A>(request: () => Effect.Effect<A, unknown>): Effect.Effect<A, AgentError> {
     return Effect.suspend(() =>
       this.routes.exchanges.isClosed
         ? Effect.fail(this.error(new Closed()))
-        : Effect.catchCause(request(), (cause) => {
+        : Effect.catchCause(Effect.setContext(request(), this.routes.exchanges.bare), (cause) => {
             const error = Cause.hasInterruptsOnly(cause) ? new Error("this runner has stopped") : Cause.squash(cause)
             return Effect.fail(this.error(new Unreachable({ cause: error })))
           })

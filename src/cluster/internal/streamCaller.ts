@@ -70,7 +70,7 @@ export class StreamCaller extends Caller {
       const answered = Effect.suspend(() =>
         place === undefined
           ? this.send(target, { ...order, id }, first)
-          : Effect.mapError(pullAt(place), (miss) => this.error(miss === "moved" ? new Closed() : miss))
+          : Effect.mapError(pullAt(place), (miss) => this.error(typeof miss === "string" ? new Closed() : miss))
       )
       const lose = (error: AgentError) => Effect.sync(() => this.fail(call, Cause.fail(error)))
       return Effect.flatMap(Effect.tapError(answered, lose), (text) => {
