@@ -1,21 +1,26 @@
 /** The handlers of an account. They keep nothing in memory, so any runner can take over at any moment. */
-import { Cause, Effect, Schedule } from "effect"
+import { Effect, Schedule } from "effect"
+import { AgentError } from "effect-agents"
 import { AgentCluster } from "effect-agents/cluster"
+import { SqlError } from "effect/sql"
 import { createHash } from "node:crypto"
 import { Account, Accounts, Overdrawn } from "./Account.ts"
 import { Ledger } from "./Ledger.ts"
 
 const backOff = Schedule.min([Schedule.exponential("50 millis"), Schedule.spaced("5 seconds")])
 
-/**
- * A handler's failure is its call's final outcome, so a database that is away must not become one. A commit that fails
- * is a defect, which is why this looks at the whole cause.
- */
+/** Only bad data and a broken constraint (SQLSTATE 22 and 23) are sure to fail again. `isRetryable` misses a shutdown. */
+const mayPass = (error: unknown): boolean =>
+  SqlError.isSqlError(error)
+    ? !/^2[23]/.test((error.reason.cause as { code?: string } | undefined)?.code ?? "")
+    : error instanceof AgentError.AgentError && error.reason._tag === "Unreachable"
+
+/** A handler's failure is its call's final outcome, so a database that is away must not become one, even as a defect. */
 const untilDone = <A, E>(step: Effect.Effect<A, E>): Effect.Effect<A> =>
   step.pipe(
-    Effect.sandbox,
-    Effect.tapError((cause) => Effect.logWarning(`A payment will be tried again: ${Cause.squash(cause)}`)),
-    Effect.retry(backOff),
+    Effect.catchDefect(Effect.fail),
+    Effect.tapError((error) => Effect.logWarning(`A step of a payment failed: ${error}`)),
+    Effect.retry({ while: mayPass, schedule: backOff }),
     Effect.orDie
   )
 

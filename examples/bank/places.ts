@@ -23,6 +23,10 @@ export const inFolder = (folder: string) =>
     Layer.provide([NodeFileSystem.layer, NodeCrypto.layerDigest])
   )
 
+/** The server ends the session of a process that has frozen, and so frees the rows that it had locked. */
+const postgres = (url: Redacted.Redacted) =>
+  PgClient.layer({ url, startupParameters: { idle_in_transaction_session_timeout: "20s", tcp_user_timeout: "20s" } })
+
 /** One of several runners. The others reach it at `host` and `port`. */
 export const asRunner = (url: Redacted.Redacted, host: string, port: number) =>
   AccountsLive.pipe(
@@ -30,12 +34,12 @@ export const asRunner = (url: Redacted.Redacted, host: string, port: number) =>
       NodeClusterSocket.layer({ shardingConfig: { runnerAddress: Option.some(RunnerAddress.make(host, port)) } })
     ),
     Layer.provide(Ledger.layer),
-    Layer.provide(PgClient.layer({ url }))
+    Layer.provide(postgres(url))
   )
 
 /** A process that calls the runners, and holds no account. */
 export const asClient = (url: Redacted.Redacted, shardingConfig?: Partial<ShardingConfig.ShardingConfig["Service"]>) =>
   AgentCluster.layerClient(Accounts).pipe(
     Layer.provide(NodeClusterSocket.layer({ clientOnly: true, shardingConfig })),
-    Layer.provide(PgClient.layer({ url }))
+    Layer.provide(postgres(url))
   )
