@@ -40,6 +40,7 @@ const faultOf = (file, specifier) => {
   if (file.startsWith(rpcFolder)) {
     return specifier.startsWith("effect/") ? undefined : 'src/internal/rpc imports only "effect/<Module>"'
   }
+  if (file === "internal/runtime/joins.ts" && specifier === "effect/Supervisor") return undefined
   if (core.includes(from) && !(specifier.startsWith("effect/") && stabilityOf(specifier) === "stable")) {
     return 'the core imports only "effect/<Module>" marked @stability stable'
   }

@@ -227,7 +227,7 @@ const awaitGroups =
   (name: string, group: (kernels: Array<Kernel>) => Array<Array<Kernel>>) =>
   (agents: AnyClient | ReadonlyArray<AnyClient>, options?: Timeout): Effect.Effect<boolean, AgentError> =>
     withKernels(Arr.ensure(agents), name, (kernels) =>
-      awaitMarks(group(kernels), checks.patience(name, "timeout", options?.timeout) ?? Infinity)
+      awaitMarks(group(kernels), checks.timeLeft(name, "timeout", options?.timeout) ?? Infinity)
     )
 
 const await_ = awaitGroups("Agent.await", (kernels) => kernels.map(Arr.of))
@@ -247,7 +247,7 @@ export const awaitIdle = (agent: AnyClient): Effect.Effect<void, AgentError> =>
 const setPaused = (agent: AnyClient, name: string, isPaused: boolean): Effect.Effect<void, AgentError> =>
   control(agent, name, (kernel) => {
     kernel.isPaused = isPaused
-    kernel.settle()
+    kernel.settleAtOnce()
   })
 
 /** Stops the starting of calls. Running calls go on, and new ones are accepted. */

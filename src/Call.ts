@@ -54,10 +54,10 @@ const startsWithCall = (args: IArguments): boolean => isCall(args[0])
 
 /** Waits for the call's outcome. Interrupting this wait leaves the call alive. */
 export const join = <A, E>(call: Call<A, E>): Effect.Effect<A, E | AgentError> =>
-  withCall(call, "Call.join", (record) => waitFor<A, E>(record, "join", Finished, false))
+  withCall(call, "Call.join", (record) => waitFor<A, E>(record, "join", Finished))
 
 const await_ = <A, E>(call: Call<A, E>): Effect.Effect<Exit.Exit<A, E | AgentError>, AgentError> =>
-  withCall(call, "Call.await", (record) => waitFor<Exit.Exit<A, E>, never>(record, "await", Finished, false))
+  withCall(call, "Call.await", (record) => waitFor<Exit.Exit<A, E>, never>(record, "await", Finished))
 
 export {
   /** Waits for the call's `Exit`, and fails only if this wait is itself a deadlock. */
@@ -68,16 +68,16 @@ interface Timeout {
   readonly timeout?: Duration.Input | undefined
 }
 
-/** Waits until the call has reached or passed a state, and gives false on timeout; a timeout of 0 only looks. */
+/** Waits until the call has reached or passed a state, and gives false on timeout; 0 or less only looks. */
 export const awaitState: {
   (state: State, options?: Timeout): (call: Call) => Effect.Effect<boolean, AgentError>
   (call: Call, state: State, options?: Timeout): Effect.Effect<boolean, AgentError>
 } = dual(startsWithCall, (call: Call, state: State, options?: Timeout) =>
   withCall(call, "Call.awaitState", (record) => {
     const stage = stageOf("Call.awaitState", state)
-    const millis = checks.patience("Call.awaitState", "timeout", options?.timeout) ?? Infinity
+    const millis = checks.timeLeft("Call.awaitState", "timeout", options?.timeout) ?? Infinity
     if (millis === 0 || record.stage >= stage) return Effect.succeed(record.stage >= stage)
-    const reached = waitFor<void, AgentError>(record, "state", stage, millis !== Infinity)
+    const reached = waitFor<void, AgentError>(record, "state", stage)
     return millis === Infinity ? Effect.as(reached, true) : within(reached, millis)
   })
 )

@@ -7,6 +7,7 @@ import type { CallRecord } from "./call.ts"
 import { type Inherited, withInherited } from "./context.ts"
 import type { Kernel } from "./kernel.ts"
 import { atomicContext } from "./listeners.ts"
+import { outsideCallers } from "./runtime/asyncContext.ts"
 
 const logUnhandled = (agent: string, cause: Cause.Cause<unknown>, call: CallRecord | undefined): Effect.Effect<void> =>
   Effect.annotateLogs(
@@ -24,7 +25,8 @@ export class Background {
 
   /** Starts a chore. Closing interrupts only what it marks as interruptible, and waits for the rest. */
   fork(chore: Effect.Effect<void>): void {
-    this.adopt(Effect.runForkWith(this.kernel.handlerContext)(chore, { uninterruptible: true }), undefined)
+    const fiber = outsideCallers(() => Effect.runForkWith(this.kernel.ownContext)(chore, { uninterruptible: true }))
+    this.adopt(fiber, undefined)
   }
 
   /** Reports the fiber's failure, and ends it with the agent. */
@@ -42,7 +44,7 @@ export class Background {
   /** Gives a failure to `onUnhandled`, which starts as a listener does. Closing neither interrupts nor awaits it. */
   report(cause: Cause.Cause<unknown>, call: CallRecord | undefined, inherited: Inherited = call?.inherited): void {
     if (Cause.hasInterruptsOnly(cause)) return
-    const { name, options, handlerContext } = this.kernel
+    const { name, options, ownContext } = this.kernel
     const log = (unhandled: Cause.Cause<unknown>): Effect.Effect<void> => logUnhandled(name, unhandled, call)
     const onUnhandled = options.onUnhandled
     const reported =
@@ -52,7 +54,7 @@ export class Background {
             Effect.suspend(() => onUnhandled(cause, call)),
             (own) => log(Cause.combine(cause, own))
           )
-    this.kernel.atomically(atomicContext(withInherited(handlerContext, inherited)), reported)
+    outsideCallers(() => this.kernel.atomically(atomicContext(withInherited(ownContext, inherited)), reported))
   }
 
   /** Interrupts them all, and any that their finalizers start. */

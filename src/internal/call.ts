@@ -10,6 +10,7 @@ import type { List } from "./list.ts"
 import type { Registration } from "./listeners.ts"
 import { type Call, type Completion, State, type Times, TypeId, type WaitsFor } from "./model.ts"
 import type { Run } from "./run.ts"
+import type { AsyncContext } from "./runtime/asyncContext.ts"
 import type { Site } from "./site.ts"
 import { Finished, type Stage, Starting } from "./stage.ts"
 import type { Pipe } from "./streaming.ts"
@@ -22,6 +23,10 @@ export type Outcome = Exit.Exit<unknown, unknown>
 let lastId = 0
 
 export const nextCallId = (): number => ++lastId
+
+const oneWay = 1
+const reentry = 2
+const unseen = 4
 
 export class CallRecord implements Call, Ordered<CallRecord> {
   readonly id: number = nextCallId()
@@ -56,14 +61,14 @@ export class CallRecord implements Call, Ordered<CallRecord> {
   watchers: Set<Wait> | undefined = undefined
   listeners: ReadonlyArray<Registration> | undefined = undefined
   inherited: Inherited = undefined
+  /** What its handler will start in, if that is not on its caller's stack. */
+  asyncContext: AsyncContext | undefined = undefined
   /** Set from its start until its handler ends, which is after it is Finished if it was abandoned. */
   run: Run | undefined = undefined
   pipe: Pipe | undefined = undefined
   trace: Trace | undefined = undefined
-  isOneWay = false
-  isReentry = false
-  /** No code of the user's has been given it, so nobody can ask when it finished. */
-  isUnseen = false
+  /** One field for three, because a backlog has very many calls. */
+  private flags = 0
 
   constructor(site: Site, payload: unknown, created: number) {
     this.site = site
@@ -92,6 +97,28 @@ export class CallRecord implements Call, Ordered<CallRecord> {
     return this.stage === Finished
   }
 
+  get isOneWay(): boolean {
+    return (this.flags & oneWay) !== 0
+  }
+
+  get isReentry(): boolean {
+    return (this.flags & reentry) !== 0
+  }
+
+  /** No code of the user's has been given it, so nobody can ask when it finished. */
+  get isUnseen(): boolean {
+    return (this.flags & unseen) !== 0
+  }
+
+  /** Notes how it is made. Only `fork` gives its caller the call. */
+  madeBy(kind: "reply" | "fork" | "send"): void {
+    this.flags = kind === "fork" ? 0 : kind === "send" ? oneWay | unseen : unseen
+  }
+
+  reenter(): void {
+    this.flags |= reentry
+  }
+
   get times(): Times {
     const { created, accepted, started } = this
     return { created, accepted, started, finished: this.finished ?? (this.isFinished ? started : undefined) }
@@ -105,7 +132,7 @@ export class CallRecord implements Call, Ordered<CallRecord> {
 
   /** Whatever gives the user a call that is under way goes through this. */
   reveal(): this {
-    this.isUnseen = false
+    this.flags &= ~unseen
     return this
   }
 

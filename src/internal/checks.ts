@@ -70,6 +70,12 @@ export const patience = optional((owner, option, value) => {
   return millis >= 0 ? millis : refuse(owner, option, "a duration of zero or more", value)
 })
 
+/** A time to wait that may have been counted down past zero, in milliseconds. */
+export const timeLeft = optional((owner, option, value) => {
+  const millis = toMillis(value)
+  return Number.isNaN(millis) ? refuse(owner, option, "a duration", value) : Math.max(0, millis)
+})
+
 export const record = optional((owner, option, value) =>
   Predicate.isObject(value) ? value : refuse(owner, option, "an object", value)
 )

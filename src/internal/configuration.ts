@@ -156,6 +156,6 @@ export const configure = Effect.fnUntraced(function* (kernel: Kernel, changes: C
     kernel.settings = settings
     methods.forEach(({ site }, i) => (site.settings = perMethod[i]!))
     kernel.needsDeadlockCheck = true
-    kernel.settle()
+    kernel.settleAtOnce()
   })
 })

@@ -3,8 +3,10 @@ import * as Context from "effect/Context"
 import type * as Fiber from "effect/Fiber"
 import { constUndefined } from "effect/Function"
 import * as References from "effect/References"
+import * as Scheduler from "effect/Scheduler"
 import * as Tracer from "effect/Tracer"
 import type { Run } from "./run.ts"
+import { isUnderRunSync, lentBy } from "./runtime/runSync.ts"
 import { declaredValues } from "./values.ts"
 
 /** The run that a fiber belongs to. Child fibers inherit it, and may outlive it. */
@@ -26,10 +28,13 @@ let plainContext: Context.Context<never> | undefined
 /** True if the fiber is known to be no handler's and to have nothing to pass on. A loop of calls finds that out once. */
 export const isPlainCaller = (fiber: Fiber.Fiber<unknown, unknown>): boolean => fiber.context === plainContext
 
-export const inheritFrom = (fiber: Fiber.Fiber<unknown, unknown>): Inherited => {
+/** `own` is the scheduler of a local agent, whose handler must keep pace with a caller under `runSync`. */
+export const inheritFrom = (fiber: Fiber.Fiber<unknown, unknown>, own?: Scheduler.Scheduler): Inherited => {
   if (isPlainCaller(fiber)) return undefined
   const { cache, context } = fiber
   let rest: Inherited = undefined
+  const isSync = isUnderRunSync(fiber)
+  if (isSync && own !== undefined) rest = { key: Scheduler.Scheduler, value: lentBy(fiber, own), rest }
   if (cache.logLevel !== defaultLogLevel) rest = { key: References.CurrentLogLevel, value: cache.logLevel, rest }
   if (cache.minimumLogLevel !== defaultMinimumLogLevel) {
     rest = { key: References.MinimumLogLevel, value: cache.minimumLogLevel, rest }
@@ -42,7 +47,7 @@ export const inheritFrom = (fiber: Fiber.Fiber<unknown, unknown>): Inherited => 
     if (value !== absent) rest = { key, value, rest }
   }
   if (cache.span !== undefined) return { key: Tracer.ParentSpan, value: cache.span, rest }
-  if (rest === undefined && fiber.getRef(CurrentRun) === undefined) plainContext = context
+  if (rest === undefined && !isSync && fiber.getRef(CurrentRun) === undefined) plainContext = context
   return rest
 }
 
@@ -65,24 +70,27 @@ export const withInherited = (context: Context.Context<never>, inherited: Inheri
 
 const personal: ReadonlyArray<AnyKey> = [
   Tracer.ParentSpan,
-  References.CurrentLogLevel,
-  References.MinimumLogLevel,
   References.CurrentLogAnnotations,
   References.CurrentLogSpans,
   References.CurrentStackFrame,
   CurrentRun
 ]
 
-const impersonalOf = new WeakMap<Context.Context<never>, Context.Context<never>>()
+const logLevels: ReadonlyArray<AnyKey> = [References.CurrentLogLevel, References.MinimumLogLevel]
 
-/** The maker's services without what is the maker's own, which would otherwise show in every caller's handler. */
-export const impersonal = (context: Context.Context<never>): Context.Context<never> => {
-  const found = [
-    ...personal.filter((key) => Context.getOrUndefined(context, key) !== undefined),
-    ...declaredValues.filter((key) => Context.getOrElse(context, key, absent) !== absent)
-  ]
-  if (found.length === 0) return context
-  let cleared = impersonalOf.get(context)
-  if (cleared === undefined) impersonalOf.set(context, (cleared = Context.omit(...found)(context)))
-  return cleared
+type Derive = (context: Context.Context<never>) => Context.Context<never>
+
+/** Agents that are made in one context share what is derived from it. */
+export const shared = (derive: Derive): Derive => {
+  const derived = new WeakMap<Context.Context<never>, Context.Context<never>>()
+  return (context) => derived.get(context) ?? derived.set(context, derive(context)).get(context)!
 }
+
+const without = (keys: ReadonlyArray<AnyKey>, context: Context.Context<never>): Context.Context<never> =>
+  keys.some((key) => context.mapUnsafe.has(key.key)) ? Context.omit(...keys)(context) : context
+
+/** The maker's services and log levels without what is the maker's own, which would otherwise show to every caller. */
+export const impersonal: Derive = shared((context) => without([...personal, ...declaredValues], context))
+
+/** A handler has its caller's log levels, the default ones too. */
+export const withoutLogLevels: Derive = shared((context) => without(logLevels, context))

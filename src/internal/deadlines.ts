@@ -12,6 +12,7 @@ import type * as Fiber from "effect/Fiber"
 import * as Scheduler from "effect/Scheduler"
 import { BucketQueue, type Ordered } from "./bucketQueue.ts"
 import type { List } from "./list.ts"
+import { outsideCallers } from "./runtime/asyncContext.ts"
 
 export class Timer implements Ordered<Timer> {
   prev: Timer | undefined = undefined
@@ -98,7 +99,8 @@ export class Deadlines {
     if (at === Infinity ? this.sleeper === undefined : at >= this.wakeAt) return
     this.sleeper?.interruptUnsafe()
     this.wakeAt = at
-    this.sleeper = at === Infinity ? undefined : Effect.runForkWith(this.context)(this.sleepUntil(at))
+    this.sleeper =
+      at === Infinity ? undefined : outsideCallers(() => Effect.runForkWith(this.context)(this.sleepUntil(at)))
   }
 
   private sleepUntil(at: number): Effect.Effect<void> {

@@ -2,7 +2,7 @@
 import * as Exit from "effect/Exit"
 import type { CallRecord } from "./call.ts"
 import { checkAgentForDeadlock } from "./deadlock.ts"
-import { Closed } from "./errors.ts"
+import { Cancelled, Closed } from "./errors.ts"
 import type { Kernel } from "./kernel.ts"
 import { Accepted, Executing } from "./stage.ts"
 import { armExpiry } from "./timeLimits.ts"
@@ -11,20 +11,20 @@ const dropsPerStep = 1024
 
 /** False only if `dispatch` would do nothing. */
 export const mayDispatch = ({ mailbox, needsDeadlockCheck, pool }: Kernel): boolean =>
-  mailbox.pending + mailbox.queued + mailbox.barriers > 0 || needsDeadlockCheck || pool.mayNeedTending
+  mailbox.waiting + mailbox.barriers > 0 || needsDeadlockCheck || pool.mayNeedTending
 
 /** Does the most urgent thing that can be done. False if there is none, or the budget is spent. */
-export const dispatch = (kernel: Kernel, justNow: number | undefined): boolean => {
+export const dispatch = (kernel: Kernel): boolean => {
   const { clock, mailbox, pool } = kernel
-  if (kernel.isClosed && mailbox.pending + mailbox.queued > 0) {
+  if (kernel.isClosed && mailbox.waiting > 0) {
     if (!kernel.spend(clock.currentTimeMillisUnsafe(), dropsPerStep)) return false
     dropQueued(kernel)
     // No wait for this agent is taken to be stuck while it has calls to drop.
     kernel.needsDeadlockCheck = true
     return true
   }
-  const mayAdmit = mailbox.pending > 0 && mailbox.occupied < kernel.settings.accepted
-  if (mayAdmit && !kernel.audience?.holds(mailbox.firstPending)) {
+  if (kernel.isHandingOver) return false
+  if (mayAdmit(kernel)) {
     if (!isOverdue(kernel, mailbox.firstPending!)) admit(kernel, mailbox.firstPending!)
     else if (kernel.spend(clock.currentTimeMillisUnsafe())) kernel.deadlines.fireDue()
     else return false
@@ -35,11 +35,11 @@ export const dispatch = (kernel: Kernel, justNow: number | undefined): boolean =
   const call =
     mark ?? (mailbox.queued > 0 && pool.hasFree && kernel.mayStart ? mailbox.best(kernel.isQuiet) : undefined)
   if (call !== undefined && !kernel.audience?.holds(call)) {
-    const now = justNow ?? clock.currentTimeMillisUnsafe()
+    const now = clock.currentTimeMillisUnsafe()
     if (!kernel.spend(now)) return false
     if (call === mark) pass(kernel, mark, now)
     else if (isOverdue(kernel, call)) kernel.deadlines.fireDue()
-    else kernel.start(call, now)
+    else if (!dropIfLeft(kernel, call)) kernel.start(call, now)
     return true
   }
   if (pool.tend()) return kernel.spend(clock.currentTimeMillisUnsafe())
@@ -52,7 +52,25 @@ export const dispatch = (kernel: Kernel, justNow: number | undefined): boolean =
 const isOverdue = (kernel: Kernel, call: CallRecord): boolean =>
   call.timer !== undefined && call.timer.at <= kernel.deadlines.now()
 
+/** An interrupted caller can be made to yield before it has cancelled its call. */
+const dropIfLeft = (kernel: Kernel, call: CallRecord): boolean => {
+  if (call.caller?.isLeaving !== true) return false
+  call.caller.withdraw()
+  kernel.finish(call, "CallerInterrupted", call.failure(new Cancelled()))
+  return true
+}
+
+const mayAdmit = ({ audience, mailbox, settings }: Kernel): boolean =>
+  mailbox.pending > 0 && mailbox.occupied < settings.accepted && !audience?.holds(mailbox.firstPending)
+
+/** Gives out the room that a hand-over keeps back, so that no new call is refused for want of it. */
+export const admitEarly = (kernel: Kernel): void => {
+  while (mayAdmit(kernel) && !isOverdue(kernel, kernel.mailbox.firstPending!))
+    admit(kernel, kernel.mailbox.firstPending!)
+}
+
 const admit = (kernel: Kernel, call: CallRecord): void => {
+  if (dropIfLeft(kernel, call)) return
   kernel.mailbox.admit(call)
   call.accepted = kernel.clock.currentTimeMillisUnsafe()
   kernel.move(call, Accepted)

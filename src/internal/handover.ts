@@ -3,13 +3,13 @@ import type * as Fiber from "effect/Fiber"
 import type { Kernel } from "./kernel.ts"
 import { Task } from "./pool.ts"
 import { Run } from "./run.ts"
-import { Actor, actorOf, addActor, graph, Wait } from "./wait.ts"
+import { type Actor, actorOf, addActor, Follower, graph, Wait } from "./wait.ts"
 
-class Closer extends Actor {
+class Closer extends Follower {
   private readonly agent: string
 
-  constructor(agent: string) {
-    super()
+  constructor(agent: string, fiber: Fiber.Fiber<unknown>) {
+    super(fiber)
     this.agent = agent
   }
 
@@ -25,7 +25,7 @@ export const closerOf = (fiber: Fiber.Fiber<unknown, unknown>): Actor | undefine
 
 /** Follows the waits of the fiber that closes an instance, which must not have begun to wait. */
 export const trackCloser = (kernel: Kernel, fiber: Fiber.Fiber<unknown>): void => {
-  addActor(fiber, new Closer(kernel.name))
+  addActor(fiber, new Closer(kernel.name, fiber))
   graph.outsiders++
   fiber.addObserver(() => void graph.outsiders--)
 }

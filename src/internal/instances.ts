@@ -28,7 +28,10 @@ import { within } from "./marks.ts"
 import type { RunOptions } from "./options.ts"
 import { enter } from "./registry.ts"
 import type { Run } from "./run.ts"
+import { outsideCallers } from "./runtime/asyncContext.ts"
 import { type Plan, planOf } from "./sources.ts"
+import { ownContextOf, surround } from "./surroundings.ts"
+import { runningSpan } from "./tracing.ts"
 import { runOf } from "./wait.ts"
 import { waitForAgent } from "./waiting.ts"
 
@@ -64,7 +67,6 @@ export class Instance implements Node<Instance>, Keeper {
   readonly key: unknown
   readonly kernel: Kernel
   readonly client: object
-  /** How many callers have it in hand. */
   holders = 0
   idleSince = 0
   isWaiting = true
@@ -106,10 +108,10 @@ export class Instances {
   private timer: Timer | undefined = undefined
   private phase: "open" | "draining" | "closed" = "open"
 
-  constructor(settings: Settings, context: Context.Context<never>) {
+  constructor(settings: Settings, makerContext: Context.Context<never>) {
     this.settings = settings
-    this.context = context
-    this.deadlines = new Deadlines(context, this)
+    this.context = ownContextOf(makerContext)
+    this.deadlines = new Deadlines(this.context, this)
   }
 
   settle(): void {
@@ -146,6 +148,7 @@ export class Instances {
 
   giveBack(instance: Instance): void {
     instance.holders--
+    if (instance.kernel.pool.isBuilding) instance.kernel.settle()
     instance.onSettled()
   }
 
@@ -153,14 +156,14 @@ export class Instances {
     const { blueprint, limits, options, sourceOf } = this.settings
     let source: unknown, plan: Plan
     try {
-      plan = planOf(blueprint.name, (source = sourceOf(key)))
+      plan = planOf(blueprint.name, (source = outsideCallers(() => sourceOf(key))))
     } catch (defect) {
       plan = planOf(blueprint.name, (source = Effect.die(defect)))
     }
     const kernel = new Kernel(blueprint, plan, limits, options, this.context)
     const instance = new Instance(this, key, kernel)
     const own = this.host?.ownClient(instance) ?? instance.client
-    kernel.builderContext = kernel.handlerContext = Context.add(this.context, blueprint.key, own)
+    surround([kernel], this.context, (context) => Context.add(context, blueprint.key, own))
     instance.holders++
     instance.previous = Option.getOrUndefined(MutableHashMap.get(this.closing, key))
     MutableHashMap.set(this.live, key, instance)
@@ -170,10 +173,11 @@ export class Instances {
   }
 
   private openInTurn(instance: Instance, source: unknown, makingRoom: Closing | undefined): void {
+    const opening = { onBuilt: this.onBuilt.bind(this, instance), waiter: runningSpan() }
     const open = (): void => {
       instance.previous = undefined
       instance.isWaiting = false
-      if (!instance.kernel.isClosed) instance.kernel.pool.open(source, this.onBuilt.bind(this, instance))
+      if (!instance.kernel.isClosed) instance.kernel.pool.open(source, opening)
       instance.kernel.settle()
     }
     instance.hurry = (): void => {
@@ -185,12 +189,14 @@ export class Instances {
     else makingRoom.addObserver(() => instance.hurry?.())
   }
 
-  /** The calls that waited for a failed build fail with it, and the next call builds anew. */
+  /** The calls that waited for a failed build fail with it, or else it is reported. The next call builds anew. */
   private onBuilt(instance: Instance, exit: Outcome): void {
     const kernel = instance.kernel
     if (Exit.isSuccess(exit) || kernel.isClosed) return
     const failure = (instance.failure = new TaskUnavailable({ cause: Cause.squash(exit.cause) }))
     kernel.held++
+    // One who has the instance in hand, and has not made a call yet, is given `failure`.
+    if (kernel.mailbox.waiting + instance.holders === 0) kernel.background.report(exit.cause, undefined)
     for (const call of kernel.mailbox.toArray()) {
       if (call.run === undefined && !call.isFinished) kernel.finish(call, "Failed", call.failure(failure))
     }
@@ -257,9 +263,8 @@ export class Instances {
     if (!kernel.isClosed) kernel.phase = "draining"
     // It yields first, so that no finalizer runs before the table knows of the closing.
     const close = Effect.andThen(Effect.yieldNow, closeNow([kernel], exit))
-    const fiber: Closing = Effect.runForkWith(Context.add(this.context, IsClosing, true))(
-      previous === undefined ? close : Effect.andThen(close, Fiber.await(previous))
-    )
+    const inTurn = previous === undefined ? close : Effect.andThen(close, Fiber.await(previous))
+    const fiber: Closing = outsideCallers(() => Effect.runForkWith(Context.add(this.context, IsClosing, true))(inTurn))
     trackCloser(kernel, fiber)
     MutableHashMap.set(this.closing, key, fiber)
     fiber.addObserver(() => {

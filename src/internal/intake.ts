@@ -30,7 +30,7 @@ export const route = (kernel: Kernel, call: CallRecord, from: Run | undefined): 
     call.listeners !== undefined || (kernel.audience !== undefined && kernel.audience.listeners.length > 0)
   const now = isHeard ? kernel.clock.currentTimeMillisUnsafe() : call.created
   if (parent !== undefined) {
-    call.isReentry = true
+    call.reenter()
     call.accepted = now
     mailbox.addReentry(call, parent.call!)
     return kernel.execute(call, new Run(kernel, parent.task, call, parent.host), now)

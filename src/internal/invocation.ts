@@ -34,7 +34,7 @@ export const makeCall = (
     if (listener !== undefined) call.listeners = [register(listener, fiber.context)]
   }
   if (expiration !== Infinity || runTimeout !== undefined) setLimits(call, expiration, runTimeout)
-  call.inherited = inheritFrom(fiber)
+  call.inherited = inheritFrom(fiber, kernel.scheduler)
   return call
 }
 
@@ -63,8 +63,7 @@ const InvocationEffect = effectClass(Invocation, "AgentCall", function (fiber) {
   const call = makeCall(site, this.payload, this.options, fiber)
   const until = kind === "reply" ? Finished : Accepted
   const run = runOf(fiber)
-  call.isOneWay = kind === "send"
-  call.isUnseen = kind !== "fork"
+  call.madeBy(kind)
   if (fiber.cache.span !== undefined) startTrace(call, fiber, kind === "reply")
   // A wait that can hold others up is in the graph before the handler runs. Any other is made only if it is needed.
   let wait: Wait | undefined = undefined

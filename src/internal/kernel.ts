@@ -2,12 +2,14 @@
  * One running agent: the life of a call from `submit` to `finish`, and the loop that settles each change. Where a new
  * call goes is decided in `intake`, and what is done next in `dispatch`.
  *
- * All of it is synchronous. Whoever changes the kernel calls `settle` afterwards, which admits and starts what can go
- * on, and then wakes those whose waits are over. The user's code runs inside `settle` and may come back into the
- * kernel, so the data is whole whenever that code runs, and is read afresh after it.
+ * All of it is synchronous. Whoever changes the kernel calls `settle` afterwards, which wakes those whose waits are
+ * over, and admits and starts what can go on. The user's code runs inside `settle` and may come back into the kernel,
+ * so the data is whole whenever that code runs, and is read afresh after it.
  *
  * - While a listener runs (`held`), `settle` does nothing, and fibers that end are put off until it returns.
  * - Only the outermost `settle` of an agent wakes fibers, so wake-ups never nest.
+ * - What a call frees is handed over to the next only when those who may cancel that one have gone on: the fibers that
+ *   its end wakes, and any fiber that is on the stack, such as one that is interrupting a fan-out's calls one by one.
  * - Work on a backlog is on a budget, which is renewed when the scheduler has had a turn.
  */
 import * as Cause from "effect/Cause"
@@ -15,13 +17,13 @@ import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type * as Fiber from "effect/Fiber"
+import * as Fiber from "effect/Fiber"
 import * as Scheduler from "effect/Scheduler"
 import { Background } from "./background.ts"
 import type { CallRecord, Outcome } from "./call.ts"
 import { Deadlines } from "./deadlines.ts"
 import type { Blueprint } from "./definition.ts"
-import { dispatch, mayDispatch } from "./dispatch.ts"
+import { admitEarly, dispatch, mayDispatch } from "./dispatch.ts"
 import * as errors from "./errors.ts"
 import { route } from "./intake.ts"
 import type { AgentSettings } from "./limits.ts"
@@ -35,10 +37,13 @@ import type { RunOptions } from "./options.ts"
 import { Pool } from "./pool.ts"
 import { Probe } from "./probes.ts"
 import { Run, runHandler } from "./run.ts"
+import { captureAsyncContext, runLastIn } from "./runtime/asyncContext.ts"
+import { isUnderRunSync } from "./runtime/runSync.ts"
 import { Site } from "./site.ts"
 import type { Plan } from "./sources.ts"
 import { Executing, Finished, type Stage } from "./stage.ts"
 import { armRunTimeout, disarm } from "./timeLimits.ts"
+import { explainMissingValue } from "./values.ts"
 import type { Wait } from "./wait.ts"
 
 /** How many steps, and how many milliseconds, a backlog may take before the scheduler gets a turn. */
@@ -50,8 +55,12 @@ const wakesPerTurn = 1024
 
 /** What holds an agent as the instance of a key. */
 export interface Keeper {
+  /** What all the instances of its agent share. */
+  readonly table: object
   /** No call may start yet. */
   readonly isWaiting: boolean
+  /** How many callers have it in hand. */
+  readonly holders: number
   onSettled(): void
 }
 
@@ -64,8 +73,9 @@ export class Kernel {
   readonly pool: Pool
   readonly running: List<Run> = new List()
   readonly clock: Clock.Clock
-  private readonly scheduler: Scheduler.Scheduler
-  builderContext: Context.Context<never>
+  readonly scheduler: Scheduler.Scheduler
+  /** For what runs for no call: builders, timers, finalizers and reports. */
+  ownContext: Context.Context<never>
   handlerContext: Context.Context<never>
 
   phase: "open" | "draining" | "closed" = "open"
@@ -86,13 +96,13 @@ export class Kernel {
   needsDeadlockCheck = false
 
   held = 0
+  /** What the waiting calls are held back for: the fibers that are being woken, or the scheduler's next turn. */
+  handOver: "wake" | "turn" | undefined = undefined
   private frames = 0
   private putOff: Array<() => void> | undefined = undefined
   private firstToWake: Wait | undefined = undefined
   private lastToWake: Wait | undefined = undefined
   private steps = 0
-  /** When a handler has just ended unheard, its time, so that the next start need not read the clock again. */
-  private justNow: number | undefined = undefined
   private turnBegan: number | undefined = undefined
   private timers: Deadlines | undefined = undefined
   private fibers: Background | undefined = undefined
@@ -111,13 +121,13 @@ export class Kernel {
     this.pool = new Pool(this, plan)
     this.clock = Context.get(context, Clock.Clock)
     this.scheduler = Context.get(context, Scheduler.Scheduler)
-    this.builderContext = this.handlerContext = context
+    this.ownContext = this.handlerContext = context
     if (options.metrics) (this.audience = new Audience()).observers = [recordMetrics]
     Context.get(context, Probe)?.(this)
   }
 
   get deadlines(): Deadlines {
-    return (this.timers ??= new Deadlines(this.handlerContext, this))
+    return (this.timers ??= new Deadlines(this.ownContext, this))
   }
 
   get background(): Background {
@@ -141,10 +151,17 @@ export class Kernel {
     return !this.isPaused && this.isolated === undefined && this.phase !== "closed" && !this.keeper?.isWaiting
   }
 
+  /** No call may be admitted or started just now, though there may be room and a task. */
+  get isHandingOver(): boolean {
+    return (this.handOver ?? this.firstToWake) !== undefined && this.mailbox.waiting > 0
+  }
+
   /** Takes a new call. `from` is the run that made it, if any. */
   submit(call: CallRecord, from: Run | undefined): void {
     if (this.audience !== undefined || call.listeners !== undefined) notify(this, call, undefined)
+    if (this.mailbox.pending >= this.settings.pending && this.held === 0 && !this.isClosed) admitEarly(this)
     if (!call.isFinished && !this.audience?.holds(call)) route(this, call, from)
+    if (call.stage < Executing) call.asyncContext ??= captureAsyncContext()
     this.settle()
   }
 
@@ -161,6 +178,8 @@ export class Kernel {
   }
 
   execute(call: CallRecord, run: Run, now: number): void {
+    const asyncContext = call.asyncContext
+    call.asyncContext = undefined
     call.run = run
     call.started = now
     armRunTimeout(call)
@@ -169,7 +188,8 @@ export class Kernel {
     try {
       this.move(call, Executing)
       if (call.isFinished) this.endRun(run, call, Exit.void)
-      else runHandler(run, call)
+      else if (asyncContext === undefined) runHandler(run, call)
+      else runLastIn(asyncContext, () => runHandler(run, call))
     } finally {
       nesting.depth--
       this.frames--
@@ -183,6 +203,7 @@ export class Kernel {
     call.run = run.fiber = undefined
     if (run.isAbandoned) this.abandoned--
     if (exit._tag === "Failure") {
+      explainMissingValue(exit.cause, run)
       if (this.options.restart !== undefined && Cause.hasDies(exit.cause)) this.pool.spoil(task, exit.cause)
       for (const reason of exit.cause.reasons) {
         if (reason._tag === "Fail" && errors.isAgentError(reason.error)) errors.passedOn.add(reason.error)
@@ -193,14 +214,7 @@ export class Kernel {
       if (host.call === this.isolated) this.isolated = undefined
       this.pool.release(task)
     }
-    if (!call.isFinished && run.stopping === undefined) {
-      const isHeard = this.audience !== undefined || call.listeners !== undefined || exit._tag === "Failure"
-      this.finish(call, "Handled", exit)
-      // With nothing queued `settle` may do nothing, and the reading would be left to go stale.
-      const isNextAtOnce = this.mailbox.queued > 0 && this.held === 0 && nesting.depth < dispatchDepth
-      if (isNextAtOnce && !isHeard) this.justNow = call.finished
-      return
-    }
+    if (!call.isFinished && run.stopping === undefined) return this.finish(call, "Handled", exit)
     const inherited = call.inherited
     if (!call.isFinished) this.finish(call, run.stopping!.completion, run.stopping!.exit)
     if (exit._tag === "Failure") this.background.report(exit.cause, call, inherited)
@@ -227,18 +241,20 @@ export class Kernel {
 
   finish(call: CallRecord, completion: Completion, exit: Outcome): void {
     if (call.order !== 0) this.mailbox.remove(call)
+    if (call.order !== 0 && completion !== "Handled") this.awaitStack()
     disarm(call)
     call.exit = exit
     call.completion = completion
-    // Reading the clock is a twentieth of a short call. With others queued, the next start reuses the reading.
-    const isTimed = !call.isUnseen || this.audience !== undefined || this.mailbox.queued > 0 || exit._tag === "Failure"
+    // Reading the clock is a twentieth of a short call.
+    const isTimed = !call.isUnseen || this.audience !== undefined || exit._tag === "Failure"
     if (isTimed) call.finished = this.clock.currentTimeMillisUnsafe()
     if (!call.site.isMark) this.count(completion)
     this.move(call, Finished)
     if (call.isOneWay && call.accepted !== undefined && exit._tag === "Failure") {
       this.background.report(exit.cause, call)
     }
-    call.trace = call.listeners = call.watchers = undefined
+    call.asyncContext?.emitDestroy()
+    call.asyncContext = call.trace = call.listeners = call.watchers = undefined
     // An abandoned handler still runs for its caller.
     if (call.run === undefined) call.inherited = undefined
   }
@@ -277,11 +293,30 @@ export class Kernel {
 
   /** Applies a change that a fiber's end brings, as soon as no listener is running. */
   change<A, B>(apply: (outcome: A, subject: B) => void, outcome: A, subject: B): void {
-    if (this.held > 0) this.later(apply.bind(undefined, outcome, subject))
-    else {
+    if (this.held > 0) {
+      // A handler's finalizers may begin in it.
+      const asyncContext = captureAsyncContext()
+      this.later(() => runLastIn(asyncContext, () => apply(outcome, subject)))
+    } else {
       apply(outcome, subject)
       this.settle()
     }
+  }
+
+  /** Something is freed. A fiber that is on the stack goes on before it is handed over. */
+  awaitStack(): void {
+    if (this.mailbox.waiting === 0) this.handOver = undefined
+    else if (this.handOver !== "turn" && Fiber.getCurrent() !== undefined) {
+      this.handOver = "turn"
+      this.awaitTurn()
+      this.hurryForRunSync()
+    }
+  }
+
+  /** `runSync` does not wait for the agent's scheduler, so the hand-over takes a turn on the running fiber's too. */
+  hurryForRunSync(): void {
+    const fiber = Fiber.getCurrent()
+    if (fiber !== undefined && isUnderRunSync(fiber)) fiber.currentDispatcher.scheduleTask(() => this.settleAtOnce(), 0)
   }
 
   /** Leaves something to the next `settle`. */
@@ -313,6 +348,12 @@ export class Kernel {
     if (this.held === 0 && this.mayHaveWork) this.work()
   }
 
+  /** Ends any hand-over, for one who has asked for calls to go on. */
+  settleAtOnce(): void {
+    this.handOver = undefined
+    this.settle()
+  }
+
   /** False only if `work` would do nothing, as after most calls that end at once. */
   private get mayHaveWork(): boolean {
     return (
@@ -326,11 +367,12 @@ export class Kernel {
     nesting.depth++
     this.frames++
     try {
-      while (this.step());
-      if (this.idleWaits !== undefined) this.endIdleWaits()
-      this.timers?.schedule()
-      this.keeper?.onSettled()
-      if (this.frames === 1 && this.firstToWake !== undefined) this.wakeAll()
+      do {
+        while (this.step());
+        if (this.idleWaits !== undefined) this.endIdleWaits()
+        this.timers?.schedule()
+        this.keeper?.onSettled()
+      } while (this.frames === 1 && this.firstToWake !== undefined && this.wakeAll())
     } finally {
       nesting.depth--
       this.frames--
@@ -338,9 +380,8 @@ export class Kernel {
   }
 
   private step(): boolean {
-    const { justNow, putOff } = this
-    this.justNow = undefined
-    if (putOff === undefined) return dispatch(this, justNow)
+    const putOff = this.putOff
+    if (putOff === undefined) return dispatch(this)
     const change = putOff.shift()!
     if (putOff.length === 0) this.putOff = undefined
     change()
@@ -352,15 +393,20 @@ export class Kernel {
     for (const wait of this.idleWaits!) if (wait.kind === "idle" || this.hasEnded) wait.end(Exit.void)
   }
 
-  private wakeAll(): void {
-    for (let woken = 0; this.firstToWake !== undefined; woken++) {
-      if (woken === wakesPerTurn) return this.awaitTurn()
+  /** True if calls are waiting for it to have finished. */
+  private wakeAll(): boolean {
+    if (this.mailbox.waiting > 0) this.handOver ??= "wake"
+    for (let woken = 0; this.firstToWake !== undefined && woken < wakesPerTurn; woken++) {
       const wait: Wait = this.firstToWake
       this.firstToWake = wait.nextToWake
       if (this.firstToWake === undefined) this.lastToWake = undefined
       wait.nextToWake = undefined
       wait.resume?.(wait.outcome as never)
     }
+    if (this.handOver === "wake") this.handOver = undefined
+    if (this.firstToWake === undefined) return this.mailbox.waiting > 0
+    this.awaitTurn()
+    return false
   }
 
   /** The budget outlasts a `settle`, because handlers that wait on promises would never leave the microtask queue. */
@@ -372,13 +418,14 @@ export class Kernel {
     return hasSteps && now - this.turnBegan! < millisPerTurn
   }
 
-  private awaitTurn(): void {
+  /** Settles on the scheduler's next turn. */
+  awaitTurn(): void {
     if (this.turnBegan !== undefined) return
     this.turnBegan = this.clock.currentTimeMillisUnsafe()
     this.scheduler.makeDispatcher().scheduleTask(() => {
       this.turnBegan = undefined
       this.steps = 0
-      this.settle()
+      this.settleAtOnce()
     }, 0)
   }
 }

@@ -10,11 +10,9 @@ import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import * as checks from "./checks.ts"
 import { type Control, registerIndirect } from "./clients.ts"
-import { impersonal } from "./context.ts"
 import { type Blueprint, BlueprintKey, type Methods } from "./definition.ts"
 import { type AgentError, InvalidPayload, makeError } from "./errors.ts"
 import { Instance, Instances, type Settings } from "./instances.ts"
-import { outlivingRunSync } from "./lifecycle.ts"
 import { withLimits } from "./limits.ts"
 import type { Options as CallOptions } from "./model.ts"
 import { runOptions } from "./options.ts"
@@ -181,7 +179,7 @@ export const settingsOf = (
 const makeService = (keyed: AnyKeyed, sourceOf: unknown, options: KeyedOptions | undefined) =>
   Effect.contextWith((context: Context.Context<Scope.Scope>) => {
     const settings = settingsOf(keyed, sourceOf, options)
-    const table = new Instances(settings, impersonal(outlivingRunSync(context)))
+    const table = new Instances(settings, context)
     const copy = copierOf(keyed)
     const service = { get: (key: unknown) => clientOf(keyed, settings.blueprint, table, copy(key)) }
     table.context = Context.add(table.context, keyed, service)

@@ -2,11 +2,10 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import * as Scheduler from "effect/Scheduler"
 import * as Scope from "effect/Scope"
 import type { Outcome } from "./call.ts"
 import { makeClient } from "./client.ts"
-import { impersonal } from "./context.ts"
+import { supervised } from "./deadlock.ts"
 import type { Blueprint } from "./definition.ts"
 import { dropQueued } from "./dispatch.ts"
 import { Closed } from "./errors.ts"
@@ -19,6 +18,7 @@ import { enter, leave } from "./registry.ts"
 import { Run } from "./run.ts"
 import type { Options } from "./service.ts"
 import { planOf } from "./sources.ts"
+import { outlivingRunSync, ownContextOf, surround } from "./surroundings.ts"
 import { type Actor, runOf, Wait } from "./wait.ts"
 import { currentFiber, suspendOn, waitForAgent } from "./waiting.ts"
 
@@ -100,7 +100,11 @@ const close = (kernels: ReadonlyArray<Kernel>, exit: Outcome): Effect.Effect<unk
   runClosing(() => kernels, Effect.andThen(drain(kernels), closeNow(kernels, exit)))
 
 /** Builds all tasks at once, since one builder may call the agent of another, and stops at the first failure. */
-const build = (kernels: ReadonlyArray<Kernel>, members: ReadonlyArray<Member>): Effect.Effect<unknown, unknown> =>
+const build = (
+  kernels: ReadonlyArray<Kernel>,
+  members: ReadonlyArray<Member>,
+  makerContext: Context.Context<never>
+): Effect.Effect<unknown, unknown> =>
   Effect.suspend(() => {
     let failure: Outcome | undefined = undefined
     let current: Wait | undefined = undefined
@@ -109,7 +113,9 @@ const build = (kernels: ReadonlyArray<Kernel>, members: ReadonlyArray<Member>): 
       current?.end(Exit.void)
       current?.kernel.settle()
     }
-    const runs = kernels.flatMap((kernel, i) => (kernel.isClosed ? [] : kernel.pool.open(members[i]!.source, onBuilt)))
+    const runs = kernels.flatMap((kernel, i) =>
+      kernel.isClosed ? [] : kernel.pool.open(members[i]!.source, { onBuilt, makerContext })
+    )
     for (const kernel of kernels) kernel.settle()
     const next: Effect.Effect<unknown, unknown> = operation((resume) => {
       const run = runs.find((each) => !each.hasEnded)
@@ -122,17 +128,11 @@ const build = (kernels: ReadonlyArray<Kernel>, members: ReadonlyArray<Member>): 
     return next
   })
 
-/** The scheduler of `runSync` yields to microtasks only, so a backlog on it would never let the event loop in. */
-export const outlivingRunSync = <R>(context: Context.Context<R>): Context.Context<R> =>
-  Context.get(context, Scheduler.Scheduler).executionMode === "sync"
-    ? Context.add(context, Scheduler.Scheduler, Scheduler.Scheduler.defaultValue())
-    : context
-
 /** Makes the mailboxes, then the tasks. Gives the clients in the order of `members`. */
 export const makeGroup = (members: ReadonlyArray<Member>): Effect.Effect<ReadonlyArray<object>, unknown, Scope.Scope> =>
   Effect.uninterruptibleMask((restore) =>
     Effect.contextWith((makerContext: Context.Context<Scope.Scope>) => {
-      const context = outlivingRunSync(makerContext)
+      const context = ownContextOf(makerContext)
       const kernels = members.map(({ blueprint, source, options }) => {
         const name = blueprint.name
         const settings = withLimits(name, blueprint.settings, options)
@@ -141,19 +141,17 @@ export const makeGroup = (members: ReadonlyArray<Member>): Effect.Effect<Readonl
       const clients = kernels.map(makeClient)
       const withClients = (base: Context.Context<never>): Context.Context<never> =>
         members.reduce((all, { blueprint }, i) => Context.add(all, blueprint.key, clients[i]), base)
-      const builderContext = withClients(context)
-      const services = impersonal(context)
-      const handlerContext = services === context ? builderContext : withClients(services)
-      for (const kernel of kernels) {
-        kernel.builderContext = builderContext
-        kernel.handlerContext = handlerContext
-        enter(kernel)
-      }
-      const built = Effect.onError(restore(build(kernels, members)), (cause) =>
+      surround(kernels, context, withClients)
+      kernels.forEach(enter)
+      const forBuilders = withClients(supervised(outlivingRunSync(makerContext)))
+      const built = Effect.onError(restore(build(kernels, members, forBuilders)), (cause) =>
         closeNow(kernels, Exit.failCause(cause))
       )
       // Bound, because a closure would keep all of this alive with the agents.
-      const closesWithScope = Scope.addFinalizerExit(Context.get(context, Scope.Scope), close.bind(undefined, kernels))
+      const closesWithScope = Scope.addFinalizerExit(
+        Context.get(makerContext, Scope.Scope),
+        close.bind(undefined, kernels)
+      )
       return Effect.as(Effect.andThen(closesWithScope, built), clients)
     })
   )

@@ -7,6 +7,7 @@ import { CurrentRun } from "./context.ts"
 import type { Kernel } from "./kernel.ts"
 import { type Call, type Listener, State } from "./model.ts"
 import type { Hold } from "./probes.ts"
+import { type AsyncContext, captureAsyncContext, runIn } from "./runtime/asyncContext.ts"
 import type { Site } from "./site.ts"
 import type { Stage } from "./stage.ts"
 import type { Wait } from "./wait.ts"
@@ -14,6 +15,7 @@ import type { Wait } from "./wait.ts"
 export interface Registration {
   readonly listener: Listener<Call, never>
   readonly context: Context.Context<never>
+  readonly asyncContext: AsyncContext | undefined
   readonly site: Site | undefined
   readonly stage: Stage | undefined
   readonly override: boolean
@@ -48,7 +50,7 @@ export const atomicContext = (context: Context.Context<never>): Context.Context<
   return Context.add(context, Scheduler.Scheduler, scheduler)
 }
 
-/** A listener has the services of whoever added it, but runs for no call: it neither re-enters nor blocks one. */
+/** A listener has the services and stores of whoever added it, but runs for no call: it neither re-enters nor blocks one. */
 export const register = (
   listener: Listener<never, unknown>,
   context: Context.Context<never>,
@@ -58,6 +60,7 @@ export const register = (
 ): Registration => ({
   listener: listener as Listener,
   context: Context.add(atomicContext(context), CurrentRun, undefined),
+  asyncContext: captureAsyncContext(),
   site,
   stage,
   override,
@@ -100,7 +103,7 @@ const tell = (kernel: Kernel, listeners: ReadonlyArray<Registration>, call: Call
     if (!each.isActive || (each.site ?? call.site) !== call.site || (each.stage ?? stage) !== stage) continue
     if (each.override) lastLevel = each.level
     const heard = Effect.suspend(() => each.listener(call, from))
-    const fiber = kernel.atomically(each.context, heard)
+    const fiber = runIn(each.asyncContext, () => kernel.atomically(each.context, heard))
     if (fiber.pollUnsafe()?._tag !== "Success") kernel.background.adopt(fiber, call)
   }
 }

@@ -52,6 +52,11 @@ export class Mailbox {
     return this.queued + this.executing - this.reentries
   }
 
+  /** How many calls have not started. */
+  get waiting(): number {
+    return this.pending + this.queued
+  }
+
   get isIdle(): boolean {
     return this.pending + this.queued + this.executing === 0
   }

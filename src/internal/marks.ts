@@ -35,10 +35,10 @@ export const submitMark = (
 }
 
 /** Waits for a mark as its caller, so that a deadlock finishes it. */
-const reach = (mark: CallRecord, isTimed: boolean): Effect.Effect<void, AgentError> =>
+const reach = (mark: CallRecord): Effect.Effect<void, AgentError> =>
   operation((resume) => {
     const wait = (mark.caller = new Wait(mark.site.kernel, "reply", mark))
-    if (!isTimed) wait.track(currentFiber())
+    wait.track(currentFiber())
     wait.check(mark)
     return suspendCaller(wait, resume)
   })
@@ -55,7 +55,7 @@ export const awaitMarks = (
         const from = marks.length
         for (const kernel of group) marks.push(submitMark(kernel, "trailing"))
         for (const mark of marks.slice(from)) {
-          if (millis !== 0 || mark.isFinished) yield* reach(mark, millis !== Infinity)
+          if (millis !== 0 || mark.isFinished) yield* reach(mark)
           // An idle agent has not passed its mark yet if a listener is running, or its budget is spent.
           else if (!mark.site.kernel.mailbox.isIdle) return false
         }

@@ -31,7 +31,7 @@ const operationDepth = 128
 
 export const isTooDeep = (): boolean => nesting.depth >= operationDepth
 
-export const afterYield = <A, E>(effect: Effect.Effect<A, E>): Effect.Effect<A, E> =>
+export const afterYield = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
   Effect.andThen(Effect.yieldNow, effect)
 
 /**

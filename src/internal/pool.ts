@@ -14,14 +14,29 @@ import * as Exit from "effect/Exit"
 import * as Predicate from "effect/Predicate"
 import * as Schedule from "effect/Schedule"
 import * as Scope from "effect/Scope"
+import type * as Tracer from "effect/Tracer"
 import type { Outcome } from "./call.ts"
 import type { Timer } from "./deadlines.ts"
 import type { Kernel } from "./kernel.ts"
 import { List, type Node } from "./list.ts"
 import { Run } from "./run.ts"
+import { outsideCallers } from "./runtime/asyncContext.ts"
 import type { Plan } from "./sources.ts"
+import { linkedTo } from "./tracing.ts"
+import { UnwantedBuilds } from "./unwantedBuilds.ts"
+import { explainMissingValue } from "./values.ts"
 
 type Handlers = Readonly<Record<string, (payload: unknown) => unknown>>
+
+/** How the tasks that live as long as their agent are first built. */
+export interface Opening {
+  /** Told how each build ends. It answers for a failure. */
+  readonly onBuilt: (exit: Outcome) => void
+  /** The context of a maker who waits for the builds. Without one they are the agent's own, begun for its calls. */
+  readonly makerContext?: Context.Context<never>
+  /** The span of a caller whose call is not in the mailbox yet. */
+  readonly waiter?: Tracer.AnySpan | undefined
+}
 
 export type Renewal = "atOnce" | "onDemand"
 
@@ -32,6 +47,8 @@ export class Task implements Node<Task> {
 
   /** Handlers, or an Effect that builds them. */
   readonly source: unknown
+  /** Set until its first build has ended by itself. */
+  opening: Opening | undefined
   handlers: Handlers | undefined = undefined
   scope: Scope.Closeable | undefined = undefined
   leases = 0
@@ -43,8 +60,9 @@ export class Task implements Node<Task> {
   backOff: ((defect: unknown) => Effect.Effect<unknown, unknown>) | undefined = undefined
   idleTimer: Timer | undefined = undefined
 
-  constructor(source: unknown) {
+  constructor(source: unknown, opening?: Opening) {
     this.source = source
+    this.opening = opening
   }
 }
 
@@ -59,11 +77,13 @@ export class Pool {
   leases = 0
   private builders = 0
   private closing = 0
-  /** How many places there are, used or not, and how many are lost. */
+  /** How many places there are, used or not. */
   private places: number
-  private lost = 0
-  private lossCause: Cause.Cause<unknown> | undefined = undefined
+  /** The last fault of each place that is lost. */
+  private losses: Array<Cause.Cause<unknown>> | undefined = undefined
   private isRestarting = false
+  /** Set from a build for a call that does not end at once, until there is a task. */
+  private unwanted: UnwantedBuilds | undefined = undefined
 
   constructor(kernel: Kernel, plan: Plan) {
     this.kernel = kernel
@@ -79,13 +99,27 @@ export class Pool {
     return this.free.size > 0 && this.taken < this.concurrency
   }
 
+  get isBuilding(): boolean {
+    return this.builders > 0
+  }
+
   get mayNeedTending(): boolean {
-    return this.plan._tag === "OnDemand" || this.lost > 0 || !!this.toClose?.length || !!this.empty?.length
+    return (
+      this.plan._tag === "OnDemand" ||
+      this.lost > 0 ||
+      this.isBuilding ||
+      !!this.toClose?.length ||
+      !!this.empty?.length
+    )
   }
 
   /** Whether one call that ends is always enough to let the next one start. */
   get isPlain(): boolean {
     return this.leases <= this.concurrency && !this.isRestarting && this.lost === 0 && this.builders === 0
+  }
+
+  private get lost(): number {
+    return this.losses?.length ?? 0
   }
 
   // Tasks made on demand count from their build to their release, so that a limit bounds what the source hands out.
@@ -105,10 +139,10 @@ export class Pool {
     }
   }
 
-  /** Builds the tasks that live as long as the agent, and tells how each build ends. */
-  open(source: unknown, onBuilt: (exit: Outcome) => void): ReadonlyArray<Run> {
+  /** Builds the tasks that live as long as the agent. */
+  open(source: unknown, opening: Opening): ReadonlyArray<Run> {
     const sources = this.plan._tag === "Shared" ? [source] : this.plan._tag === "Fixed" ? this.plan.sources : []
-    return sources.map((each) => this.build(new Task(each), onBuilt))
+    return sources.map((each) => this.build(new Task(each, opening), opening.makerContext === undefined))
   }
 
   take(): Task {
@@ -152,9 +186,10 @@ export class Pool {
       this.kernel.background.fork(this.recycle(spent))
       return true
     }
+    if (this.unwanted?.hasBuilds && this.unwanted.review(this.free.size + this.leases > 0)) return true
     const plan = this.plan
     const demand = this.kernel.demand()
-    if (demand > 0 && this.lost === this.places) return this.kernel.failBest(this.lossCause!)
+    if (demand > 0 && this.lost === this.places) return this.kernel.failBest(this.losses!.at(-1)!)
     if (demand > this.builders && this.grow()) return true
     return plan._tag === "OnDemand" && this.shrink(plan, demand)
   }
@@ -170,7 +205,7 @@ export class Pool {
     if (this.taken >= this.concurrency) return false
     const hasPlace = this.plan._tag === "OnDemand" && this.taken + this.free.size + this.lost < this.places
     const task = this.empty?.pop() ?? (hasPlace ? new Task(this.plan.build) : undefined)
-    if (task !== undefined) this.build(task, undefined)
+    if (task !== undefined) this.build(task, true)
     return task !== undefined
   }
 
@@ -207,35 +242,60 @@ export class Pool {
     ;(this.toClose ??= []).push(task)
   }
 
-  /** `onBuilt` is given when the agent's maker waits for the build, and so hears of its failure. */
-  private build(task: Task, onBuilt: ((exit: Outcome) => void) | undefined): Run {
+  private build(task: Task, isForCalls: boolean): Run {
     const kernel = this.kernel
     const run = new Run(kernel, task, undefined, undefined)
     this.builders++
-    const end = (built: Outcome): void => {
-      const exit = Exit.isSuccess(built) ? checkHandlers(kernel, built.value) : built
-      kernel.running.remove(run)
-      this.builders--
-      if (Exit.isSuccess(exit)) {
-        task.handlers = exit.value as Handlers
-        this.isRestarting = false
-        this.free.push(task)
-      } else this.abort(task, exit.cause, onBuilt !== undefined || run.isAbandoned)
-      onBuilt?.(exit)
+    if (!Effect.isEffect(task.source)) {
+      this.endBuild(Exit.succeed(task.source), run)
+      return run
     }
-    if (!Effect.isEffect(task.source)) end(Exit.succeed(task.source))
-    else {
-      task.scope = Scope.makeUnsafe()
-      run.fork(Context.add(kernel.builderContext, Scope.Scope, task.scope), task.source as Effect.Effect<unknown>, end)
-    }
+    const { makerContext, waiter } = task.opening ?? {}
+    const span = isForCalls ? (kernel.mailbox.best(kernel.isQuiet)?.trace?.span ?? waiter) : undefined
+    const builder = linkedTo(span, kernel.name, task.source as Effect.Effect<unknown>)
+    const context = Context.add(makerContext ?? kernel.ownContext, Scope.Scope, (task.scope = Scope.makeUnsafe()))
+    const begin = (): void => run.fork(context, builder, (exit) => this.endBuild(exit, run))
+    if (makerContext === undefined) outsideCallers(begin)
+    else begin()
+    // `shrink` sees to the user's own source.
+    const isReusable = this.plan._tag !== "OnDemand" || this.plan.isReusable
+    if (isForCalls && isReusable && !run.hasEnded) (this.unwanted ??= new UnwantedBuilds(kernel)).add(run)
     return run
   }
 
-  private abort(task: Task, cause: Cause.Cause<unknown>, isExpected: boolean): void {
-    const isOnDemand = this.plan._tag === "OnDemand"
-    if (!isExpected && !isOnDemand) task.fault = cause
+  private endBuild(built: Outcome, run: Run): void {
+    const { kernel, task } = run
+    const exit = Exit.isSuccess(built) ? checkHandlers(kernel, built.value) : built
+    kernel.running.remove(run)
+    this.builders--
+    this.unwanted?.remove(run)
+    const opening = task.opening
+    if (Exit.isSuccess(exit)) {
+      if (!this.unwanted?.hasBuilds) this.unwanted = undefined
+      task.handlers = exit.value as Handlers
+      this.isRestarting = false
+      this.free.push(task)
+    } else {
+      if (opening?.makerContext === undefined) explainMissingValue(exit.cause, run)
+      if (run.isAbandoned && opening?.makerContext === undefined) return this.giveUp(task, exit.cause)
+      this.abort(task, exit.cause, opening !== undefined)
+    }
+    task.opening = undefined
+    opening?.onBuilt(exit)
+  }
+
+  /** The build was interrupted, and the next call builds anew. It may have failed all the same. */
+  private giveUp(task: Task, cause: Cause.Cause<unknown>): void {
+    task.renewal = "onDemand"
     this.retire(task)
-    if (isExpected) return
+    this.kernel.background.report(cause, undefined)
+  }
+
+  private abort(task: Task, cause: Cause.Cause<unknown>, isHeard: boolean): void {
+    const isOnDemand = this.plan._tag === "OnDemand"
+    if (!isHeard && !isOnDemand) task.fault = cause
+    this.retire(task)
+    if (isHeard) return
     // While other fixed tasks work, no call needs this one.
     const isNeeded = isOnDemand || this.free.size + this.leases === 0
     if (!isNeeded || !this.kernel.failBest(cause)) this.kernel.background.report(cause, undefined)
@@ -260,15 +320,14 @@ export class Pool {
     const reopen = (isLost: boolean): void => {
       this.closing--
       if (isLost) {
-        this.lost++
-        this.lossCause = fault
+        ;(this.losses ??= []).push(fault!)
         this.kernel.needsDeadlockCheck = true
       } else if (this.plan._tag === "OnDemand") {
         if (task.backOff !== undefined) (this.empty ??= []).push(task)
       } else if ((fault !== undefined || renewal !== undefined) && !this.kernel.isClosed) {
         // After a failed build the next waits for a call, so that a schedule with no delay can't spin while idle.
         if (handlers === undefined || renewal === "onDemand") (this.empty ??= []).push(task)
-        else this.build(task, undefined)
+        else this.build(task, false)
       }
     }
     return Effect.map(Effect.andThen(closed, Effect.isFailure(rested)), (isLost) =>

@@ -12,6 +12,7 @@ import { CallRecord, nextCallId, type Outcome } from "./call.ts"
 import { type AgentError, makeError, type Reason } from "./errors.ts"
 import { atomic, type Registration } from "./listeners.ts"
 import { type Call, type Completion, State, type Times, TypeId } from "./model.ts"
+import { runIn } from "./runtime/asyncContext.ts"
 import { Accepted, Executing, Finished, type Stage, Starting } from "./stage.ts"
 
 export interface Stop {
@@ -142,7 +143,8 @@ export class RemoteCall implements Call {
       const heard = Effect.suspend(() => each.listener(this, previous))
       atomic.depth++
       try {
-        Effect.runForkWith(each.context)(Effect.catchCause(heard, (cause) => this.report(cause)))
+        const reported = Effect.catchCause(heard, (cause) => this.report(cause))
+        runIn(each.asyncContext, () => Effect.runForkWith(each.context)(reported))
       } finally {
         atomic.depth--
       }

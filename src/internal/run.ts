@@ -12,6 +12,7 @@ import type { List, Node } from "./list.ts"
 import type { Completion } from "./model.ts"
 import { nesting } from "./nesting.ts"
 import type { Task } from "./pool.ts"
+import { isInterruptible } from "./runtime/fiberState.ts"
 import { step } from "./step.ts"
 import { Actor } from "./wait.ts"
 
@@ -28,8 +29,6 @@ export class Run extends Actor implements Node<Run> {
   readonly host: Run
   /** On a host, how many runs still use its task. */
   holds = 0
-  /** Absent before the handler has begun, and for one that answers with an `Exit`. */
-  fiber: Fiber.Fiber<unknown, unknown> | undefined = undefined
   scope: Scope.Closeable | undefined = undefined
   /** What the call finishes with, once its interrupted handler has ended. */
   stopping: { readonly completion: Completion; readonly exit: Outcome } | undefined = undefined
@@ -53,9 +52,9 @@ export class Run extends Actor implements Node<Run> {
     return this.list === undefined
   }
 
-  // Effect's fibers have this field, though their type does not show it.
+  /** It has no fiber before its handler has begun, nor if that answers with an `Exit`. */
   get isInterruptible(): boolean {
-    return this.fiber === undefined || Reflect.get(this.fiber, "interruptible") !== false
+    return this.fiber === undefined || isInterruptible(this.fiber)
   }
 
   interrupt(): void {
@@ -87,6 +86,7 @@ export class Run extends Actor implements Node<Run> {
   }
 
   private fiberEnded(onExit: (exit: Outcome, run: Run) => void, exit: Outcome): void {
+    if (this.call !== undefined) this.kernel.awaitStack()
     this.kernel.change(onExit, exit, this)
   }
 }

@@ -46,15 +46,12 @@ export const withCall = <A, E, R>(
 export const waitFor = <A, E>(
   call: CallRecord | RemoteCall,
   kind: "join" | "await" | "state",
-  until: Stage,
-  isTimed: boolean
+  until: Stage
 ): Effect.Effect<A, E> => {
-  if (call instanceof CallRecord) return waitForCall(call, kind, until, isTimed)
+  if (call instanceof CallRecord) return waitForCall(call, kind, until)
   const heard = Effect.flatMap(call.reach(until), () => outcomeFor(kind, call) as Exit.Exit<A, E>)
   // Only a wait for the record is in the wait graph.
-  return call.record === undefined
-    ? heard
-    : Effect.andThen(waitForCall<void, E>(call.record, "state", until, isTimed), heard)
+  return call.record === undefined ? heard : Effect.andThen(waitForCall<void, E>(call.record, "state", until), heard)
 }
 
 export const cancel = (

@@ -13,7 +13,7 @@ import type { CallRecord } from "./call.ts"
 import { operation } from "./nesting.ts"
 import { setLimits } from "./timeLimits.ts"
 import { startTrace } from "./tracing.ts"
-import { type Actor, addConsumer, graph, runOf, Wait } from "./wait.ts"
+import { type Actor, addConsumer, ChildConsumer, graph, runOf, Wait } from "./wait.ts"
 import { currentFiber, leave, suspendOn, watch } from "./waiting.ts"
 
 type Chunk = Arr.NonEmptyReadonlyArray<unknown>
@@ -23,7 +23,6 @@ export class Pipe {
   private chunk: Chunk | undefined = undefined
   /** Whoever pulled last. */
   private consumer: Actor | undefined = undefined
-  private consumerIsChild = false
   private isSubmitted = false
   /** The handler's wait for the next pull. */
   awaitsPull: Wait | undefined = undefined
@@ -50,7 +49,7 @@ export class Pipe {
       const wait = (this.awaitsPull = new Wait(kernel, "actor", call))
       watch(wait, call)
       wait.on = this.consumer
-      if (wait.on !== undefined) wait.link(call.run!, this.consumerIsChild)
+      if (wait.on !== undefined) wait.link(call.run!, false)
       kernel.settle()
       return suspendOn(wait, resume)
     })
@@ -66,8 +65,7 @@ export class Pipe {
       const wait = new Wait(kernel, "pull", call)
       addConsumer(fiber)
       wait.track(fiber)
-      this.consumer = wait.actor
-      this.consumerIsChild = wait.isChild
+      this.consumer = wait.isChild ? new ChildConsumer(fiber, wait.actor!) : wait.actor
       if (call.caller === undefined) call.caller = wait
       else watch(wait, call)
       this.awaitsPull?.end(Exit.void)

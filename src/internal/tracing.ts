@@ -2,17 +2,19 @@
 import * as Cause from "effect/Cause"
 import type * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
-import type * as Fiber from "effect/Fiber"
+import type * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
 import * as LogLevel from "effect/LogLevel"
 import * as Option from "effect/Option"
 import * as References from "effect/References"
 import * as Tracer from "effect/Tracer"
 import type { CallRecord } from "./call.ts"
 import { inheritSpan } from "./context.ts"
+import { withPassingSpan } from "./runtime/passingSpan.ts"
 import { runOf } from "./wait.ts"
 
 export class Trace {
-  private readonly span: Tracer.Span
+  readonly span: Tracer.Span
   /** Absent when the caller has turned timing off. */
   private readonly clock: Clock.Clock | undefined
 
@@ -50,16 +52,45 @@ const recordingParent = (fiber: Fiber.Fiber<unknown, unknown>): Tracer.AnySpan |
   return isBelowLevel ? undefined : span
 }
 
+const maxAncestors = 32
+
+const hasLongAncestry = (span: Tracer.AnySpan): boolean => {
+  for (let ancestors = 0; ancestors < maxAncestors; ancestors++) {
+    if (span._tag !== "Span" || Option.isNone(span.parent)) return false
+    span = span.parent.value
+  }
+  return true
+}
+
+const referenceTo = ({ spanId, traceId }: Tracer.AnySpan): Tracer.AnySpan => Tracer.externalSpan({ traceId, spanId })
+
+/** The span of the running fiber, if it is recorded. */
+export const runningSpan = (): Tracer.AnySpan | undefined => {
+  const fiber = Fiber.getCurrent()
+  return fiber && recordingParent(fiber)
+}
+
+/** A build serves many calls, so it is a trace of its own, with a link to that of a call which waits for it. */
+export const linkedTo = (
+  waiter: Tracer.AnySpan | undefined,
+  agent: string,
+  build: Effect.Effect<unknown, unknown>
+): Effect.Effect<unknown, unknown> =>
+  waiter === undefined
+    ? build
+    : withPassingSpan(build, `${agent}.<build>`, {
+        root: true,
+        links: [{ span: referenceTo(waiter), attributes: {} }],
+        attributes: { "agent.name": agent }
+      })
+
 /** Starts the call's span, under which its handler will run. */
 export const startTrace = (call: CallRecord, fiber: Fiber.Fiber<unknown, unknown>, isAwaited: boolean): void => {
   let parent = recordingParent(fiber)
   if (parent === undefined) return
-  if (runOf(fiber) !== undefined) {
-    // A span keeps its parent, so agents that send to each other for ever would keep every span. And the id is read
-    // at each link of a chain, because a first read at its far end would recurse through all of them.
-    const { traceId } = parent
-    if (!isAwaited) parent = Tracer.externalSpan({ traceId, spanId: parent.spanId })
-  }
+  // A span keeps its parent, so a chain that goes on for ever, as of a timer that its handler sets again, would keep
+  // every span, and a first read of the trace's id at its far end would recurse through all of them.
+  if ((!isAwaited && runOf(fiber) !== undefined) || hasLongAncestry(parent)) parent = referenceTo(parent)
   const clock = fiber.getRef(References.TracerTimingEnabled) ? call.site.kernel.clock : undefined
   const startTime = clock?.currentTimeNanosUnsafe() ?? 0n
   const span = fiber.getRef(Tracer.Tracer).span({

@@ -4,12 +4,11 @@
  */
 import type * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type * as Fiber from "effect/Fiber"
 import type { CallRecord, Outcome } from "./call.ts"
 import { CurrentRun, isPlainCaller } from "./context.ts"
-import type { Timer } from "./deadlines.ts"
 import type { Kernel } from "./kernel.ts"
 import type { Run } from "./run.ts"
+import { type AnyFiber, isInterruptible, wasInterrupted } from "./runtime/fiberState.ts"
 import { Finished, type Stage } from "./stage.ts"
 
 export type WaitKind =
@@ -33,16 +32,37 @@ export type WaitKind =
 
 /** A fiber whose waits can hold others up. */
 export class Actor {
+  /** Absent if it is not in this process, or not followed. */
+  fiber: AnyFiber | undefined = undefined
   /** The wait of the fiber itself. */
   wait: Wait | undefined = undefined
   /** The waits of its child fibers, which it may or may not be waiting for. */
   childWaits: Set<Wait> | undefined = undefined
-  /** A wait of its own that was part of a cycle that has been warned of. */
-  warned: Wait | undefined = undefined
+  /** It may wait through fibers whose waits are not among its `childWaits`. */
+  mayJoinOthers = false
 
   /** What it is called in a cycle. A stream's consumer has no name. */
   get label(): string | undefined {
     return undefined
+  }
+}
+
+/** An actor that is known by its fiber alone, and not by a context that its children inherit. */
+export class Follower extends Actor {
+  constructor(fiber: AnyFiber) {
+    super()
+    this.fiber = fiber
+    this.mayJoinOthers = true
+  }
+}
+
+/** A handler's child fiber that has pulled a stream. */
+export class ChildConsumer extends Follower {
+  readonly parent: Actor
+
+  constructor(fiber: AnyFiber, parent: Actor) {
+    super(fiber)
+    this.parent = parent
   }
 }
 
@@ -51,6 +71,8 @@ export class Relay extends Actor {
   private readonly name: string | undefined
   /** The wait of whoever waits for it in turn. */
   calledBy: Wait | undefined = undefined
+  /** The caller was waiting for the child fiber that made the call, though not for that alone. */
+  awaitsChild = false
 
   constructor(name?: string) {
     super()
@@ -63,29 +85,40 @@ export class Relay extends Actor {
 }
 
 /** The actors that are not handlers: consumers of streams, and fibers that close a key. Each goes with its fiber. */
-const consumers = new WeakMap<Fiber.Fiber<unknown, unknown>, Actor>()
+const consumers = new WeakMap<AnyFiber, Actor>()
 
-export const addActor = (fiber: Fiber.Fiber<unknown, unknown>, actor: Actor): void => void consumers.set(fiber, actor)
+export const addActor = (fiber: AnyFiber, actor: Actor): void => void consumers.set(fiber, actor)
 
-export const actorOf = (fiber: Fiber.Fiber<unknown, unknown>): Actor | undefined => consumers.get(fiber)
+export const actorOf = (fiber: AnyFiber): Actor | undefined => consumers.get(fiber)
 
 /** `outsiders` counts the open streams and closing keys. While there are none, only a handler's wait can matter. */
-export const graph = { outsiders: 0, childWaits: 0, lastOrder: 0 }
+export const graph = { outsiders: 0, lastOrder: 0 }
 
-export const runOf = (fiber: Fiber.Fiber<unknown, unknown>): Run | undefined => {
+export const runOf = (fiber: AnyFiber): Run | undefined => {
   const run = isPlainCaller(fiber) ? undefined : fiber.getRef(CurrentRun)
   return run === undefined || run.hasEnded ? undefined : run
 }
 
 /** Makes a fiber that pulls a stream an actor, if it is not one yet. */
-export const addConsumer = (fiber: Fiber.Fiber<unknown, unknown>): void => {
+export const addConsumer = (fiber: AnyFiber): void => {
   if (runOf(fiber) === undefined && !consumers.has(fiber)) consumers.set(fiber, new Actor())
 }
 
 /** Has a fiber's pulls count as the waits of `relay`. */
-export const pullFor = (fiber: Fiber.Fiber<unknown, unknown>, relay: Relay): void => void consumers.set(fiber, relay)
+export const pullFor = (fiber: AnyFiber, relay: Relay): void => void consumers.set(fiber, relay)
+
+/** Each fiber keeps one box, because a `WeakMap` is slow to change. */
+const boxes = new WeakMap<AnyFiber, { wait: Wait | undefined }>()
+
+/** The wait on an agent that a fiber is blocked in. A run's own is in its `wait` instead. */
+export const waitOf = (fiber: AnyFiber): Wait | undefined => {
+  const wait = boxes.get(fiber)?.wait
+  return wait?.isOpen ? wait : undefined
+}
 
 export type Resume = (outcome: Effect.Effect<never, never>) => void
+
+const withdrawn: Outcome = Exit.succeed(undefined)
 
 export class Wait {
   readonly kernel: Kernel
@@ -98,7 +131,12 @@ export class Wait {
   isChild = false
   /** Later edges have higher numbers. */
   order = 0
-  alarm: Timer | undefined = undefined
+  /** Absent for a wait that is no part of any deadlock, or that is made for a fiber elsewhere. */
+  fiber: AnyFiber | undefined = undefined
+  private isInterruptible = false
+  private box: { wait: Wait | undefined } | undefined = undefined
+  /** Told when it ends, in the middle of a change. */
+  onEnd: (() => void) | undefined = undefined
 
   /** Set when the wait is over. */
   outcome: Outcome | undefined = undefined
@@ -113,22 +151,49 @@ export class Wait {
     this.until = until
   }
 
+  /** Its fiber has been interrupted. It may be made to yield before it says so. */
+  get isLeaving(): boolean {
+    return this.isInterruptible && wasInterrupted(this.fiber!)
+  }
+
+  get isOpen(): boolean {
+    return this.outcome === undefined && !this.isLeaving
+  }
+
+  get isWithdrawn(): boolean {
+    return this.outcome === withdrawn
+  }
+
   /** Enters the wait graph, if the fiber's waits can hold anyone up. */
-  track(fiber: Fiber.Fiber<unknown, unknown>): void {
+  track(fiber: AnyFiber): void {
+    this.belongTo(fiber, isInterruptible(fiber))
     const run = runOf(fiber)
     if (run !== undefined) return this.link(run, run.fiber !== fiber)
     const consumer = graph.outsiders === 0 ? undefined : consumers.get(fiber)
     if (consumer !== undefined) this.link(consumer, false)
   }
 
+  belongTo(fiber: AnyFiber, isInterruptible: boolean): void {
+    this.fiber = fiber
+    this.isInterruptible = isInterruptible
+  }
+
   link(actor: Actor, isChild: boolean): void {
     this.actor = actor
     this.isChild = isChild
     this.order = ++graph.lastOrder
-    if (isChild) {
-      ;(actor.childWaits ??= new Set()).add(this)
-      graph.childWaits++
-    } else actor.wait = this
+    if (isChild) (actor.childWaits ??= new Set()).add(this)
+    else actor.wait = this
+  }
+
+  /** Lets whoever joins its fiber find it. */
+  block(): void {
+    const fiber = this.fiber
+    if (fiber === undefined || (this.actor?.fiber === fiber && !(this.actor instanceof Follower))) return
+    if (this.order === 0) this.order = ++graph.lastOrder
+    this.box = boxes.get(fiber)
+    if (this.box === undefined) boxes.set(fiber, (this.box = { wait: this }))
+    else this.box.wait = this
   }
 
   /** Ends the wait if its call has come far enough. */
@@ -144,26 +209,25 @@ export class Wait {
     if (call === undefined) this.kernel.idleWaits?.delete(this)
     else if (call.caller === this) call.caller = undefined
     else call.watchers?.delete(this)
-    if (this.actor !== undefined) this.untrack()
+    this.untrack()
+    this.onEnd?.()
     if (this.resume !== undefined) this.kernel.wake(this)
   }
 
   /** Ends the wait of a fiber that was interrupted. */
   withdraw(): void {
     this.resume = undefined
-    this.end(Exit.void)
+    this.end(withdrawn)
   }
 
   /** Leaves the wait graph. */
   untrack(): void {
+    if (this.box?.wait === this) this.box.wait = undefined
     const actor = this.actor
     if (actor === undefined) return
     this.actor = undefined
-    if (this.isChild) {
-      actor.childWaits!.delete(this)
-      graph.childWaits--
-    } else actor.wait = undefined
-    if (this.alarm !== undefined) this.kernel.deadlines.clear(this.alarm)
+    if (this.isChild) actor.childWaits!.delete(this)
+    else actor.wait = undefined
   }
 }
 

@@ -1,15 +1,17 @@
 /**
  * Finds the waits that can never end.
  *
- * An actor that is not waiting on an agent is taken to be healthy: it will end some day. The stuck actors are the
- * greatest set in which every member waits for something that can't happen while no member moves. It is found by
- * starting from all waiting actors within reach, and dropping those who could go on until none is left to drop.
+ * An actor that is not waiting on an agent, itself or through the fibers that it joins, is taken to be healthy: it will
+ * end some day. The stuck actors are the greatest set in which every member waits for something that can't happen while
+ * no member moves. It is found by starting from all waiting actors within reach, and dropping those who could go on
+ * until none is left to drop.
  *
  * A plain search for cycles would raise false alarms, since a queued call needs any one task, not all of them. So
  * `heldUp` plays an agent's rules (room, barriers, tasks, method limits) over its mailbox instead.
  *
  * Time limits and pausing are left out: the first only fail a call, and the second is ended from outside.
  */
+import { mayWaitForOthers } from "./awaited.ts"
 import type { CallRecord } from "./call.ts"
 import type { Kernel } from "./kernel.ts"
 import type { Run } from "./run.ts"
@@ -18,6 +20,8 @@ import type { Actor, Wait } from "./wait.ts"
 
 /** The waits that are taken to block an actor. */
 export type WaitsOf = (actor: Actor) => ReadonlyArray<Wait>
+
+type Actors = ReadonlyMap<Actor, unknown>
 
 /** Why something can't happen: it comes after the queued calls of `through`, and needs one of `actors` to move. */
 interface Blame {
@@ -36,11 +40,11 @@ const on = (actors: ReadonlyArray<Actor>): Blame | undefined =>
 const hostsOf = (runs: ReadonlyArray<Run>): number => new Set(runs.map((run) => run.host)).size
 
 /** The calls of an agent that can't finish while the `stuck` don't move. */
-const heldUp = (kernel: Kernel, stuck: ReadonlySet<Actor>): HeldUp => {
+const heldUp = (kernel: Kernel, stuck: Actors): HeldUp => {
   const result: HeldUp = { fromFinishing: new Map(), fromAdmission: new Set() }
   const runs = kernel.running.toArray().filter((run) => stuck.has(run))
   // A closed agent drops its queued calls, whoever is stuck.
-  if (runs.length === 0 || (kernel.isClosed && kernel.mailbox.pending + kernel.mailbox.queued > 0)) return result
+  if (runs.length === 0 || (kernel.isClosed && kernel.mailbox.waiting > 0)) return result
 
   const handlers = runs.filter((run) => run.call !== undefined)
   const anyHandler = on(handlers)
@@ -90,7 +94,7 @@ const heldUp = (kernel: Kernel, stuck: ReadonlySet<Actor>): HeldUp => {
 const soleTarget = (wait: Wait): Actor | undefined => wait.on ?? wait.call?.run
 
 /** Says why a wait can't end. What it learns of an agent is kept, so it is made anew when `stuck` has changed. */
-const judge = (stuck: ReadonlySet<Actor>): ((wait: Wait) => Blame | undefined) => {
+const judge = (stuck: Actors): ((wait: Wait) => Blame | undefined) => {
   const known = new Map<Kernel, HeldUp>()
   return (wait) => {
     const target = soleTarget(wait)
@@ -105,20 +109,22 @@ const judge = (stuck: ReadonlySet<Actor>): ((wait: Wait) => Blame | undefined) =
   }
 }
 
-/** The waiting actors that a wait could depend on, the nearest first. */
-const withinReach = (start: Wait, waitsOf: WaitsOf): Set<Actor> => {
-  const actors = new Set<Actor>()
-  const visited = new Set<Kernel>()
+/** The waiting actors that these waits could depend on, the nearest first, with their waits. */
+const withinReach = (starts: ReadonlyArray<Wait>, waitsOf: WaitsOf): Map<Actor, ReadonlyArray<Wait>> => {
+  const actors = new Map<Actor, ReadonlyArray<Wait>>()
+  const visited = new Set<Kernel | Actor>()
   const visit = (wait: Wait): void => {
     const target = soleTarget(wait)
     if (target === undefined && visited.has(wait.kernel)) return
     if (target === undefined) visited.add(wait.kernel)
     for (const actor of target === undefined ? wait.kernel.running.toArray() : [target]) {
-      if (waitsOf(actor).length > 0) actors.add(actor)
+      const waits = visited.has(actor) ? [] : waitsOf(actor)
+      visited.add(actor)
+      if (waits.length > 0) actors.set(actor, waits)
     }
   }
-  visit(start)
-  for (const actor of actors) waitsOf(actor).forEach(visit)
+  starts.forEach(visit)
+  for (const waits of actors.values()) waits.forEach(visit)
   return actors
 }
 
@@ -131,52 +137,84 @@ export interface Link {
 
 const linkOf = (name: string, call: CallRecord | undefined): Link => ({ name, id: call?.id, agent: call?.agent })
 
+/** An actor, and a wait that holds it up. That can be the wait of any fiber that it joins. */
+export interface Edge {
+  readonly actor: Actor
+  readonly wait: Wait
+}
+
+export const latestFirst = (a: Edge, b: Edge): number => b.wait.order - a.wait.order
+
 export interface Cycle {
-  /** Starts with the wait that was asked about. */
-  readonly waits: ReadonlyArray<Wait>
+  /** Starts with the one that was asked about. */
+  readonly edges: ReadonlyArray<Edge>
   /** The calls, each waiting for the next. */
   readonly names: ReadonlyArray<string>
   readonly links: ReadonlyArray<Link>
-  /** All who are stuck within its reach, in this cycle or not. */
-  readonly stuck: ReadonlySet<Actor>
 }
 
-/** The shortest cycle through `start` that can never be left, if there is one. */
-export const findCycle = (start: Wait, waitsOf: WaitsOf): Cycle | undefined => {
-  const origin = start.actor!
-  const stuck = withinReach(start, waitsOf)
-  let blameFor = judge(stuck)
-  for (let size = -1; size !== stuck.size && stuck.has(origin);) {
-    size = stuck.size
-    blameFor = judge(stuck)
-    // The farthest first, so that a chain with a healthy end comes apart in one round.
-    for (const actor of [...stuck].reverse()) if (!waitsOf(actor).some(blameFor)) stuck.delete(actor)
-  }
-  if (!stuck.has(origin)) return undefined
+/** The actors within reach of some waits who can never move, if it takes `some` or `every` wait to hold one up. */
+export class Stuck {
+  private readonly members: Map<Actor, ReadonlyArray<Wait>>
+  private blameFor: (wait: Wait) => Blame | undefined
 
-  const reachedBy = new Map<Actor, Wait>()
-  const queue = [start]
-  for (const wait of queue) {
-    for (const actor of blameFor(wait)?.actors ?? []) {
-      if (reachedBy.has(actor)) continue
-      reachedBy.set(actor, wait)
-      for (const next of waitsOf(actor)) queue.push(next)
+  constructor(starts: ReadonlyArray<Wait>, waitsOf: WaitsOf, rule: "some" | "every") {
+    const members = (this.members = withinReach(starts, waitsOf))
+    let size: number
+    do {
+      size = members.size
+      this.blameFor = judge(members)
+      // The farthest first, so that a chain with a healthy end comes apart in one round.
+      for (const [actor, waits] of [...members].reverse()) if (!waits[rule](this.blameFor)) members.delete(actor)
+    } while (size !== members.size)
+  }
+
+  get actors(): Array<Actor> {
+    return [...this.members.keys()]
+  }
+
+  /** The latest first. */
+  get edges(): Array<Edge> {
+    return this.actors.flatMap((actor) => this.edgesOf(actor)).sort(latestFirst)
+  }
+
+  get waits(): Array<Wait> {
+    return [...this.members.values()].flat()
+  }
+
+  /** The shortest, if there is one. */
+  cycleThrough(start: Edge): Cycle | undefined {
+    if (!this.members.has(start.actor)) return undefined
+    const reachedBy = new Map<Actor, Edge>()
+    const queue = [start]
+    for (const edge of queue) {
+      const blamed = this.blameFor(edge.wait)?.actors ?? []
+      if (blamed.includes(start.actor)) return this.cycleOf(edge, reachedBy)
+      for (const actor of blamed) {
+        if (reachedBy.has(actor)) continue
+        reachedBy.set(actor, edge)
+        for (const next of this.edgesOf(actor)) queue.push(next)
+      }
     }
-    if (reachedBy.has(origin)) break
+    return undefined
   }
-  const waits: Array<Wait> = []
-  for (let wait = reachedBy.get(origin); wait !== undefined; wait = reachedBy.get(wait.actor!)) {
-    waits.push(wait)
-    if (wait === start) break
+
+  private edgesOf(actor: Actor): Array<Edge> {
+    return (this.members.get(actor) ?? []).flatMap((wait) => (this.blameFor(wait) ? { actor, wait } : []))
   }
-  if (waits.length === 0) return undefined
-  waits.reverse()
-  const links = waits.flatMap((wait) => {
-    const { call, label } = wait.actor as Partial<Run>
-    const queued = blameFor(wait)!.through.flatMap((each) => (each.site.isMark ? [] : linkOf(each.toString(), each)))
-    return label === undefined ? queued : [linkOf(label, call), ...queued]
-  })
-  return { waits, names: links.map(({ name }) => name), links, stuck }
+
+  private cycleOf(last: Edge, reachedBy: ReadonlyMap<Actor, Edge>): Cycle {
+    const edges: Array<Edge> = []
+    for (let edge: Edge | undefined = last; edge !== undefined; edge = reachedBy.get(edge.actor)) edges.push(edge)
+    edges.reverse()
+    const links = edges.flatMap(({ actor, wait }) => {
+      const { call, label } = actor as Partial<Run>
+      const { through } = this.blameFor(wait)!
+      const queued = through.flatMap((each) => (each.site.isMark ? [] : linkOf(each.toString(), each)))
+      return label === undefined ? queued : [linkOf(label, call), ...queued]
+    })
+    return { edges, names: links.map(({ name }) => name), links }
+  }
 }
 
 /** Whether an agent's queue moves on as long as any one of its handlers does. */
@@ -203,8 +241,8 @@ export const surelyEnds = (start: Wait): boolean => {
       if (wait.call === undefined || !isPlain(wait.kernel)) return false
       actor = wait.kernel.running.head!
     }
-    const children = actor.childWaits?.size ?? 0
-    if (children + (actor.wait === undefined ? 0 : 1) > 1) return false
+    const children = actor.wait === undefined ? (actor.childWaits?.size ?? 0) : 0
+    if (children > 1 || mayWaitForOthers(actor)) return false
     const next = children === 0 ? actor.wait : actor.childWaits!.values().next().value
     if (next === undefined) return true
     if (next === start) return false

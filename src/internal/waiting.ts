@@ -17,12 +17,16 @@ export const currentFiber = (): Fiber.Fiber<unknown, unknown> => Fiber.getCurren
 
 /** Resumes the fiber if its wait is over, or is broken as a deadlock. Otherwise says that it must suspend. */
 export const mustSuspend = (wait: Wait, resume: Resume): boolean => {
-  if (wait.actor !== undefined && wait.outcome === undefined) checkForDeadlock(wait)
+  if (wait.outcome === undefined) {
+    wait.block()
+    checkForDeadlock(wait)
+  }
   if (wait.outcome !== undefined) {
     resume(wait.outcome as never)
     return false
   }
   wait.resume = resume
+  if (wait.kernel.handOver === "turn") wait.kernel.hurryForRunSync()
   wait.kernel.audience?.onSuspend?.(wait)
   return true
 }
@@ -41,16 +45,16 @@ export const watch = (wait: Wait, call: CallRecord): void => {
   wait.check(call)
 }
 
-/** A wait that ends by itself (`isTimed`) is no part of any deadlock. */
+/** A wait that only watches (`isUntracked`) is no part of any deadlock. */
 export const waitForCall = <A, E>(
   call: CallRecord,
   kind: "join" | "await" | "state",
   until: Stage,
-  isTimed: boolean
+  isUntracked = false
 ): Effect.Effect<A, E> =>
   operation((resume) => {
     const wait = new Wait(call.site.kernel, kind, call, until)
-    if (!isTimed) wait.track(currentFiber())
+    if (!isUntracked) wait.track(currentFiber())
     watch(wait, call)
     return suspendOn(wait, resume)
   })

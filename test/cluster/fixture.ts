@@ -24,6 +24,8 @@ export class Node extends Agent.Service<Node>()("Node", {
   count: Method.make({ payload: Schema.Int, success: Schema.Int, error: Refused, stream: true }),
   /** Calls the next key of the path with the rest of it. */
   pass: Method.make({ payload: Path, success: Schema.String }),
+  /** The same, in a fan-out, or for a key that is marked `~` under a timeout. */
+  fan: Method.make({ payload: Path, success: Schema.String }),
   /** The same, with `peek` at the last key. */
   passAndPeek: Method.make({ payload: Path, success: Schema.Int }),
   peek: Method.make({ success: Schema.Int, reentrant: true }),
@@ -80,6 +82,15 @@ export class World {
             Stream.ensuring(note("stream ends"))
           ),
         pass: ([next, ...rest]) => (next === undefined ? Effect.succeed(key) : nodes.get(next).pass(rest)),
+        fan: ([next, ...rest]) =>
+          next === undefined
+            ? Effect.succeed(key)
+            : next.startsWith("~")
+              ? Effect.timeoutOrElse(nodes.get(next.slice(1)).fan(rest), {
+                  duration: 500,
+                  orElse: () => Effect.succeed("late")
+                })
+              : Effect.zipWith(nodes.get(next).fan(rest), Effect.void, (last) => last, { concurrent: true }),
         passAndPeek: ([next, ...rest]) =>
           rest.length > 0 ? nodes.get(next!).passAndPeek(rest) : nodes.get(next!).peek(),
         peek: () => Effect.sync(() => total),

@@ -6,7 +6,7 @@ import { MessageStorage, ShardingConfig } from "effect/cluster"
 import { spawn } from "node:child_process"
 import { join } from "node:path"
 import { createInterface } from "node:readline"
-import { build, eventually, freePort, Nodes, reasonOf, socketCluster, World } from "./fixture.ts"
+import { build, eventually, freePort, loggingTo, Nodes, reasonOf, socketCluster, World } from "./fixture.ts"
 
 type Service = Effect.Success<typeof Nodes>
 
@@ -38,7 +38,8 @@ const twoProcesses = Effect.fnUntraced(function* (options?: AgentCluster.Options
 
 it.live("a chain through another process shows deadlocks and re-entries", () =>
   Effect.gen(function* () {
-    const { here, nodes, there, world } = yield* twoProcesses()
+    const logs: Array<string> = []
+    const { here, nodes, there, world } = yield* Effect.provide(twoProcesses(), loggingTo(logs))
     const [a, c] = here
     const [b, d] = there
     assert.equal(yield* nodes.get(a).pass([b, c, d]), d)
@@ -51,6 +52,21 @@ it.live("a chain through another process shows deadlocks and re-entries", () =>
       assert.deepEqual(cycle, Array(path.length + 1).fill("Node.pass"))
     }
     assert.lengthOf((yield* reasonOf(nodes.get(a).pass([b, c, b]))).cycle!, 3)
+    for (const path of [
+      [b, a],
+      [c, b, d, a]
+    ]) {
+      assert.deepEqual((yield* reasonOf(nodes.get(a).fan(path))).cycle, Array(path.length + 1).fill("Node.fan"))
+    }
+    for (const path of [
+      [`~${b}`, a],
+      [b, `~${a}`]
+    ])
+      assert.equal(yield* nodes.get(a).fan(path), "late")
+    assert.deepEqual(
+      logs.map((line) => line.split(":")[0]),
+      ["A deadlock was ended by a timeout or an interruption"]
+    )
     yield* nodes.get(a).add(3)
     assert.equal(yield* nodes.get(a).passAndPeek([b, c, d, a]), 3)
 

@@ -11,7 +11,6 @@ import {
   handlers,
   load,
   makeJobs,
-  makeLogs,
   outcome,
   peek,
   settle,
@@ -460,7 +459,7 @@ describe("there is no false alarm", () => {
     })
   )
 
-  it.effect("for the wait of a child fiber", () =>
+  it.effect("for a wait under a timeout, or in a race against a sleep", () =>
     Effect.gen(function* () {
       const a = yield* A.make(handlers)
       const inner = a.run(Effect.void)
@@ -490,76 +489,6 @@ describe("there is no false alarm", () => {
           : Effect.void
       yield* settled(a.run(a.reenter(Effect.yieldNow, { listener })))
       assert.deepStrictEqual(heard, "served")
-    })
-  )
-})
-
-describe("a cycle through a child fiber", () => {
-  it.effect("is named in one warning when it has lasted 5 seconds", () =>
-    Effect.gen(function* () {
-      const { logs, logged } = makeLogs()
-      const [a, b] = yield* logged(trio())
-      const caller = yield* start(a.run(b.run(Effect.timeout(a.urgent(Effect.void), "1 day"))))
-      yield* advance(4999)
-      assert.deepStrictEqual(logs, [])
-      yield* advance(1)
-      assert.deepStrictEqual(
-        logs.map(({ level }) => level),
-        ["Warn"]
-      )
-      for (const name of ["A.run", "B.run", "A.urgent"]) assert.include(logs[0]!.text, name)
-      yield* advance("1 hour")
-      assert.deepStrictEqual([logs.length, peek(caller)], [1, "waiting"])
-    })
-  )
-
-  it.effect("is warned of once, however many children wait in it", () =>
-    Effect.gen(function* () {
-      const { logs, logged } = makeLogs()
-      const a = yield* logged(A.make(handlers))
-      yield* a.run.fork(Effect.replicateEffect(a.urgent(Effect.void), 3, { concurrency: 3 }))
-      yield* settle
-      yield* advance("1 hour")
-      assert.deepStrictEqual(logs.length, 1)
-    })
-  )
-
-  it.effect("is timed from the wait that closed it", () =>
-    Effect.gen(function* () {
-      const jobs = makeJobs()
-      const { logs, logged } = makeLogs()
-      const [a, b] = yield* logged(trio())
-      yield* b.run.fork(Effect.andThen(jobs.hold("b"), a.urgent(Effect.void)))
-      yield* a.run.fork(Effect.timeout(b.urgent(Effect.void), "1 day"))
-      yield* advance(3000)
-      yield* jobs.release("b")
-      yield* advance(4999)
-      assert.deepStrictEqual(logs.length, 0)
-      yield* advance(1)
-      assert.deepStrictEqual(logs.length, 1)
-    })
-  )
-
-  it.effect("that ends sooner leaves no warning and no timer", () =>
-    Effect.gen(function* () {
-      const { logs, logged } = makeLogs()
-      const a = yield* logged(A.make(handlers))
-      yield* start(a.run(Effect.timeoutOption(a.run(Effect.void), 1000)))
-      yield* advance(1000)
-      assert.deepStrictEqual(yield* timers, [])
-      yield* advance("1 hour")
-      assert.deepStrictEqual(logs, [])
-    })
-  )
-
-  it.effect("is not imagined where a child only waits for long", () =>
-    Effect.gen(function* () {
-      const { logs, logged } = makeLogs()
-      const [a, b] = yield* logged(trio())
-      yield* b.run.fork(Effect.never)
-      yield* start(a.run(Effect.timeout(b.run(Effect.void), "1 day")))
-      yield* advance("1 hour")
-      assert.deepStrictEqual(logs, [])
     })
   )
 })

@@ -3,7 +3,7 @@ import { Arbitrary, Effect, Record } from "effect"
 import { Call } from "effect-agents"
 import { Model } from "./model.ts"
 import { pick, property, upTo } from "./property.ts"
-import { setup, step, type View } from "./scenario.ts"
+import { setup, step, stride, type View } from "./scenario.ts"
 import { Subject } from "./subject.ts"
 import { World } from "./world.ts"
 
@@ -31,21 +31,22 @@ for (const isUnheard of [false, true]) {
   property(
     `after every step, an agent is in the state that the model is in, ${isUnheard ? "without" : "with"} listeners`,
     Arbitrary.all({ setup, steps: Arbitrary.array(step, { maxLength: 60 }) }),
-    { runs: 400, reaches },
+    { runs: 400, reaches: [...reaches, ...["all", "race", "timeout"].map((as) => `a queued call lost to ${as}`)] },
     ({ setup, steps }, reach) => {
       const world = new World()
       const subject = new Subject(world, setup, { isUnheard })
       const model = new Model(setup)
       for (const [id, step] of steps.entries()) {
-        subject.apply(step, id)
+        subject.apply(step, id * stride)
         world.settle()
-        model.apply(step, id)
+        model.apply(step, id * stride)
         const [seen, expected] = [subject.view(), model.view()]
         const wasMissed = (state: string, id: string) => isUnheard && state.includes(":") && !(id in seen.calls)
         const calls = Record.filter(expected.calls, (state, id) => !wasMissed(state, id))
         assert.deepStrictEqual(seen, { ...expected, calls }, `after step ${id}`)
       }
       note(model.view(), reach)
+      for (const as of model.queuedLosers) reach(`a queued call lost to ${as}`)
       subject.end()
     }
   )
@@ -77,11 +78,11 @@ property(
         if (at === -1) return Effect.void
         const id = left.splice(at, 1)[0]!
         reach(`a step on ${state}`)
-        return subject.effectOf(steps[id]!.step, id) ?? Effect.void
+        return subject.effectOf(steps[id]!.step, id * stride) ?? Effect.void
       }
     })
     for (const [id, { step, turnsAfter, on }] of steps.entries()) {
-      if (on === undefined) subject.apply(step, id)
+      if (on === undefined) subject.apply(step, id * stride)
       else left.push(id)
       world.turns(turnsAfter)
     }

@@ -1,10 +1,11 @@
 import { assert } from "@effect/vitest"
 import { Arbitrary } from "effect"
-import { type Actor, Group, members, type Op, type Report } from "./group.ts"
+import { type Actor, Group, members, type Op, type Report, type Via, vias } from "./group.ts"
 import { pick, property, tagged, upTo, weighted } from "./property.ts"
 import { show } from "./world.ts"
 
-const picks = { agent: pick(0, 0, 0, 1, 1, 2), target: upTo(11) }
+const via = weighted([1, pick(undefined)], [1, pick(...(Object.keys(vias) as Array<Via>))])
+const picks = { agent: pick(0, 0, 0, 1, 1, 2), target: upTo(11), via }
 const method = pick(
   "plain",
   "plain",
@@ -73,6 +74,8 @@ const assertStuck = (blind: Group, { wait, cycle }: Report) => {
   assert.isTrue(hasCycle(blind, cycle), `not a cycle: ${cycle.join(" > ")}`)
 }
 
+const isUnexpected = (line: unknown) => !String(line).startsWith("A deadlock was ended by a timeout")
+
 const assertAllEnd = (group: Group, message: string) => {
   const reported = group.reports.length
   group.drain()
@@ -83,12 +86,13 @@ const assertAllEnd = (group: Group, message: string) => {
   )
   assert.lengthOf(group.reports, reported, "a deadlock was reported late")
   assert.deepStrictEqual(
-    [group.world.timers, show(group.close().pollUnsafe()), group.world.logs],
+    [group.world.timers, show(group.close().pollUnsafe()), group.world.logs.filter(isUnexpected)],
     [[], "undefined", []]
   )
 }
 
-const kindsOf = ({ wait, cycle }: Report): Array<string> => [
+const kindsOf = ({ wait, via, cycle }: Report): Array<string> => [
+  `via ${via}`,
   `in ${wait.op.do}`,
   `over ${new Set(cycle.map((name) => name[0])).size} agents`,
   ...cycle.map((name) => `through ${name.slice(2)}`),
@@ -99,6 +103,9 @@ const kindsOf = ({ wait, cycle }: Report): Array<string> => [
 const reaches = [
   ...["call", "fork", "send", "open", "join", "await", "awaitIdle"].map((kind) => `in ${kind}`),
   ...["single", "trailing", "leading", "isolated", "stream"].map((name) => `through ${name}`),
+  ...Object.keys(vias)
+    .slice(0, -2)
+    .map((via) => `via ${via}`),
   "over 1 agents",
   "over 2 agents",
   "of a re-entry"

@@ -1,8 +1,8 @@
 /**
  * Three agents whose handlers, and two fibers outside them, do as they are told: call, wait, stream and stop.
  *
- * A blind group makes every wait on a child fiber, where no deadlock is ever broken. It is the oracle: let all end that
- * can end, and the waits that are left are exactly those that are stuck.
+ * A blind group makes every wait on a child fiber that answers through a `Deferred`, where no deadlock is ever seen. It
+ * is the oracle: let all end that can end, and the waits that are left are exactly those that are stuck.
  */
 import {
   Arbitrary,
@@ -50,8 +50,27 @@ const member = Arbitrary.all({
 
 export const members = Arbitrary.all([member, member, member])
 
+type Waiting = Effect.Effect<unknown, unknown>
+
+const detached = (wait: Waiting) => Effect.forkDetach(wait, { startImmediately: true })
+
+/** The ways of making a wait on another fiber. The last two never hold their handler up for good. */
+export const vias = {
+  all: (wait: Waiting) => Effect.all([wait, Effect.void], { concurrency: 2 }),
+  "a fan-out whose other side ends later": (wait: Waiting) =>
+    Effect.zip(wait, Effect.andThen(Effect.yieldNow, Effect.yieldNow), { concurrent: true }),
+  race: (wait: Waiting) => Effect.raceAll([Effect.fail("lost"), Effect.exit(wait)]).pipe(Effect.flatten),
+  join: (wait: Waiting) => Effect.acquireUseRelease(detached(wait), Fiber.join, Fiber.interrupt),
+  cached: (wait: Waiting) => Effect.flatten(Effect.cached(Effect.forEach([wait], (each) => each, { concurrency: 2 }))),
+  timeout: (wait: Waiting, timer: Waiting) =>
+    Effect.flatMap(detached(wait), (fiber) => Effect.raceFirst(Fiber.await(fiber), timer)),
+  nobody: detached
+}
+
+export type Via = keyof typeof vias
+
 /** `agent` and `target` pick an agent and a live call. A new call's handler begins with `script`. */
-export type Op = { readonly agent: number; readonly target: number } & (
+export type Op = { readonly agent: number; readonly target: number; readonly via?: Via | undefined } & (
   | {
       readonly do: "call" | "fork" | "send"
       readonly method: Exclude<keyof typeof methods, "stream">
@@ -87,6 +106,7 @@ export interface Wait {
 
 export interface Report {
   readonly wait: Wait
+  readonly via: Via | undefined
   readonly cycle: ReadonlyArray<string>
   /** How many operations had begun when it was made. */
   readonly after: number
@@ -103,6 +123,8 @@ export class Group {
   budget = Infinity
   private readonly agents: ReadonlyArray<A["Service"]>
   private readonly isBlind: boolean
+  /** The time of every timeout comes when the group is drained. */
+  private readonly timer = Deferred.makeUnsafe<void>()
   private readonly finishedAfter = new Map<Actor, number>()
 
   constructor(setup: Of<typeof members>, isBlind: boolean) {
@@ -165,6 +187,7 @@ export class Group {
   /** Lets all end that can end. */
   drain(): void {
     this.budget = 0
+    Deferred.doneUnsafe(this.timer, Exit.void)
     for (const { inbox } of this.actors) if (inbox !== undefined) Deferred.doneUnsafe(inbox, Exit.succeed(undefined))
     this.world.settle()
   }
@@ -294,10 +317,16 @@ export class Group {
   }
 
   private wait(wait: Wait, effect: Effect.Effect<unknown, unknown>): Effect.Effect<unknown> {
+    const { actor, op } = wait
+    // A consumer that waits through other fibers may have given its stream away, so its cycles are not broken.
+    const via = actor.streams.length === 0 ? op.via : undefined
+    const through = (inner: Waiting) => (via === undefined ? inner : vias[via](inner, Deferred.await(this.timer)))
+    const unseen = (fiber: Fiber.Fiber<unknown, unknown>) =>
+      Effect.callback((resume) => Effect.sync(fiber.addObserver(() => resume(Effect.void))))
     const onChild = Effect.acquireUseRelease(
-      Effect.forkChild(effect, { startImmediately: true }),
-      (fiber) => Fiber.await((wait.fiber = fiber)),
-      Fiber.interrupt
+      Effect.forkChild(through(effect), { startImmediately: true }),
+      (fiber) => unseen((wait.fiber = fiber)),
+      (fiber) => Effect.suspend(() => (fiber.interruptUnsafe(), unseen(fiber)))
     )
     const report = (error: unknown) =>
       Effect.sync(() => {
@@ -305,11 +334,11 @@ export class Group {
         // A stream that has failed says so at every later pull.
         if (wait.op.do === "pull" && this.reports.some((report) => report.wait.target === wait.target)) return
         const after = (isOwnCall(wait) ? this.finishedAfter.get(wait.target!) : undefined) ?? this.begun
-        this.reports.push({ wait, cycle: error.reason.cycle, after })
+        this.reports.push({ wait, via, cycle: error.reason.cycle, after })
       })
     return Effect.suspend(() => {
       wait.actor.wait = wait
-      return Effect.exit(this.isBlind ? onChild : Effect.tapError(effect, report))
+      return Effect.exit(this.isBlind ? onChild : through(Effect.tapError(effect, report)))
     }).pipe(Effect.ensuring(Effect.sync(() => (wait.actor.wait = undefined))))
   }
 }

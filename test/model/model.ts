@@ -2,7 +2,15 @@
 import { Struct } from "effect"
 import type { Call } from "effect-agents"
 import { nth } from "./property.ts"
-import { type CallStep, type MethodName, methods, type Setup, type Step, type View } from "./scenario.ts"
+import {
+  type CallStep,
+  type FanOutStep,
+  type MethodName,
+  methods,
+  type Setup,
+  type Step,
+  type View
+} from "./scenario.ts"
 
 interface Ending {
   readonly completion: Call.Completion
@@ -27,6 +35,12 @@ interface Entry {
   callerLeft?: boolean
 }
 
+interface FanOut {
+  readonly as: FanOutStep["as"]
+  readonly members: Array<Entry>
+  isDecided?: boolean
+}
+
 type Limits = Partial<Record<"concurrency" | "priority" | "expiration" | "runTimeout", number>>
 
 const given = (limits: object) => Object.fromEntries(Object.entries(limits).filter(([, value]) => value !== undefined))
@@ -36,6 +50,9 @@ const isQueued = (entry: Entry) => entry.state === "Pending" || entry.state === 
 const never = { expiresAt: Infinity, givesUpAt: Infinity, timesOutAt: Infinity }
 
 export class Model {
+  /** The kinds of fan-out that have cancelled a call which had not started. */
+  readonly queuedLosers = new Set<string>()
+  private readonly fanOuts: Array<FanOut> = []
   private readonly setup: Setup
   private readonly entries: Array<Entry> = []
   private readonly fibers = new Map<number, () => string>()
@@ -96,7 +113,9 @@ export class Model {
   private perform(step: Step, id: number): unknown {
     switch (step.do) {
       case "call":
-        return this.call(step, id)
+        return this.fibers.set(id, this.outcomeOf.bind(this, this.call(step, id)))
+      case "fanOut":
+        return this.fanOut(step, id)
       case "mark": {
         const mark: Entry = { id, barrier: step.barrier, priority: 0, state: "Accepted", ...never }
         this.entries.push(mark)
@@ -116,9 +135,7 @@ export class Model {
       case "interrupt": {
         const callers = this.entries.filter((entry) => this.fibers.get(entry.id)?.() === "waiting")
         const entry = nth(callers, step.target)
-        if (entry === undefined) return
-        entry.callerLeft = true
-        return this.stop(entry, failure("CallerInterrupted", "Cancelled"), true, false)
+        return entry && this.leave(entry)
       }
       case "tick":
         return this.tick()
@@ -154,14 +171,53 @@ export class Model {
     return step.options[name] ?? this.methods[step.method][name] ?? this.limits[name] ?? Infinity
   }
 
+  /** What a call's caller has got so far. */
+  private outcomeOf(entry: Entry) {
+    if (entry.step!.mode !== "wait" && (entry.wasAccepted || entry.ending?.completion === "Forced")) return "accepted"
+    return isLive(entry) ? "waiting" : entry.callerLeft ? "interrupted" : entry.ending!.outcome
+  }
+
+  private fanOut({ as, calls }: FanOutStep, id: number) {
+    const fanOut: FanOut = { as, members: [] }
+    this.fanOuts.push(fanOut)
+    this.fibers.set(id, () =>
+      fanOut.members.some((entry) => this.outcomeOf(entry) === "waiting") ? "waiting" : "over"
+    )
+    for (const [i, call] of calls.entries()) {
+      if (fanOut.isDecided) return
+      fanOut.members.push(this.call(call, id + 1 + i))
+      while (this.advance());
+    }
+  }
+
+  private isDue({ as, isDecided, members }: FanOut) {
+    const undecisive = as === "race" ? ["waiting"] : ["waiting", "accepted", "ok", "undefined"]
+    return !isDecided && members.some((entry) => !undecisive.includes(this.outcomeOf(entry)))
+  }
+
+  /** All of its callers leave before anything else happens. */
+  private decide(fanOut: FanOut) {
+    fanOut.isDecided = true
+    for (const entry of fanOut.members.filter((entry) => this.outcomeOf(entry) === "waiting")) {
+      if (isQueued(entry)) this.queuedLosers.add(fanOut.as)
+      this.leave(entry)
+    }
+  }
+
+  private leave(entry: Entry) {
+    entry.callerLeft = true
+    this.stop(entry, failure("CallerInterrupted", "Cancelled"), true, false)
+  }
+
   private call(step: CallStep, id: number) {
     const { barrier, priority = 0 } = this.methods[step.method]
     const entry: Entry = { id, step, barrier, priority: step.options.priority ?? priority, state: "Starting", ...never }
     this.entries.push(entry)
-    this.fibers.set(id, () => {
-      if (step.mode !== "wait" && (entry.wasAccepted || entry.ending?.completion === "Forced")) return "accepted"
-      return isLive(entry) ? "waiting" : entry.callerLeft ? "interrupted" : entry.ending!.outcome
-    })
+    this.submit(entry, step)
+    return entry
+  }
+
+  private submit(entry: Entry, step: CallStep) {
     if (this.phase !== "open") return this.finish(entry, failure("Closed"))
     if (!step.isValid) return this.finish(entry, failure("Failed", "InvalidPayload"))
     if (!this.hasRoom && this.calls("Pending").length >= this.capacity.pending) {
@@ -174,6 +230,10 @@ export class Model {
 
   private tick() {
     const now = ++this.now
+    for (const fanOut of this.fanOuts.filter(({ as, isDecided }) => as === "timeout" && !isDecided)) {
+      if (!fanOut.isDecided) this.decide(fanOut)
+      while (this.advance());
+    }
     for (const entry of this.entries) {
       if (isQueued(entry) && entry.expiresAt <= now) this.finish(entry, failure("Expired"))
       if (entry.state === "Pending" && entry.givesUpAt <= now) this.finish(entry, failure("CapacityExceeded"))
@@ -245,7 +305,9 @@ export class Model {
     const [best] = this.calls("Accepted")
       .filter((entry) => this.mayStart(entry))
       .sort((a, b) => b.priority - a.priority)
-    if (pending && this.hasRoom) Object.assign(pending, { state: "Accepted", wasAccepted: true })
+    const due = this.fanOuts.find((fanOut) => this.isDue(fanOut))
+    if (due) this.decide(due)
+    else if (pending && this.hasRoom) Object.assign(pending, { state: "Accepted", wasAccepted: true })
     else if (mark) this.finish(mark, { completion: "Handled", outcome: "undefined" })
     else if (best) this.start(best, best.step!)
     else if (this.phase === "draining" && this.calls("Pending", "Accepted", "Executing").length === 0) this.shut()

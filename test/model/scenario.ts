@@ -51,6 +51,13 @@ const call = tagged("call", {
 
 export const step = weighted(
   [30, call],
+  [
+    6,
+    tagged("fanOut", {
+      as: pick("all", "race", "timeout"),
+      calls: Arbitrary.array(call, { minLength: 2, maxLength: 3 })
+    })
+  ],
   [12, tagged("release", { target, as: pick("ok", "ok", "error", "defect") })],
   [
     8,
@@ -77,11 +84,18 @@ export const step = weighted(
   [1, tagged("close", {})]
 )
 
+/** Steps are numbered this far apart. The calls of a fan-out take the numbers after its own. */
+export const stride = 4
+
+/** A fan-out's timeout falls between two ticks, so that it races with no deadline. */
+export const timeoutMillis = 0.5
+
 export type Setup = Of<typeof setup>
 export type Step = Of<typeof step>
+export type FanOutStep = Extract<Step, { do: "fanOut" }>
 export type CallStep = Of<typeof call>
 
-/** All that can be seen from outside. A call is known by the index of the step that made it. */
+/** All that can be seen from outside. A call is known by the number of the step that made it. */
 export interface View {
   readonly calls: Record<number, string>
   /** What the fiber of each step that can wait has got so far. */

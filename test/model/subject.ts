@@ -3,7 +3,7 @@ import { assert } from "@effect/vitest"
 import { Deferred, Effect, Exit, type Fiber, Record, Schedule, Schema, type Scope } from "effect"
 import { Agent, Call, Method, Tasks } from "effect-agents"
 import { nth } from "./property.ts"
-import { type CallStep, methods, type Setup, type Step, type View } from "./scenario.ts"
+import { type CallStep, methods, type Setup, type Step, timeoutMillis, type View } from "./scenario.ts"
 import { show, type World } from "./world.ts"
 
 const shape = { payload: Schema.Int, success: Schema.Unknown, error: Schema.Unknown }
@@ -74,7 +74,7 @@ export class Subject {
     const effect = this.effectOf(step, id)
     if (effect === undefined) return
     const fiber = this.world.fork(effect)
-    if (step.do === "call" || step.do === "stop") this.fibers.set(id, fiber)
+    if (step.do === "call" || step.do === "fanOut" || step.do === "stop") this.fibers.set(id, fiber)
   }
 
   /** Does what a step does at once, and gives the rest. */
@@ -87,6 +87,12 @@ export class Subject {
         const listener = this.enter(id, step, (methods[step.method] as { barrier?: string }).barrier)
         const args = [step.isValid ? id : 0.5, { ...step.options, listener: isUnheard ? undefined : listener }] as const
         return step.mode === "wait" ? method(...args) : Effect.as(method[step.mode](...args), "accepted")
+      }
+      case "fanOut": {
+        const calls = step.calls.map((call, i) => Effect.suspend(() => this.effectOf(call, id + 1 + i)!))
+        const all = Effect.all(calls, { concurrency: "unbounded" })
+        const ways = { all, race: Effect.raceAllFirst(calls), timeout: Effect.timeout(all, timeoutMillis) }
+        return Effect.as(Effect.exit<unknown, unknown, never>(ways[step.as]), "over")
       }
       case "mark":
         return Agent.mark(agent, { barrier: step.barrier, listener: this.enter(id, undefined, step.barrier) })

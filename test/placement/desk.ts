@@ -1,6 +1,7 @@
 /** The one agent that every placement runs. */
 import { Duration, Effect, Option, References, Schema, Stream } from "effect"
 import { Agent, AgentError, Call, Method } from "effect-agents"
+import { AsyncLocalStorage } from "node:async_hooks"
 import { reach, stamp } from "./board.ts"
 
 export class Refused extends Schema.TaggedError<Refused>()("Refused", { why: Schema.String, until: Schema.Date }) {}
@@ -18,6 +19,8 @@ export const User = Call.Value("test/placement/User", Schema.Struct({ name: Sche
 
 export const Baggage = Call.Value("test/placement/Baggage", Schema.Unknown)
 
+export const tenant = new AsyncLocalStorage<string>()
+
 const job = Schema.Int
 const text = Schema.String
 const Anything = Schema.Struct({ value: Schema.Unknown })
@@ -34,6 +37,9 @@ export class Desk extends Agent.Service<Desk>()("Desk", {
   trailing: Method.make({ payload: job, success: job, barrier: "trailing" }),
   brief: Method.make({ payload: job, success: job, runTimeout: "50 millis" }),
   single: Method.make({ payload: job, success: job, concurrency: 1 }),
+  block: Method.make({ payload: job }),
+  tenant: Method.make({ success: text }),
+  fanOutToSelf: Method.make({ payload: job }),
   cling: Method.make({ payload: job }),
   flood: Method.make({ payload: job, success: text, stream: true }),
   annotation: Method.make({ success: text }),
@@ -87,6 +93,14 @@ export const handlers = Desk.handlers({
   trailing: hold,
   brief: hold,
   single: hold,
+  block: (job) => Effect.andThen(note(job), Effect.never),
+  tenant: () =>
+    Effect.delay(
+      Effect.sync(() => tenant.getStore() ?? "nobody"),
+      2
+    ),
+  fanOutToSelf: (job) =>
+    Desk.use((self) => Effect.all([self.note(job), Effect.void], { concurrency: 2, discard: true })),
   // Its finalizer waits to be released.
   cling: (job) =>
     Effect.ensuring(

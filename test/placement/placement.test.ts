@@ -4,7 +4,7 @@ import { Cause, Duration, Effect, Exit, Fiber, Option, Queue, type Scope, Stream
 import { Agent, AgentError, Call } from "effect-agents"
 import { vi } from "vitest"
 import { has, newJob, reach, release, startOrder, until } from "./board.ts"
-import { Baggage, innerError, Parcel, Refused, until as refusedUntil, User } from "./desk.ts"
+import { Baggage, innerError, Parcel, Refused, tenant, until as refusedUntil, User } from "./desk.ts"
 import { type Options, type Placed, placements, withDateOff } from "./placements.ts"
 import { cellOf, type Feature } from "./table.ts"
 
@@ -356,6 +356,33 @@ describe.each(placements)("$name", ({ column, behind = column, start }) => {
       expect((yield* Agent.stats(placed.home)).totals.CallerInterrupted).toBe(1)
     })
 
+    // Over a network the next call can start before its cancellation has arrived.
+    const whereInTime = cell("siblings") === "never start" ? test : () => {}
+
+    whereInTime(
+      "of a fan-out takes back its queued calls, though that of its first frees the task",
+      function* (placed) {
+        const [first, ...rest] = jobs(6)
+        const queue = Effect.forEach(rest, (job) => placed.desk.note(job), { concurrency: "unbounded" })
+        const calls = [placed.desk.block(first!), Effect.andThen(reach(first!, "started"), queue)]
+        yield* Effect.raceFirst(
+          Effect.all(calls, { concurrency: 2 }),
+          untilStats(placed, (stats) => stats.queued === 5)
+        )
+        yield* Agent.awaitIdle(placed.home)
+        expect(startOrder(rest)).toEqual([])
+      }
+    )
+
+    whereInTime("of a race's loser comes before its start", function* (placed) {
+      const { 0: winner, 1: loser } = jobs(2)
+      const queued = Effect.andThen(reach(winner, "started"), placed.desk.note(loser))
+      const race = yield* Effect.forkChild(Effect.race(placed.desk.hold(winner), queued))
+      yield* untilStats(placed, (stats) => stats.queued === 1)
+      yield* Effect.all([release(winner), Fiber.join(race), Agent.awaitIdle(placed.home)])
+      expect(has(loser, "started")).toBe(false)
+    })
+
     test(
       "takes back a call that is queued, and a send that waits for room",
       function* (placed) {
@@ -392,6 +419,13 @@ describe.each(placements)("$name", ({ column, behind = column, start }) => {
       expect(has(job, "started")).toBe(Option.isSome(seen))
     })
 
+    test("no other caller's AsyncLocalStorage", function* ({ desk }) {
+      const names = ["ada", "bo", "cy"]
+      const callAs = (name: string) => tenant.run(name, () => Effect.runPromise(desk.tenant()))
+      const seen = yield* Effect.promise(() => Promise.all(names.map(callAs)))
+      expect(seen).toEqual(cell("stores") === "crosses" ? names : ["nobody", "nobody", "nobody"])
+    })
+
     test("its caller's log annotations", function* ({ desk }) {
       const seen = yield* Effect.annotateLogs(desk.annotation(), "request", "r-1")
       expect([seen, yield* desk.annotation()]).toEqual([cell("logging") === "cross" ? "r-1" : "undefined", "undefined"])
@@ -411,6 +445,7 @@ describe.each(placements)("$name", ({ column, behind = column, start }) => {
         expect([yield* desk.reenter(), yield* desk.peek()]).toEqual(["re-entered", "queued"])
         const deadlock = yield* reasonOf(desk.callSelf(job))
         expect(deadlock._tag === "Deadlock" && deadlock.cycle.toSorted()).toEqual(["Desk.callSelf", "Desk.note"])
+        expect(yield* outcomeOf(desk.fanOutToSelf(job))).toBe("Deadlock")
       }
       yield* desk.note(newJob())
       expect(has(job, "started")).toBe(false)

@@ -1,9 +1,10 @@
 /** The test kit, turned on the kernel: random programs over three agents, under random schedules and faults. */
 import { expect, it } from "@effect/vitest"
-import { Effect, Exit, Fiber, Random, Schedule, Scope, Stream } from "effect"
-import { Agent, Call, Tasks } from "effect-agents"
+import { Cause, Effect, Exit, Fiber, Random, Schedule, Scope, Stream } from "effect"
+import { Agent, AgentError, Call, Tasks } from "effect-agents"
 import { AgentTest } from "effect-agents/testing"
 import assert from "node:assert/strict"
+import { isInterruptible, wasInterrupted } from "../../src/internal/runtime/fiberState.ts"
 import { A, B, C, type Client, handlersWith, type Script } from "../contract/support.ts"
 
 const runs = Number(process.env.KERNEL_RUNS ?? 400)
@@ -65,6 +66,7 @@ const makeAgent = Effect.fnUntraced(function* (definition: typeof A, pick: Pick,
   })
   yield* Agent.listen(agent, (call) => checkRoom(agent, call), { state: "Accepted" })
   yield* Agent.listen(agent, (call) => checkNotPaused(agent, call), { state: "Executing" })
+  yield* Agent.listen(agent, checkWanted, { state: "Executing" })
   return agent
 })
 
@@ -115,15 +117,41 @@ const checkTimes = ({ completion, payload, times }: Call.Call, hasFaults: boolea
 
 let problems: Array<unknown> = []
 
+/** The fibers that have made the calls of a batch, by payload. */
+const callerOf = new WeakMap<object, Fiber.Fiber<unknown, unknown>>()
+
+const timedBatch = (method: Client["run"], payloads: ReadonlyArray<Script>, options: Call.Options) => {
+  const call = (payload: Script) =>
+    Effect.withFiber((fiber) => {
+      if (isInterruptible(fiber)) callerOf.set(payload, fiber)
+      return Effect.onExit(method(payload, options), () => Effect.sync(() => callerOf.delete(payload)))
+    })
+  return Effect.timeout(Effect.forEach(payloads, call, { concurrency: "unbounded" }), 2)
+}
+
+const checkWanted = (call: Call.Call) =>
+  Effect.sync(() => {
+    const caller = callerOf.get(call.payload as object)
+    assert.ok(caller === undefined || !wasInterrupted(caller), "a call starts after its caller was interrupted")
+  })
+
 /**
  * Its only waits are for time and for agents, so each either ends or is a deadlock that must be reported. If it
  * `isLayered`, an agent waits only for those after it, so there is none to report.
  */
-const scriptOf = (agents: ReadonlyArray<Client>, pick: Pick, depth: number, isLayered: boolean): Script => {
+const scriptOf = (
+  agents: ReadonlyArray<Client>,
+  pick: Pick,
+  depth: number,
+  isLayered: boolean,
+  isConsumer = false
+): Script => {
   if (depth === 0 || agents.length === 0)
     return pick(Effect.void, Effect.yieldNow, Effect.sleep(1), Effect.sleep(3), Effect.fail("declared"))
   const agent = pick(...agents)
-  const inner = () => scriptOf(agents.slice(isLayered ? agents.indexOf(agent) + 1 : 0), pick, depth - 1, isLayered)
+  const below = agents.slice(isLayered ? agents.indexOf(agent) + 1 : 0)
+  const inner = () => scriptOf(below, pick, depth - 1, isLayered, isConsumer)
+  const consumer = () => scriptOf(below, pick, depth - 1, isLayered, true)
   const method = agent[pick(...methods)]
   const options = pick<Call.Options>({}, {}, { expiration: 2 }, { runTimeout: 2 }, { priority: 1 })
   const stop = { interrupt: pick(true, true, false), abandon: pick(true, false) }
@@ -134,7 +162,18 @@ const scriptOf = (agents: ReadonlyArray<Client>, pick: Pick, depth: number, isLa
   }
   const forked = (use: (call: Call.Call) => Script) => Effect.flatMap(method.fork(payload(), options), use)
   const burst = () => Array.from({ length: 3 }, () => Effect.ignore(agent[pick(...methods)].send(inner())))
+  // A cycle through the fan-out of a stream's consumer is only logged.
+  const fanOuts: Array<() => Script> = isConsumer
+    ? []
+    : [
+        () => Effect.all([method(payload(), options), inner()], { concurrency: 2 }),
+        () => Effect.race(method(payload(), options), inner()),
+        () => Effect.flatMap(Effect.forkChild(method(payload(), options)), Fiber.join),
+        () => Effect.flatten(Effect.cached(inner())),
+        () => timedBatch(method, [payload(), payload(), payload()], options)
+      ]
   return pick<() => Script>(
+    ...fanOuts,
     () => method(payload(), options),
     () => method(payload(), options),
     () => method.send(payload(), options),
@@ -148,7 +187,7 @@ const scriptOf = (agents: ReadonlyArray<Client>, pick: Pick, depth: number, isLa
     () => Effect.timeout(method(payload(), options), 2),
     () => Effect.andThen(Effect.ignore(inner()), inner()),
     () => Effect.ensuring(inner(), Effect.sleep(1)),
-    () => Stream.runForEach(Stream.take(agent.stream(Stream.mapEffect(Stream.make(1, 2, 3), inner)), 2), inner),
+    () => Stream.runForEach(Stream.take(agent.stream(Stream.mapEffect(Stream.make(1, 2, 3), inner)), 2), consumer),
     () => Effect.flatMap(Agent.mark(agent, { barrier: pick("leading", "isolated") }), Call.join),
     () => pick<Script>(Agent.await(agent), Agent.awaitIdle(agent)),
     () => Effect.ensuring(Effect.andThen(Agent.pause(agent), Effect.sleep(1)), Effect.orDie(Agent.resume(agent))),
@@ -188,9 +227,11 @@ const program = (reached: Set<unknown>, hasFaults: boolean) =>
     assert.equal(tasks.open, 0)
     problems.push(...(yield* Fiber.awaitAll(callers)))
 
+    // A detached fiber may make a call between the two readings, and its changes are then not all there.
+    const calls = yield* recorder.calls
     const changes = yield* recorder.changes
     for (const { key } of [A, B, C]) checkOrder(changes.filter(({ call }) => call.agent === key))
-    for (const call of yield* recorder.calls) {
+    for (const call of calls) {
       const stages = changes.flatMap((change) => (change.call === call ? order.indexOf(change.state) : []))
       assert.deepEqual(stages, [...new Set([0, ...stages, 4])].toSorted())
       checkTimes(call, hasFaults)
@@ -198,9 +239,14 @@ const program = (reached: Set<unknown>, hasFaults: boolean) =>
       reached.add(call.completion)
     }
     for (const problem of problems as Array<any>) {
-      for (const { defect, error } of (problem.cause ?? problem).reasons ?? []) {
-        if (defect !== undefined && defect.name !== "InjectedDefect") throw defect
-        if (isLayered && error?.reason?._tag === "Deadlock") throw error
+      const reasons = (problem.cause ?? problem).reasons ?? []
+      // Beside a defect, Effect makes the errors of a fan-out's other fibers defects too.
+      const isElected = (defect: unknown) =>
+        reasons.some((each: any) => each.defect?.name === "InjectedDefect") &&
+        (defect === "declared" || AgentError.isAgentError(defect) || Cause.isTimeoutError(defect))
+      for (const { defect, error } of reasons) {
+        if (defect !== undefined && defect.name !== "InjectedDefect" && !isElected(defect)) throw defect
+        if (isLayered && (error ?? defect)?.reason?._tag === "Deadlock") throw error ?? defect
       }
     }
   })

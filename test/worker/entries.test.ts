@@ -1,6 +1,6 @@
 /** Entries that load and that do not, in JavaScript against the compiled package, and under tsx. */
 import { afterAll, beforeAll, describe, expect, it } from "@effect/vitest"
-import { Cause, Effect, Exit, Fiber, Schema, Scope } from "effect"
+import { Cause, Effect, Exit, Fiber, References, Schema, Scope } from "effect"
 import { Agent, Method } from "effect-agents"
 import { AgentWorker } from "effect-agents/worker"
 import { execFile } from "node:child_process"
@@ -58,6 +58,15 @@ const make = (code: string, options?: Partial<AgentWorker.Options>) =>
   AgentWorker.make(Echo, { entry: pathToFileURL(write(code)), size: 1, ...options })
 
 describe("an entry", () => {
+  it.effect("is built under the program's log level", () =>
+    Effect.gen(function* () {
+      const made = make(`import * as References from "effect/References"
+        AgentWorker.run(Echo, Effect.map(References.MinimumLogLevel, (level) => ({ say: () => Effect.succeed(level) })))`)
+      const echo = yield* Effect.provideService(made, References.MinimumLogLevel, "Error")
+      expect(yield* echo.say("")).toBe("Error")
+    })
+  )
+
   it.effect("may run several agents, after a top-level await, and is given execArgv", () =>
     Effect.gen(function* () {
       const entry = write(

@@ -8,6 +8,7 @@ import { Instance } from "../../internal/instances.ts"
 import { makeCall } from "../../internal/invocation.ts"
 import { operation } from "../../internal/nesting.ts"
 import { asCaller, type Mapping, type Received } from "../../internal/rpc/mapping.ts"
+import { blankAsyncContext } from "../../internal/runtime/asyncContext.ts"
 import { Accepted, Finished } from "../../internal/stage.ts"
 import { setLimits } from "../../internal/timeLimits.ts"
 import { startTrace } from "../../internal/tracing.ts"
@@ -31,6 +32,7 @@ export const prepare = (
   const call = makeCall(site, payload, options, fiber)
   // Nothing of the runner's own fibers may pass for the caller's.
   call.inherited = inherited
+  call.asyncContext = blankAsyncContext()
   if (order.waited && call.limits) setLimits(call, call.limits.expiration, call.limits.runTimeout, order.waited)
   return { instance, call }
 }
@@ -56,7 +58,9 @@ export const admit = (
     if (!("call" in prepared)) return resume(Exit.fail(prepared))
     const { call, instance } = prepared
     const wait = (call.caller = new Wait(instance.kernel, kind, call, kind === "reply" ? Finished : Accepted))
-    call.isOneWay = kind === "send"
+    call.madeBy(kind)
+    // Its record may be shown to its caller, or to one who follows it.
+    call.reveal()
     if (order.request.span !== undefined) startTrace(call, fiber, kind === "reply")
     if (order.chain !== undefined) wait.link((arrival = new Arrival(call, order.chain, kind === "reply")).relay, false)
     hooks?.before(call)

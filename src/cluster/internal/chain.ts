@@ -5,19 +5,22 @@
  * chain names a claim that is here, the claim's run is linked to it in the wait graph, through a relay for each hop
  * between them. Deadlock detection and re-entry then see what they would see in one process.
  */
-import type * as Fiber from "effect/Fiber"
+import { dependenceOn } from "../../internal/awaited.ts"
 import type { CallRecord } from "../../internal/call.ts"
 import { closerOf } from "../../internal/handover.ts"
 import type { Kernel } from "../../internal/kernel.ts"
 import { Run } from "../../internal/run.ts"
+import { type AnyFiber, isInterruptible } from "../../internal/runtime/fiberState.ts"
 import { Executing } from "../../internal/stage.ts"
 import { type Actor, Relay, runOf, Wait } from "../../internal/wait.ts"
 
 /** A running call that waits for the next. */
 interface Hop {
   readonly label: string
-  /** The wait is that of a child fiber, which the handler may not be waiting for. */
+  /** The wait is that of a child fiber, and the handler may move without it. */
   readonly isChild: boolean
+  /** The handler was not waiting for that fiber at all. */
+  readonly isAside?: true
   readonly claim?: string
 }
 
@@ -43,7 +46,7 @@ const claims = new Map<string, Claim>()
 const waitingFor = new WeakMap<CallRecord, ReadonlyArray<Hop>>()
 
 /** The streams that each fiber has pulled and that are still open. */
-export const pulledBy: WeakMap<Fiber.Fiber<unknown, unknown>, Set<string>> = new WeakMap()
+export const pulledBy: WeakMap<AnyFiber, Set<string>> = new WeakMap()
 
 const waitOn = (kernel: Kernel, actor: Actor, isChild: boolean, on: Relay): Wait => {
   const wait = new Wait(kernel, "actor", undefined)
@@ -52,35 +55,50 @@ const waitOn = (kernel: Kernel, actor: Actor, isChild: boolean, on: Relay): Wait
   return wait
 }
 
-/** An actor of this process that waits for something elsewhere. */
+const hopOf = (actor: Actor, child: AnyFiber | undefined): Hop => {
+  const dependence = child === undefined ? "total" : dependenceOn(child, actor)
+  return { label: actor.label!, isChild: dependence !== "total", ...(dependence === "none" && { isAside: true }) }
+}
+
+/** An actor of this process that waits for something elsewhere, itself or on a child fiber. */
 export class Claim {
   readonly id: string
   readonly actor: Actor
-  private readonly waits = new Set<Wait>()
+  private readonly fiber: AnyFiber | undefined
+  private readonly isInterruptible: boolean
+  private wait: Wait | undefined = undefined
 
-  constructor(id: string, actor: Actor) {
+  constructor(id: string, actor: Actor, fiber?: AnyFiber) {
     this.id = id
     this.actor = actor
+    this.fiber = fiber
+    this.isInterruptible = fiber !== undefined && isInterruptible(fiber)
+  }
+
+  get isChild(): boolean {
+    return this.fiber !== undefined && this.fiber !== this.actor.fiber
+  }
+
+  get hop(): Hop {
+    return { ...hopOf(this.actor, this.isChild ? this.fiber : undefined), claim: this.id }
   }
 
   open(): void {
     claims.set(this.id, this)
   }
 
-  link(kernel: Kernel, isChild: boolean, on: Relay): Wait {
-    for (const wait of this.waits) {
-      // An actor has one wait of its own, and the call that the last one led to is over.
-      if (!isChild && !wait.isChild) wait.untrack()
-      if (wait.actor === undefined) this.waits.delete(wait)
-    }
-    const wait = waitOn(kernel, this.actor, isChild, on)
-    this.waits.add(wait)
+  link(kernel: Kernel, on: Relay): Wait {
+    // A fiber has one wait, and the call that the last one led to is over.
+    this.wait?.untrack()
+    const wait = (this.wait = waitOn(kernel, this.actor, this.isChild, on))
+    if (this.fiber !== undefined) wait.belongTo(this.fiber, this.isInterruptible)
+    wait.block()
     return wait
   }
 
   end(): void {
     if (claims.get(this.id) === this) claims.delete(this.id)
-    for (const wait of this.waits) wait.untrack()
+    this.wait?.untrack()
   }
 }
 
@@ -91,7 +109,7 @@ const hopsBefore = (run: Run): ReadonlyArray<Hop> => {
     if (remote !== undefined) return [...remote, ...hops].slice(-maxHops)
     const wait: Wait | undefined = call.caller
     if (!(wait?.actor instanceof Run) || wait.kind === "fork" || wait.kind === "send") break
-    hops.unshift({ label: wait.actor.label, isChild: wait.isChild })
+    hops.unshift(hopOf(wait.actor, wait.isChild ? wait.fiber : undefined))
     call = wait.actor.call
   }
   return hops
@@ -99,18 +117,16 @@ const hopsBefore = (run: Run): ReadonlyArray<Hop> => {
 
 /** What a call of this fiber's takes along. The claim must be open for as long as the wait lasts. */
 export const depart = (
-  fiber: Fiber.Fiber<unknown, unknown>
-): { readonly chain: Chain; readonly claim: Claim | undefined } | undefined => {
+  fiber: AnyFiber
+): { readonly chain: () => Chain; readonly claim: Claim | undefined } | undefined => {
   const run = runOf(fiber)
   const actor = run ?? closerOf(fiber)
   const pulled = pulledBy.get(fiber)
   if (actor === undefined && !pulled?.size) return undefined
   const streams = [...(pulled ?? [])]
-  if (actor === undefined) return { chain: { hops: [], streams }, claim: undefined }
-  const claim = new Claim(newId(), actor)
-  const last = { label: actor.label!, isChild: run !== undefined && run.fiber !== fiber, claim: claim.id }
-  const hops = run === undefined ? [last] : [...hopsBefore(run), last]
-  return { chain: { hops, streams }, claim }
+  const claim = actor && new Claim(newId(), actor, fiber)
+  const chain = (): Chain => ({ hops: [...(run ? hopsBefore(run) : []), ...(claim ? [claim.hop] : [])], streams })
+  return { chain, claim }
 }
 
 /** Names the wait of the one who made a call. */
@@ -133,19 +149,19 @@ export class Arrival {
     if (isAwaited) waitingFor.set(call, hops)
     for (const id of streams) {
       const stream = claims.get(id)
-      if (stream !== undefined) this.waits.push(stream.link(kernel, false, this.relay))
+      if (stream !== undefined) this.waits.push(stream.link(kernel, this.relay))
     }
     // Those before the last claim that is here were linked when its own call arrived.
     const start = hops.findLastIndex(({ claim }) => claim !== undefined && claims.has(claim))
     if (start === -1) return
     let next = this.relay
-    for (const { isChild, label } of hops.slice(start + 1).reverse()) {
+    for (const { isAside, isChild, label } of hops.slice(start + 1).reverse()) {
       const relay = new Relay(label)
+      relay.awaitsChild = isChild && !isAside
       this.waits.push((next.calledBy = waitOn(kernel, relay, isChild, next)))
       next = relay
     }
-    const isChild = hops.slice(start).some((hop) => hop.isChild)
-    this.waits.push((next.calledBy = claims.get(hops[start]!.claim!)!.link(kernel, isChild, next)))
+    this.waits.push((next.calledBy = claims.get(hops[start]!.claim!)!.link(kernel, next)))
   }
 
   end(): void {

@@ -96,7 +96,12 @@ export class Exchanges {
     this.sharding = Context.get(context, Sharding)
     this.runners = Context.get(context, Runners)
     this.clock = Context.get(context, Clock.Clock)
-    this.bare = Context.pick(Clock.Clock, Scheduler.Scheduler, References.CurrentLoggers)(context as never) as never
+    this.bare = Context.pick(
+      Clock.Clock,
+      Scheduler.Scheduler,
+      References.CurrentLoggers,
+      References.MinimumLogLevel
+    )(context as never) as never
     this.fork = Effect.runForkWith(this.bare)
   }
 

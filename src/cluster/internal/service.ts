@@ -17,8 +17,8 @@ import { type Blueprint, BlueprintKey } from "../../internal/definition.ts"
 import { type AgentError, InvalidPayload, makeError, type Reason } from "../../internal/errors.ts"
 import { Instance, Instances, IsClosing } from "../../internal/instances.ts"
 import { type AnyKeyed, isKeyed, type KeyedOptions, makeKeyedClient, settingsOf } from "../../internal/keyed.ts"
-import { outlivingRunSync } from "../../internal/lifecycle.ts"
 import type { Options } from "../../internal/model.ts"
+import { outlivingRunSync } from "../../internal/surroundings.ts"
 import { runOf } from "../../internal/wait.ts"
 import { Caller } from "./caller.ts"
 import { deliver } from "./delivery.ts"
@@ -208,7 +208,7 @@ export const makeRunner = Effect.fnUntraced(function* (
     options
   )
   const sourceOf = (id: unknown) => settings.sourceOf(keys.decode(id as string))
-  const table = new Instances({ ...settings, sourceOf }, impersonal(context))
+  const table = new Instances({ ...settings, sourceOf }, context)
   const handover = settings.options.drain ?? defaultHandoverMillis
   const hasPersisted = blueprint.members.some(({ method }) => persistenceOf(method) !== undefined)
   const expiration = checks.timeout(blueprint.name, "expiration", options?.expiration) ?? blueprint.settings.expiration

@@ -10,7 +10,7 @@ import * as Tracer from "effect/Tracer"
 import type * as Types from "effect/Types"
 import type { Inherited } from "../context.ts"
 import type { AgentError } from "../errors.ts"
-import { declaredValues, type Value } from "../values.ts"
+import { declaredValues, nameOfValue, type Value } from "../values.ts"
 import { type Blame, type Codec, type CodecFor, makeCodec } from "./codec.ts"
 import type { Request } from "./messages.ts"
 
@@ -21,8 +21,6 @@ export interface InheritedCodec {
   readonly encode: (inherited: Inherited, request: Types.Mutable<Request>) => Effect.Effect<Request, AgentError>
   readonly decode: (request: Request) => Effect.Effect<Inherited, AgentError>
 }
-
-const nameOf = (value: AnyKey): string => value.key.slice("effect-agents/Call/Value/".length)
 
 /** An annotation has no schema, so it crosses as a JSON logger would print it. What is redacted stays so. */
 const printable = (value: unknown): unknown => {
@@ -44,7 +42,7 @@ export const makeInheritedCodec = (codecFor: CodecFor, blame: Blame): InheritedC
   const codecs = new Map<AnyKey, Codec>()
   const codecOf = (key: AnyKey): Codec => {
     const { schema } = key as unknown as Value<string, Schema.Top>
-    if (!codecs.has(key)) codecs.set(key, makeCodec(schema, codecFor, `the call value ${nameOf(key)}`, blame))
+    if (!codecs.has(key)) codecs.set(key, makeCodec(schema, codecFor, `the call value ${nameOfValue(key)}`, blame))
     return codecs.get(key)!
   }
 
@@ -60,7 +58,7 @@ export const makeInheritedCodec = (codecFor: CodecFor, blame: Blame): InheritedC
     else if (key === References.MinimumLogLevel) request.minimumLogLevel = value as never
     else if (declaredValues.includes(key)) {
       return Effect.flatMap(codecOf(key).encode(value), (encoded) => {
-        request.values = [...(request.values ?? []), [nameOf(key), encoded]]
+        request.values = [...(request.values ?? []), [nameOfValue(key), encoded]]
         return encode(rest, request)
       })
     }
@@ -80,7 +78,7 @@ export const makeInheritedCodec = (codecFor: CodecFor, blame: Blame): InheritedC
     if (values === undefined) return Effect.succeed(finish())
     const decoded = Effect.forEach(values, ([name, encoded]) => {
       // No handler on this side can read a value that is not declared here.
-      const key = declaredValues.find((declared) => nameOf(declared) === name)
+      const key = declaredValues.find((declared) => nameOfValue(declared) === name)
       return key === undefined ? Effect.void : Effect.map(codecOf(key).decode(encoded), (value) => add(key, value))
     })
     return Effect.map(decoded, finish)

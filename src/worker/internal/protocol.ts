@@ -1,5 +1,6 @@
 /** What passes between an agent and one of its threads: the messages of Effect RPC, and a few about the thread. */
 import * as Effect from "effect/Effect"
+import type * as LogLevel from "effect/LogLevel"
 import type { AckEncoded, InterruptEncoded, ResponseChunkEncoded } from "effect/rpc/RpcMessage"
 import * as Schema from "effect/Schema"
 import type * as Transferable from "effect/workers/Transferable"
@@ -11,9 +12,15 @@ import { Mapping } from "../../internal/rpc/mapping.ts"
 import type { Failure, Request } from "../../internal/rpc/messages.ts"
 import { toCodecClone } from "./clone.ts"
 
+/** Those of the program that made the agent. */
+export interface LogLevels {
+  readonly current: LogLevel.Severity
+  readonly minimum: LogLevel.LogLevel
+}
+
 export type ToThread =
   /** The thread writes the id of each request to `taken` before it acts on it. */
-  | { readonly _tag: "Start"; readonly taken: Int32Array }
+  | { readonly _tag: "Start"; readonly taken: Int32Array; readonly logLevels: LogLevels }
   | { readonly _tag: "Request"; readonly id: number; readonly tag: string; readonly payload: Request }
   | AckEncoded
   | InterruptEncoded

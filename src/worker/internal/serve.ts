@@ -4,13 +4,14 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Layer from "effect/Layer"
+import * as References from "effect/References"
 import * as Scope from "effect/Scope"
 import { WorkerRunnerPlatform } from "effect/workers/WorkerRunner"
 import { parentPort } from "node:worker_threads"
 import type { Blueprint } from "../../internal/definition.ts"
 import type { Call } from "../../internal/model.ts"
 import { makeLocalAgent } from "./localAgent.ts"
-import { type FromThread, importPlatform, mappingsOf, onGarbled, type ToThread } from "./protocol.ts"
+import { type FromThread, importPlatform, type LogLevels, mappingsOf, onGarbled, type ToThread } from "./protocol.ts"
 import { type CallMessage, makeRpcServer, type Post } from "./rpcServer.ts"
 
 const live = Effect.fnUntraced(function* (blueprint: Blueprint, source: unknown, layer: Layer.Layer<never, unknown>) {
@@ -22,7 +23,7 @@ const live = Effect.fnUntraced(function* (blueprint: Blueprint, source: unknown,
   const post: Post = (message, transfers) => runner.sendUnsafe(0, message, transfers)
   const mappings = mappingsOf(blueprint)
   const ownFailure = mappings.get("")!.failure
-  const started = Deferred.makeUnsafe<void>()
+  const started = Deferred.makeUnsafe<LogLevels>()
   const closing = Deferred.makeUnsafe<void>()
   let closedWith: Exit.Exit<unknown, unknown> | undefined = undefined
   let taken: Int32Array
@@ -39,7 +40,7 @@ const live = Effect.fnUntraced(function* (blueprint: Blueprint, source: unknown,
     if (message._tag === "Start") {
       taken = message.taken
       onGarbled(parentPort!, "request", post)
-      return Deferred.succeed(started, undefined)
+      return Deferred.succeed(started, message.logLevels)
     }
     if (message._tag === "Request") Atomics.store(taken, 0, message.id)
     return write!(message)
@@ -68,9 +69,11 @@ const live = Effect.fnUntraced(function* (blueprint: Blueprint, source: unknown,
   })
 
   // Until the calling side has heard from a thread, it may end it with no finalizers. So nothing is built before.
-  const work = Effect.andThen(
-    Deferred.await(started),
-    scoped(Effect.flatMap(Layer.build(layer), (services) => Effect.provideContext(scoped(task), services)))
+  const work = Effect.flatMap(Deferred.await(started), ({ current, minimum }) =>
+    scoped(Effect.flatMap(Layer.build(layer), (services) => Effect.provideContext(scoped(task), services))).pipe(
+      Effect.provideService(References.CurrentLogLevel, current),
+      Effect.provideService(References.MinimumLogLevel, minimum)
+    )
   )
 
   const onFailure = (cause: Cause.Cause<unknown>): Effect.Effect<void> => {

@@ -2,6 +2,7 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import type * as LogLevel from "effect/LogLevel"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import * as Transferable from "effect/workers/Transferable"
@@ -181,9 +182,14 @@ const threadTask = (blueprint: Blueprint, launch: Launch): Effect.Effect<object,
 export const makeAgent = (blueprint: Blueprint, options: Options): Effect.Effect<object, AgentError, Scope.Scope> => {
   const settings = settingsOf(blueprint.name, options)
   const bootstrap = bootstrapOf(blueprint, settings.entry, settings.thread.execArgv ?? process.execArgv)
-  const launch: Launch = { bootstrap, settings, mappings: mappingsOf(blueprint) }
-  const source = Tasks.fixed(Array.from({ length: settings.size }, () => threadTask(blueprint, launch)))
-  return Effect.mapBoth(makeGroup([{ blueprint, source, options: settings.agent }]), {
+  const mappings = mappingsOf(blueprint)
+  const made = Effect.withFiber(({ cache }) => {
+    const logLevels = { current: cache.logLevel as LogLevel.Severity, minimum: cache.minimumLogLevel }
+    const launch: Launch = { bootstrap, settings, mappings, logLevels }
+    const source = Tasks.fixed(Array.from({ length: settings.size }, () => threadTask(blueprint, launch)))
+    return makeGroup([{ blueprint, source, options: settings.agent }])
+  })
+  return Effect.mapBoth(made, {
     onFailure: (cause) => makeError(blueprint.name, "", new TaskUnavailable({ cause })),
     onSuccess: ([client]) => client!
   })

@@ -19,13 +19,14 @@ import type { AgentError } from "../../internal/errors.ts"
 import type { Mapping } from "../../internal/rpc/mapping.ts"
 import type { Failure, Request } from "../../internal/rpc/messages.ts"
 import type { Settings } from "./options.ts"
-import { type Ending, type FromThread, type Garbled, onGarbled, type ToThread } from "./protocol.ts"
+import { type Ending, type FromThread, type Garbled, type LogLevels, onGarbled, type ToThread } from "./protocol.ts"
 
 /** What all the threads of an agent are started from. */
 export interface Launch {
   readonly bootstrap: URL
   readonly settings: Settings
   readonly mappings: ReadonlyMap<string, Mapping>
+  readonly logLevels: LogLevels
 }
 
 export interface Owner {
@@ -90,7 +91,10 @@ export class Thread {
       return Effect.asVoid(Deferred.succeed(this.loaded, undefined))
     })
     const receive = (message: FromThread | undefined) => (this.receive(message), Effect.void)
-    const running = Effect.andThen(port.send({ _tag: "Start", taken: this.taken }), port.run(receive, { onSpawn }))
+    const running = Effect.andThen(
+      port.send({ _tag: "Start", taken: this.taken, logLevels: launch.logLevels }),
+      port.run(receive, { onSpawn })
+    )
     Effect.runFork(Effect.flip(Effect.sandbox(running))).addObserver((exit) =>
       this.end(reasonOf(Cause.squash(Exit.isSuccess(exit) ? exit.value : exit.cause)))
     )
