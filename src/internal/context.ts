@@ -52,7 +52,7 @@ export const inheritFrom = (fiber: Fiber.Fiber<unknown, unknown>, own?: Schedule
 }
 
 /** Puts the call's own span in the place of its caller's. */
-export const inheritSpan = (inherited: Inherited, span: Tracer.Span): Inherited => ({
+export const inheritSpan = (inherited: Inherited, span: Tracer.AnySpan): Inherited => ({
   key: Tracer.ParentSpan,
   value: span,
   rest: inherited?.key === Tracer.ParentSpan ? inherited.rest : inherited

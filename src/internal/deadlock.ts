@@ -15,10 +15,10 @@ import { certainWaits, fibersOf, ownWait, possibleWaits, treeOf, waitsIn } from 
 import { Deadlock, makeError } from "./errors.ts"
 import type { Kernel } from "./kernel.ts"
 import { recordDeadlock } from "./registry.ts"
-import type { AnyFiber } from "./runtime/fiberState.ts"
+import { type AnyFiber, wasInterrupted } from "./runtime/fiberState.ts"
 import { followJoins, isSupervised } from "./runtime/joins.ts"
 import { Executing } from "./stage.ts"
-import { dismissSuspicion, reconsiderSuspicion, suspect } from "./suspicion.ts"
+import { endSuspicion, noteInterruption, reconsider, suspect } from "./suspicion.ts"
 import { type Actor, runOf, type Wait } from "./wait.ts"
 import { type Cycle, latestFirst, Stuck, surelyEnds } from "./waitGraph.ts"
 
@@ -30,7 +30,9 @@ const canFail = (wait: Wait): boolean =>
 const breakCycle = ({ edges, links, names }: Cycle): boolean => {
   const victim = edges.toSorted(latestFirst).find(({ wait }) => canFail(wait))?.wait
   if (victim === undefined) return false
-  for (const { actor } of edges) dismissSuspicion(actor)
+  // The failure of a fiber that has been interrupted, as by a timeout, reaches nobody.
+  const isUnheard = edges.some(({ wait }) => wait.fiber !== undefined && wasInterrupted(wait.fiber))
+  for (const { actor } of edges) endSuspicion(actor, isUnheard)
   const { kernel, call } = victim
   recordDeadlock({ at: kernel.clock.currentTimeMillisUnsafe(), links, victim: call?.id, isBroken: true })
   const reason = new Deadlock({ cycle: names })
@@ -68,7 +70,7 @@ const observeFibersOf = (actor: Actor): void => {
     if (known.has(fiber)) continue
     known.add(fiber)
     fiber.addObserver((exit) => {
-      if (Exit.hasInterrupts(exit)) reconsiderSuspicion(actor)
+      if (Exit.hasInterrupts(exit)) noteInterruption(actor)
       nextReview(fiber.cache.scheduler).actors.add(actor)
     })
   }
@@ -82,11 +84,8 @@ interface Changes {
 }
 
 const review = ({ actors, joiners, waits }: Changes): void => {
-  const changed = [
-    ...waits,
-    ...joiners.flatMap((fiber) => waitsIn(treeOf(fiber))),
-    ...[...actors].flatMap(possibleWaits)
-  ]
+  actors.forEach(reconsider)
+  const changed = [...waits, ...waitsIn(treeOf(joiners)), ...[...actors].flatMap(possibleWaits)]
   const doubts = changed.filter((wait) => wait.isOpen && !surelyEnds(wait))
   let stuck = new Stuck(doubts, possibleWaits, "some")
   for (let starts = stuck.waits; breakCertainCycle(starts); starts = stuck.waits) {

@@ -241,7 +241,7 @@ export class Kernel {
 
   finish(call: CallRecord, completion: Completion, exit: Outcome): void {
     if (call.order !== 0) this.mailbox.remove(call)
-    if (call.order !== 0 && completion !== "Handled") this.awaitStack()
+    if (call.order !== 0 && completion !== "Handled") this.awaitStack(true)
     disarm(call)
     call.exit = exit
     call.completion = completion
@@ -303,10 +303,15 @@ export class Kernel {
     }
   }
 
-  /** Something is freed. A fiber that is on the stack goes on before it is handed over. */
-  awaitStack(): void {
+  /**
+   * Something is freed. A fiber that is on the stack goes on before it is handed over. Under `runSync`, which waits for
+   * no turn of a child fiber's, that is only so for a call that is cut short.
+   */
+  awaitStack(isCutShort: boolean): void {
     if (this.mailbox.waiting === 0) this.handOver = undefined
-    else if (this.handOver !== "turn" && Fiber.getCurrent() !== undefined) {
+    else if (this.handOver !== "turn") {
+      const fiber = Fiber.getCurrent()
+      if (fiber === undefined || (!isCutShort && isUnderRunSync(fiber))) return
       this.handOver = "turn"
       this.awaitTurn()
       this.hurryForRunSync()

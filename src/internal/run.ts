@@ -86,7 +86,7 @@ export class Run extends Actor implements Node<Run> {
   }
 
   private fiberEnded(onExit: (exit: Outcome, run: Run) => void, exit: Outcome): void {
-    if (this.call !== undefined) this.kernel.awaitStack()
+    if (this.call !== undefined) this.kernel.awaitStack(false)
     this.kernel.change(onExit, exit, this)
   }
 }

@@ -43,6 +43,8 @@ class Suspicion {
   private readonly queued: ReadonlyArray<Wait>
   private readonly alarm: Timer
   private isOver = false
+  /** One of its fibers was interrupted while it stood, and it has not been looked at since. */
+  private wasShaken = false
 
   constructor(cycle: Cycle) {
     this.cycle = cycle
@@ -57,10 +59,19 @@ class Suspicion {
     this.kernel.settle()
   }
 
-  get holds(): boolean {
+  private get holds(): boolean {
     return (
       !this.queued.some(hasStarted) && this.cycle.edges.every(({ actor, wait }) => possibleWaits(actor).includes(wait))
     )
+  }
+
+  shake(): void {
+    this.wasShaken ||= !this.queued.some(hasStarted)
+  }
+
+  reconsider(): void {
+    if (!this.holds) this.end(false)
+    this.wasShaken = false
   }
 
   /** The kernel may be in the middle of a change, so the line is written on its next turn. */
@@ -69,7 +80,7 @@ class Suspicion {
     this.isOver = true
     for (const { actor } of this.cycle.edges) if (suspicions.get(actor) === this) suspicions.delete(actor)
     this.kernel.deadlines.clear(this.alarm)
-    if (wasCutShort && !this.queued.some(hasStarted)) {
+    if (this.wasShaken || (wasCutShort && !this.queued.some(hasStarted))) {
       this.warn("A deadlock was ended by a timeout or an interruption", "It will come back if the call is made again.")
     }
     this.kernel.awaitTurn()
@@ -93,7 +104,7 @@ class Suspicion {
 }
 
 const isSuspected = ({ actor }: Edge): boolean => {
-  if (suspicions.get(actor)?.holds === false) dismissSuspicion(actor)
+  reconsider(actor)
   return suspicions.has(actor)
 }
 
@@ -108,11 +119,10 @@ export const suspect = (stuck: Stuck): void => {
   }
 }
 
-/** A fiber that the actor waited for was interrupted. */
-export const reconsiderSuspicion = (actor: Actor): void => {
-  const suspicion = suspicions.get(actor)
-  if (suspicion?.holds === false) suspicion.end(true)
-}
+/** Forgets the actor's cycle if it has come apart. */
+export const reconsider = (actor: Actor): void => suspicions.get(actor)?.reconsider()
 
-/** The actor's cycle has gone by itself, or is being broken. */
-export const dismissSuspicion = (actor: Actor): void => suspicions.get(actor)?.end(false)
+/** A fiber that the actor waited for was interrupted. */
+export const noteInterruption = (actor: Actor): void => suspicions.get(actor)?.shake()
+
+export const endSuspicion = (actor: Actor, isLogged: boolean): void => suspicions.get(actor)?.end(isLogged)

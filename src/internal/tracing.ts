@@ -62,7 +62,8 @@ const hasLongAncestry = (span: Tracer.AnySpan): boolean => {
   return true
 }
 
-const referenceTo = ({ spanId, traceId }: Tracer.AnySpan): Tracer.AnySpan => Tracer.externalSpan({ traceId, spanId })
+const referenceTo = ({ sampled, spanId, traceId }: Tracer.AnySpan): Tracer.AnySpan =>
+  Tracer.externalSpan({ traceId, spanId, sampled })
 
 /** The span of the running fiber, if it is recorded. */
 export const runningSpan = (): Tracer.AnySpan | undefined => {
@@ -87,7 +88,11 @@ export const linkedTo = (
 /** Starts the call's span, under which its handler will run. */
 export const startTrace = (call: CallRecord, fiber: Fiber.Fiber<unknown, unknown>, isAwaited: boolean): void => {
   let parent = recordingParent(fiber)
-  if (parent === undefined) return
+  if (parent === undefined) {
+    const unrecorded = fiber.cache.span
+    if (unrecorded && hasLongAncestry(unrecorded)) call.inherited = inheritSpan(call.inherited, referenceTo(unrecorded))
+    return
+  }
   // A span keeps its parent, so a chain that goes on for ever, as of a timer that its handler sets again, would keep
   // every span, and a first read of the trace's id at its far end would recurse through all of them.
   if ((!isAwaited && runOf(fiber) !== undefined) || hasLongAncestry(parent)) parent = referenceTo(parent)

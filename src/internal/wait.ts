@@ -56,7 +56,7 @@ export class Follower extends Actor {
   }
 }
 
-/** A handler's child fiber that has pulled a stream. */
+/** A handler's child fiber that has pulled a stream. The next pull may as well come from any other of its fibers. */
 export class ChildConsumer extends Follower {
   readonly parent: Actor
 

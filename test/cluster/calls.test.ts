@@ -186,6 +186,18 @@ it.effect("on the key's own runner a fork can be steered", () =>
   })
 )
 
+it.effect("a handler's calls keep their order, though a child fiber makes the first", () =>
+  Effect.gen(function* () {
+    const world = new World()
+    const nodes = yield* inMemory(world)
+    class Driver extends Agent.Service<Driver>()("Driver", { drive: Method.make() }) {}
+    const first = Effect.forkChild(nodes.get("a").add(1), { startImmediately: true })
+    const driver = yield* Driver.make({ drive: () => Effect.all([first, nodes.get("a").add(2)], { discard: true }) })
+    yield* driver.drive()
+    assert.deepEqual(world.log, ["a opens", "a adds 1", "a adds 2"])
+  })
+)
+
 it.effect("two chains that cross on one runner are a deadlock too", () =>
   Effect.gen(function* () {
     const world = new World()

@@ -125,15 +125,12 @@ describe("a cycle through other fibers is broken at once", () => {
     })
   )
 
-  it.effect("when a fan-out pulls a stream that calls back, or calls the agent whose stream it holds", () =>
+  it.effect("when a fan-out pulls a stream that calls back", () =>
     Effect.gen(function* () {
       const { a, b } = yield* pair
       const inFanOut = (script: Script) => settled(a.run(ways["Effect.all"]!(script)))
       assert.deepStrictEqual(yield* inFanOut(Stream.runDrain(b.stream(Stream.fromEffect(a.urgent(Effect.void))))), {
         deadlock: ["B.stream", "A.urgent", "A.run"]
-      })
-      assert.deepStrictEqual(yield* inFanOut(Stream.runForEach(b.stream(Stream.make(1)), () => b.run(Effect.void))), {
-        deadlock: ["B.run", "B.stream"]
       })
     })
   )
@@ -200,6 +197,20 @@ describe("there is no false alarm", () => {
     })
   )
 
+  it.effect("when two children share a stream's pull, and one calls its agent", () =>
+    Effect.gen(function* () {
+      const { a, b } = yield* pair
+      const script = Effect.gen(function* () {
+        const pull = yield* Stream.toPull(b.stream(Stream.make(1)))
+        yield* Effect.forkChild(Effect.delay(Effect.ignore(pull), 1000))
+        return yield* ways["Fiber.join"]!(Effect.andThen(pull, b.run(served)))
+      })
+      const caller = yield* start(a.run(script))
+      yield* advance(1000)
+      assert.strictEqual(peek(caller), "served")
+    })
+  )
+
   it.effect("when a stream's consumer under a timeout calls its agent", () =>
     Effect.gen(function* () {
       const { a, b } = yield* pair
@@ -217,6 +228,7 @@ describe("a cycle that only a timeout ends", () => {
     "a race against a sleep": (_, back) => Effect.race(back, Effect.sleep(2000)),
     "a timeout of a join": (_, back) =>
       Effect.flatMap(Effect.forkDetach(back), (f) => Effect.timeout(Fiber.join(f), 2000)),
+    "a timeout that must wait for it": (_, back) => Effect.timeout(Effect.uninterruptible(back), 2000),
     "an expiration": (a) => Effect.timeout(a.urgent(Effect.void, { expiration: 2000 }), "1 day"),
     "the timeout of awaitState": (a) =>
       Effect.flatMap(a.urgent.fork(Effect.void), Call.awaitState("Finished", { timeout: 2000 }))
@@ -304,6 +316,21 @@ describe("a cycle that a timeout has yet to end", () => {
       assert.deepStrictEqual(logs.length, 0)
       yield* advance(1)
       assert.deepStrictEqual(logs.length, 1)
+    })
+  )
+
+  it.effect("is named too if it goes through a stream that a child fiber has pulled", () =>
+    Effect.gen(function* () {
+      const consumers: Array<(stream: Stream.Stream<unknown, unknown>, call: Script) => Script> = [
+        (stream, call) => ways["Effect.all"]!(Stream.runForEach(stream, () => call)),
+        (stream, call) => Stream.runForEach(Stream.timeout(stream, "1 day"), () => call)
+      ]
+      for (const consume of consumers) {
+        const { a, b, logs } = yield* pair
+        yield* start(a.run(consume(b.stream(Stream.make(1)), b.run(Effect.void))))
+        yield* advance(5000)
+        assert.match(logs.map(({ text }) => text).join(), /^Possible deadlock.*B\.stream/)
+      }
     })
   )
 

@@ -25,6 +25,7 @@ describe("a timer that its handler sets again inside a span", () => {
     span._tag === "Span" && Option.isSome(span.parent) ? 1 + ancestorsOf(span.parent.value) : 0
 
   const calls: Record<string, (a: A["Service"], tick: Script) => Script> = {
+    "is not sampled": (a, tick) => Effect.forkDetach(Effect.withSpan(a.run.send(tick), "timer", { sampled: false })),
     sends: (a, tick) => Effect.forkDetach(a.run.send(tick)),
     waits: (a, tick) => Effect.forkDetach(a.run(tick)),
     "has a span of its own": (a, tick) =>
@@ -171,18 +172,24 @@ describe("under runSync", () => {
       })
     )
     assert.strictEqual(next, "served")
+    const gate = Deferred.makeUnsafe<number>()
+    const all = runSync((a) =>
+      Effect.all([a.run(Deferred.await(gate)), a.run(Effect.succeed(2)), Deferred.succeed(gate, 1)], { concurrency: 3 })
+    )
+    assert.deepStrictEqual(all, [1, 2, true])
   })
 
-  it.live("a handler that outlives it lets the event loop in", () =>
+  it.live.each(["send", "waiting call"])("the handler of a %s that outlives it lets the event loop in", (kind) =>
     Effect.gen(function* () {
-      const a = yield* A.make(handlers, { onUnhandled: () => Effect.void })
+      const a = yield* A.make(handlers)
       let [hasTicked, turns] = [false, 0]
       setImmediate(() => (hasTicked = true))
-      Effect.runSync(
-        a.run.send(
-          Effect.whileLoop({ while: () => !hasTicked && ++turns < 1000, body: () => Effect.yieldNow, step() {} })
-        )
-      )
+      const poll = Effect.whileLoop({
+        while: () => !hasTicked && ++turns < 1000,
+        body: () => Effect.yieldNow,
+        step() {}
+      })
+      Effect.runSync(Effect.forkDetach(kind === "send" ? a.run.send(poll) : a.run(poll), { startImmediately: true }))
       yield* Agent.awaitIdle(a)
       assert.isBelow(turns, 10)
     })

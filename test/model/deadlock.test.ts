@@ -28,7 +28,7 @@ const opWith = (script: Arbitrary.Arbitrary<ReadonlyArray<Op>>, others: Arbitrar
     [14, Arbitrary.all({ ...picks, do: others })]
   ) as Arbitrary.Arbitrary<Op>
 
-const waits = ["join", "join", "await", "awaitIdle", "pull", "cancel"] as const
+const waits = ["join", "join", "await", "awaitIdle", "pull", "cancel", "cancel"] as const
 const changes = ["emit", "emit", "abandon", "mark", "limit", "limit", "die"] as const
 
 const isAlive = ({ call, isRunning }: Actor) => isRunning === true || (call !== undefined && call.state !== "Finished")
@@ -121,7 +121,7 @@ property(
     )
   }),
   {
-    runs: 200,
+    runs: 400,
     reaches: [...reaches, "in cancel", "of a consumer outside", "over 3 agents", "closed by limit", "closed by die"]
   },
   ({ members, steps }, reach) => {

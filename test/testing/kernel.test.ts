@@ -144,14 +144,15 @@ const scriptOf = (
   pick: Pick,
   depth: number,
   isLayered: boolean,
-  isConsumer = false
+  within?: "a consumer" | "a fan-out"
 ): Script => {
   if (depth === 0 || agents.length === 0)
     return pick(Effect.void, Effect.yieldNow, Effect.sleep(1), Effect.sleep(3), Effect.fail("declared"))
   const agent = pick(...agents)
   const below = agents.slice(isLayered ? agents.indexOf(agent) + 1 : 0)
-  const inner = () => scriptOf(below, pick, depth - 1, isLayered, isConsumer)
-  const consumer = () => scriptOf(below, pick, depth - 1, isLayered, true)
+  const inner = () => scriptOf(below, pick, depth - 1, isLayered, within)
+  const consumer = () => scriptOf(below, pick, depth - 1, isLayered, "a consumer")
+  const branch = () => scriptOf(below, pick, depth - 1, isLayered, "a fan-out")
   const method = agent[pick(...methods)]
   const options = pick<Call.Options>({}, {}, { expiration: 2 }, { runTimeout: 2 }, { priority: 1 })
   const stop = { interrupt: pick(true, true, false), abandon: pick(true, false) }
@@ -162,16 +163,17 @@ const scriptOf = (
   }
   const forked = (use: (call: Call.Call) => Script) => Effect.flatMap(method.fork(payload(), options), use)
   const burst = () => Array.from({ length: 3 }, () => Effect.ignore(agent[pick(...methods)].send(inner())))
-  // A cycle through the fan-out of a stream's consumer is only logged.
-  const fanOuts: Array<() => Script> = isConsumer
-    ? []
-    : [
-        () => Effect.all([method(payload(), options), inner()], { concurrency: 2 }),
-        () => Effect.race(method(payload(), options), inner()),
-        () => Effect.flatMap(Effect.forkChild(method(payload(), options)), Fiber.join),
-        () => Effect.flatten(Effect.cached(inner())),
-        () => timedBatch(method, [payload(), payload(), payload()], options)
-      ]
+  // A cycle through a stream whose consumer is in a fan-out, or has one, is only logged.
+  const fanOuts: Array<() => Script> =
+    within === "a consumer"
+      ? []
+      : [
+          () => Effect.all([method(payload(), options), branch()], { concurrency: 2 }),
+          () => Effect.race(method(payload(), options), branch()),
+          () => Effect.flatMap(Effect.forkChild(method(payload(), options)), Fiber.join),
+          () => Effect.flatten(Effect.cached(branch())),
+          () => timedBatch(method, [payload(), payload(), payload()], options)
+        ]
   return pick<() => Script>(
     ...fanOuts,
     () => method(payload(), options),
@@ -187,7 +189,11 @@ const scriptOf = (
     () => Effect.timeout(method(payload(), options), 2),
     () => Effect.andThen(Effect.ignore(inner()), inner()),
     () => Effect.ensuring(inner(), Effect.sleep(1)),
-    () => Stream.runForEach(Stream.take(agent.stream(Stream.mapEffect(Stream.make(1, 2, 3), inner)), 2), consumer),
+    () =>
+      Stream.runForEach(
+        Stream.take(agent.stream(Stream.mapEffect(Stream.make(1, 2, 3), inner)), 2),
+        within === "a fan-out" ? () => Effect.void : consumer
+      ),
     () => Effect.flatMap(Agent.mark(agent, { barrier: pick("leading", "isolated") }), Call.join),
     () => pick<Script>(Agent.await(agent), Agent.awaitIdle(agent)),
     () => Effect.ensuring(Effect.andThen(Agent.pause(agent), Effect.sleep(1)), Effect.orDie(Agent.resume(agent))),

@@ -10,7 +10,6 @@ import { type AgentError, Cancelled, makeError, type Reason } from "../../intern
 import { IsClosing } from "../../internal/instances.ts"
 import { register } from "../../internal/listeners.ts"
 import type { Completion, Options } from "../../internal/model.ts"
-import { afterYield } from "../../internal/nesting.ts"
 import { RemoteCall, type Stop } from "../../internal/remoteCall.ts"
 import { type Mapping, termsOf } from "../../internal/rpc/mapping.ts"
 import { readAnswer, shortenOrder } from "./brief.ts"
@@ -38,8 +37,7 @@ export const withChain = <A, E, R>(
   if (departure?.claim === undefined) return wait(departure?.chain())
   const { chain, claim } = departure
   const opened = Effect.suspend(() => (claim.open(), wait(chain())))
-  // Only once its parent has gone on can the chain say whether that waits for a child.
-  return Effect.ensuring(claim.isChild ? afterYield(opened) : opened, Effect.sync(claim.end.bind(claim)))
+  return Effect.ensuring(claim.inTurn(opened), Effect.sync(claim.end.bind(claim)))
 }
 
 const completions: Partial<Record<Reason["_tag"], Completion>> = { Expired: "Expired", Closed: "Closed" }

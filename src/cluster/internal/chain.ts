@@ -5,6 +5,8 @@
  * chain names a claim that is here, the claim's run is linked to it in the wait graph, through a relay for each hop
  * between them. Deadlock detection and re-entry then see what they would see in one process.
  */
+import * as Effect from "effect/Effect"
+import type * as Scheduler from "effect/Scheduler"
 import { dependenceOn } from "../../internal/awaited.ts"
 import type { CallRecord } from "../../internal/call.ts"
 import { closerOf } from "../../internal/handover.ts"
@@ -48,6 +50,9 @@ const waitingFor = new WeakMap<CallRecord, ReadonlyArray<Hop>>()
 /** The streams that each fiber has pulled and that are still open. */
 export const pulledBy: WeakMap<AnyFiber, Set<string>> = new WeakMap()
 
+/** The calls of each actor that leave on the scheduler's next turn. */
+const lines = new WeakMap<Actor, { readonly dispatcher: Scheduler.SchedulerDispatcher; length: number }>()
+
 const waitOn = (kernel: Kernel, actor: Actor, isChild: boolean, on: Relay): Wait => {
   const wait = new Wait(kernel, "actor", undefined)
   wait.on = on
@@ -75,12 +80,28 @@ export class Claim {
     this.isInterruptible = fiber !== undefined && isInterruptible(fiber)
   }
 
-  get isChild(): boolean {
+  private get isChild(): boolean {
     return this.fiber !== undefined && this.fiber !== this.actor.fiber
   }
 
   get hop(): Hop {
     return { ...hopOf(this.actor, this.isChild ? this.fiber : undefined), claim: this.id }
+  }
+
+  /** Only once its parent has gone on can a child's hop say whether that waits for it. Later calls stay behind it. */
+  inTurn<A, E, R>(call: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> {
+    const { actor } = this
+    if (!this.isChild && !lines.has(actor)) return call
+    const turn = Effect.callback<void>((resume) => {
+      const line = lines.get(actor) ?? { dispatcher: this.fiber!.cache.scheduler.makeDispatcher(), length: 0 }
+      lines.set(actor, line)
+      line.length++
+      line.dispatcher.scheduleTask(() => {
+        if (--line.length === 0) lines.delete(actor)
+        resume(Effect.void)
+      }, 0)
+    })
+    return Effect.andThen(turn, call)
   }
 
   open(): void {
