@@ -327,7 +327,7 @@ describe("a cycle that a timeout has yet to end", () => {
       ]
       for (const consume of consumers) {
         const { a, b, logs } = yield* pair
-        yield* start(a.run(consume(b.stream(Stream.make(1)), b.run(Effect.void))))
+        yield* start(a.run(consume(b.stream(Stream.forever(Stream.make(1))), b.run(Effect.void))))
         yield* advance(5000)
         assert.match(logs.map(({ text }) => text).join(), /^Possible deadlock.*B\.stream/)
       }
