@@ -41,7 +41,7 @@ const documentOf = (count: number, openapi: string, changed: number): unknown =>
 /** In milliseconds of processor time. Each size gets through as many operations, first to warm up and then timed. */
 export const compareTime = async (kind: (typeof kinds)[number], count: number): Promise<number> => {
   // The comparison is no entry of the package, so it is found beside one.
-  const module = new URL("cli/internal/diff/diff.js", import.meta.resolve("effect-agents"))
+  const module = new URL("cli/internal/compare.js", import.meta.resolve("effect-agents"))
   const { compare }: { compare: Compare } = await import(module.href)
   const changed = kind === "every schema changed" ? count : kind === "one schema changed" ? 1 : 0
   const before = { name: "old", json: documentOf(count, kind === "3.0 against 3.1" ? "3.0.4" : "3.1.0", 0) }

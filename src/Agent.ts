@@ -34,25 +34,36 @@ import * as Layer from "effect/Layer"
 import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import * as checks from "./internal/checks.ts"
-import { withKernel, withKernels } from "./internal/clients.ts"
-import * as configuration from "./internal/configuration.ts"
-import type { Changes, Config, MethodSite, Stats } from "./internal/configuration.ts"
-import * as definition from "./internal/definition.ts"
-import type { About, Methods } from "./internal/definition.ts"
-import type { AgentError, ConfigurationError } from "./internal/errors.ts"
-import { events as eventsOf } from "./internal/events.ts"
-import type { Kernel } from "./internal/kernel.ts"
-import { type KeyedDefinition, makeKeyed } from "./internal/keyed.ts"
-import { makeGroup } from "./internal/lifecycle.ts"
-import type { Limits } from "./internal/limits.ts"
-import { Audience, register } from "./internal/listeners.ts"
-import { awaitMarks, submitMark } from "./internal/marks.ts"
-import type { Barrier } from "./internal/method.ts"
-import type { Call, Event, Listener, State } from "./internal/model.ts"
-import type { Any, CallOf, Definition, Entry, GroupLayer, Matched, Merged, Options } from "./internal/service.ts"
-import { stageOf } from "./internal/stage.ts"
-import { waitForAgent } from "./internal/waiting.ts"
+import type {
+  Any,
+  CallOf,
+  Definition,
+  Entry,
+  GroupLayer,
+  Matched,
+  Merged,
+  Options
+} from "./internal/definition/agentTypes.ts"
+import * as definition from "./internal/definition/blueprint.ts"
+import type { About, Methods } from "./internal/definition/blueprint.ts"
+import type { Call, Event, Listener, State } from "./internal/definition/callTypes.ts"
+import type { AgentError, ConfigurationError } from "./internal/definition/errors.ts"
+import type { KeyedDefinition } from "./internal/definition/keyedTypes.ts"
+import type { Limits } from "./internal/definition/limits.ts"
+import type { Barrier } from "./internal/definition/method.ts"
+import * as checks from "./internal/definition/optionChecks.ts"
+import {
+  type Changes,
+  type Config,
+  control,
+  type Kernel,
+  makeGroup,
+  type MethodSite,
+  type Stats,
+  withKernel,
+  withKernels
+} from "./internal/kernel/index.ts"
+import { makeKeyed } from "./internal/keyed/keyedService.ts"
 
 export type {
   Changes,
@@ -61,11 +72,18 @@ export type {
   CurrentMethodLimits,
   MethodSite as Site,
   Stats
-} from "./internal/configuration.ts"
-export type { Methods } from "./internal/definition.ts"
-export type { Capacity, Limits, MethodLimits } from "./internal/limits.ts"
-export type { AnyKeyed, Keyed, KeyedClient, KeyedDefinition, KeyedId, KeyedOptions } from "./internal/keyed.ts"
-export type { Event } from "./internal/model.ts"
+} from "./internal/kernel/index.ts"
+export type { Methods } from "./internal/definition/blueprint.ts"
+export type { Capacity, Limits, MethodLimits } from "./internal/definition/limits.ts"
+export type {
+  AnyKeyed,
+  Keyed,
+  KeyedClient,
+  KeyedDefinition,
+  KeyedId,
+  KeyedOptions
+} from "./internal/definition/keyedTypes.ts"
+export type { Event } from "./internal/definition/callTypes.ts"
 export type {
   Any,
   Client,
@@ -78,7 +96,7 @@ export type {
   Merged,
   Options,
   Source
-} from "./internal/service.ts"
+} from "./internal/definition/agentTypes.ts"
 
 /** A named set of methods that several agents can have. */
 export type Interface<M extends Methods = Methods> = definition.Interface<M>
@@ -202,7 +220,7 @@ export interface AnyClient {
   readonly [method: string]: (payload: never, options?: never) => unknown
 }
 
-const control = <A>(agent: AnyClient, name: string, use: (kernel: Kernel) => A): Effect.Effect<A, AgentError> =>
+const inOneStep = <A>(agent: AnyClient, name: string, use: (kernel: Kernel) => A): Effect.Effect<A, AgentError> =>
   withKernel(agent, name, (kernel) => Effect.succeed(use(kernel)))
 
 /** Queues an empty call (default trailing) behind all earlier ones, and gives it at once. */
@@ -213,10 +231,10 @@ export const mark = <R = never>(
     readonly listener?: Listener<Call<void, never, void>, R> | undefined
   }
 ): Effect.Effect<Call<void, never, void>, AgentError, R> =>
-  control(agent, "Agent.mark", (kernel) => {
+  inOneStep(agent, "Agent.mark", (kernel) => {
     const barrier = checks.barrier("Agent.mark", "barrier", options?.barrier) ?? "trailing"
     const listener = checks.callback("Agent.mark", "listener", options?.listener)
-    return submitMark(kernel, barrier, listener) as Call as Call<void, never, void>
+    return control.submitMark(kernel, barrier, listener) as Call as Call<void, never, void>
   })
 
 interface Timeout {
@@ -227,7 +245,7 @@ const awaitGroups =
   (name: string, group: (kernels: Array<Kernel>) => Array<Array<Kernel>>) =>
   (agents: AnyClient | ReadonlyArray<AnyClient>, options?: Timeout): Effect.Effect<boolean, AgentError> =>
     withKernels(Arr.ensure(agents), name, (kernels) =>
-      awaitMarks(group(kernels), checks.timeLeft(name, "timeout", options?.timeout) ?? Infinity)
+      control.awaitMarks(group(kernels), checks.timeLeft(name, "timeout", options?.timeout) ?? Infinity)
     )
 
 const await_ = awaitGroups("Agent.await", (kernels) => kernels.map(Arr.of))
@@ -242,13 +260,10 @@ export const awaitAll = awaitGroups("Agent.awaitAll", Arr.of)
 
 /** Waits until the agent has no call left, later ones included. */
 export const awaitIdle = (agent: AnyClient): Effect.Effect<void, AgentError> =>
-  withKernel(agent, "Agent.awaitIdle", (kernel) => waitForAgent<AgentError>(kernel, "idle", true))
+  withKernel(agent, "Agent.awaitIdle", (kernel) => control.awaitIdle(kernel))
 
 const setPaused = (agent: AnyClient, name: string, isPaused: boolean): Effect.Effect<void, AgentError> =>
-  control(agent, name, (kernel) => {
-    kernel.isPaused = isPaused
-    kernel.settleAtOnce()
-  })
+  inOneStep(agent, name, (kernel) => control.setPaused(kernel, isPaused))
 
 /** Stops the starting of calls. Running calls go on, and new ones are accepted. */
 export const pause = (agent: AnyClient): Effect.Effect<void, AgentError> => setPaused(agent, "Agent.pause", true)
@@ -275,23 +290,7 @@ export const listen = <C extends AnyClient, R = never, Name extends keyof C & st
   listener: Listener<NoInfer<CallOf<C, Name>>, R>,
   options?: ListenOptions<Name>
 ): Effect.Effect<void, AgentError | ConfigurationError, Scope.Scope | R> =>
-  withKernel(
-    agent,
-    "Agent.listen",
-    Effect.fnUntraced(function* (kernel) {
-      const added = register(
-        checks.requiredCallback("Agent.listen", "listener", listener),
-        yield* Effect.context<R>(),
-        options?.method === undefined ? undefined : yield* configuration.findSite(kernel, options.method),
-        options?.state === undefined ? undefined : stageOf("Agent.listen", options.state),
-        checks.flag("Agent.listen", "override", options?.override)
-      )
-      yield* Effect.acquireRelease(
-        configuration.withKey(kernel, options?.key, () => (kernel.audience ??= new Audience()).addListener(added)),
-        () => Effect.sync(() => kernel.audience!.removeListener(added))
-      )
-    })
-  )
+  withKernel(agent, "Agent.listen", (kernel) => control.listen(kernel, listener as Listener<never, R>, options))
 
 /** Every change of the agent's calls until it closes. Beyond `bufferSize` (1024), the oldest are dropped and counted. */
 export const events = (
@@ -299,24 +298,22 @@ export const events = (
   options?: { readonly bufferSize?: number | undefined }
 ): Stream.Stream<Event, AgentError> =>
   Stream.unwrap(
-    control(agent, "Agent.events", (kernel) =>
-      eventsOf(kernel, checks.positiveCount("Agent.events", "bufferSize", options?.bufferSize) ?? 1024)
+    inOneStep(agent, "Agent.events", (kernel) =>
+      control.events(kernel, checks.positiveCount("Agent.events", "bufferSize", options?.bufferSize) ?? 1024)
     )
   )
 
 /** Gives the numbers of calls by state and by completion, and the limits. */
 export const stats = (agent: AnyClient): Effect.Effect<Stats, AgentError> =>
-  control(agent, "Agent.stats", configuration.statsOf)
+  inOneStep(agent, "Agent.stats", control.statsOf)
 
 /** Gives the unfinished calls in order of arrival. Each says in `waitsFor` what holds it up. */
 export const calls = (agent: AnyClient): Effect.Effect<ReadonlyArray<Call>, AgentError> =>
-  control(agent, "Agent.calls", (kernel) =>
-    kernel.mailbox.toArray().flatMap((call) => (call.site.isMark ? [] : call.reveal()))
-  )
+  inOneStep(agent, "Agent.calls", control.callsOf)
 
 /** Gives the limits of the agent and of each method, in the form that `configure` takes. */
 export const config = <C extends AnyClient>(agent: C): Effect.Effect<Config<keyof C>, AgentError> =>
-  control(agent, "Agent.config", (kernel) => configuration.configOf(kernel) as Config<keyof C>)
+  inOneStep(agent, "Agent.config", (kernel) => control.configOf(kernel) as Config<keyof C>)
 
 /** Changes limits, all or none. Raising one admits waiters at once, and lowering one evicts nobody. */
 export const configure = <C extends AnyClient>(
@@ -324,19 +321,15 @@ export const configure = <C extends AnyClient>(
   changes: Changes<keyof NoInfer<C>>,
   options?: Key
 ): Effect.Effect<void, AgentError | ConfigurationError> =>
-  withKernel(agent, "Agent.configure", (kernel) => configuration.configure(kernel, changes, options?.key))
+  withKernel(agent, "Agent.configure", (kernel) => control.configure(kernel, changes, options?.key))
 
 /** Gives a method's settings on this agent, and its `data` slot. */
 export const site = <C extends AnyClient>(
   agent: C,
   name: keyof C & string
 ): Effect.Effect<MethodSite, AgentError | ConfigurationError> =>
-  withKernel(agent, "Agent.site", (kernel) => Effect.map(configuration.findSite(kernel, name), configuration.viewOf))
+  withKernel(agent, "Agent.site", (kernel) => control.site(kernel, name))
 
 /** Makes `configure` and `listen` need `key` from now on. */
 export const lock = (agent: AnyClient, key: {}): Effect.Effect<void, AgentError | ConfigurationError> =>
-  withKernel(agent, "Agent.lock", (kernel) =>
-    configuration.withKey(kernel, key ?? checks.refuse("Agent.lock", "key", "a value", key), () => {
-      configuration.locks.set(kernel, { key })
-    })
-  )
+  withKernel(agent, "Agent.lock", (kernel) => control.lock(kernel, key))

@@ -35,4 +35,4 @@ export {
   Unreachable,
   Unsupported,
   WrongKey
-} from "./internal/errors.ts"
+} from "./internal/definition/errors.ts"

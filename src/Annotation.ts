@@ -18,11 +18,11 @@ import {
   schemaKey,
   standingFor,
   TypeId
-} from "./internal/annotations.ts"
-import * as checks from "./internal/checks.ts"
-import * as method from "./internal/method.ts"
+} from "./internal/definition/annotations.ts"
+import * as method from "./internal/definition/method.ts"
+import * as checks from "./internal/definition/optionChecks.ts"
 
-export type { Annotation } from "./internal/annotations.ts"
+export type { Annotation } from "./internal/definition/annotations.ts"
 
 /** A kind of annotation. Call it with a value to use it. */
 export interface Kind<in out A> {

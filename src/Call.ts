@@ -33,22 +33,18 @@ import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import { dual } from "effect/Function"
 import type * as Schema from "effect/Schema"
-import { isCall } from "./internal/call.ts"
-import * as checks from "./internal/checks.ts"
-import { CurrentRun } from "./internal/context.ts"
-import type { AgentError } from "./internal/errors.ts"
-import { register } from "./internal/listeners.ts"
-import { within } from "./internal/marks.ts"
-import type { Call, Listener, State, StopOptions } from "./internal/model.ts"
-import { Finished, stageOf } from "./internal/stage.ts"
-import * as steering from "./internal/steering.ts"
-import { waitFor, withCall, withRecord } from "./internal/steering.ts"
-import * as timeLimits from "./internal/timeLimits.ts"
-import * as values from "./internal/values.ts"
+import { type Call, isCall, type Listener, type State, type StopOptions } from "./internal/definition/callTypes.ts"
+import * as values from "./internal/definition/callValues.ts"
+import type { AgentError } from "./internal/definition/errors.ts"
+import * as checks from "./internal/definition/optionChecks.ts"
+import { Finished, stageOf } from "./internal/definition/stage.ts"
+import { CurrentRun, register, steering } from "./internal/kernel/index.ts"
+import { cancel as cancelAnywhere, waitFor, withCall, withRecord } from "./internal/remote/anyCall.ts"
+import { within } from "./internal/structures/within.ts"
 
-export { Completion, State } from "./internal/model.ts"
-export type { Call, Listener, Options, StopOptions, Times, WaitsFor } from "./internal/model.ts"
-export type { ValueId } from "./internal/values.ts"
+export { Completion, State } from "./internal/definition/callTypes.ts"
+export type { Call, Listener, Options, StopOptions, Times, WaitsFor } from "./internal/definition/callTypes.ts"
+export type { ValueId } from "./internal/definition/callValues.ts"
 
 const startsWithCall = (args: IArguments): boolean => isCall(args[0])
 
@@ -87,7 +83,7 @@ export const cancel: {
   (options?: StopOptions): (call: Call) => Effect.Effect<boolean, AgentError>
   (call: Call, options?: StopOptions): Effect.Effect<boolean, AgentError>
 } = dual(startsWithCall, (call: Call, options?: StopOptions) =>
-  withCall(call, "Call.cancel", (record) => steering.cancel(record, options))
+  withCall(call, "Call.cancel", (record) => cancelAnywhere(record, options))
 )
 
 /** Finishes the call as `Forced` with `exit`, or fails with `InvalidPayload` if that does not fit the method. */
@@ -102,12 +98,7 @@ export const finish: {
     options?: StopOptions
   ): Effect.Effect<boolean, AgentError>
 } = dual(startsWithCall, (call: Call, exit: Exit.Exit<unknown, unknown>, options?: StopOptions) =>
-  withRecord(call, "Call.finish", (record) => {
-    const faults = steering.faultsOfExit(record, exit)
-    return faults === undefined
-      ? steering.stop("Call.finish", record, "Forced", exit, options)
-      : steering.invalid(record, faults)
-  })
+  withRecord(call, "Call.finish", (record) => steering.finish(record, exit, options))
 )
 
 /** Replaces the payload of a call that has not started, and gives false if it has. */
@@ -132,7 +123,7 @@ export const setExpiration: {
 
 /** Gives the time until the call expires or, once it runs, times out: infinite with no limit, zero once Finished. */
 export const remaining = (call: Call): Effect.Effect<Duration.Duration, AgentError> =>
-  withRecord(call, "Call.remaining", (record) => Effect.succeed(Duration.millis(timeLimits.remaining(record))))
+  withRecord(call, "Call.remaining", (record) => Effect.succeed(Duration.millis(steering.remaining(record))))
 
 interface Filter {
   /** Hear of this state only. */

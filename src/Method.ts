@@ -4,10 +4,10 @@
  * @module
  */
 import type * as Schema from "effect/Schema"
-import * as internal from "./internal/method.ts"
-import type { Method, Options } from "./internal/method.ts"
+import * as internal from "./internal/definition/method.ts"
+import type { Method, Options } from "./internal/definition/method.ts"
 
-export type { Barrier, Method, Options } from "./internal/method.ts"
+export type { Barrier, Method, Options } from "./internal/definition/method.ts"
 
 /** The type of a method's payload. */
 export type Payload<M extends Method> = M["payload"]["Type"]

@@ -5,10 +5,10 @@
  */
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as checks from "./internal/checks.ts"
-import { fromPlan, type Tasks } from "./internal/sources.ts"
+import * as checks from "./internal/definition/optionChecks.ts"
+import { fromPlan, type Tasks } from "./internal/definition/taskSources.ts"
 
-export type { Tasks } from "./internal/sources.ts"
+export type { Tasks } from "./internal/definition/taskSources.ts"
 
 /**
  * These tasks, each given as handlers or as an Effect that builds them when the agent is made.

@@ -34,6 +34,6 @@ check("a route is served without its write-only field", (await (await find("open
 check("a route is described", operation?.operationId === "Pets.find")
 await shop.dispose()
 
-const internal: string = "effect-agents/dist/internal/model.js"
+const internal: string = "effect-agents/dist/internal/kernel/index.js"
 const refusal: unknown = await import(internal).catch((error: { code: string }) => error.code)
 check("internals are not exported", refusal === "ERR_PACKAGE_PATH_NOT_EXPORTED")

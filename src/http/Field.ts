@@ -4,8 +4,8 @@
  * @module
  */
 import * as Schema from "effect/Schema"
-import { mapValues } from "./internal/schema/keywords.ts"
 import { defaultOf } from "./internal/schema/fields.ts"
+import { mapValues } from "./internal/schema/keywords.ts"
 import type { Replacement } from "./internal/schema/replacements.ts"
 
 export type { NamedSchema } from "./internal/schema/names.ts"

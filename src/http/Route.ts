@@ -3,8 +3,8 @@
  *
  * @module
  */
-import { type Annotation, TypeId } from "../internal/annotations.ts"
-import { extend, type Method } from "../internal/method.ts"
+import { type Annotation, TypeId } from "../internal/definition/annotations.ts"
+import { extend, type Method } from "../internal/definition/method.ts"
 import { Declared, type RouteOptions, sharedAnnotation, type SharedOptions, type Verb } from "./internal/declaration.ts"
 
 export type { RouteOptions as Options, SharedOptions } from "./internal/declaration.ts"

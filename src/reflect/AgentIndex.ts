@@ -5,8 +5,8 @@
  */
 import type * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
-import type { AnyKeyed } from "../internal/keyed.ts"
-import type { Any } from "../internal/service.ts"
+import type { Any } from "../internal/definition/agentTypes.ts"
+import type { AnyKeyed } from "../internal/definition/keyedTypes.ts"
 import * as internal from "./internal/agentIndex.ts"
 import type { AgentIndex } from "./internal/agentIndex.ts"
 import { readAgents } from "./internal/agents.ts"

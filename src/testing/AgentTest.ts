@@ -11,14 +11,19 @@ import * as Record from "effect/Record"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { AnyClient } from "../Agent.ts"
-import * as checks from "../internal/checks.ts"
-import { withKernel } from "../internal/clients.ts"
-import { findSite } from "../internal/configuration.ts"
-import type { Methods } from "../internal/definition.ts"
-import type { AgentError, ConfigurationError } from "../internal/errors.ts"
-import type { State } from "../internal/model.ts"
-import type { Any, Definition, HandlersOf, Options as AgentOptions, Requirements } from "../internal/service.ts"
-import { stageOf } from "../internal/stage.ts"
+import type {
+  Any,
+  Definition,
+  HandlersOf,
+  Options as AgentOptions,
+  Requirements
+} from "../internal/definition/agentTypes.ts"
+import type { Methods } from "../internal/definition/blueprint.ts"
+import type { State } from "../internal/definition/callTypes.ts"
+import type { AgentError, ConfigurationError } from "../internal/definition/errors.ts"
+import * as checks from "../internal/definition/optionChecks.ts"
+import { stageOf } from "../internal/definition/stage.ts"
+import { control, withKernel } from "../internal/kernel/index.ts"
 import * as contract from "./internal/contract.ts"
 import type { ContractOptions } from "./internal/contract.ts"
 import type { Counterexample } from "./internal/counterexample.ts"
@@ -157,7 +162,7 @@ export const gate = <C extends AnyClient>(
     Effect.fnUntraced(function* (kernel) {
       const holdable = checks.oneOf(["Starting", "Pending", "Accepted", "Executing"])
       const stage = stageOf("AgentTest.gate", holdable("AgentTest.gate", "state", options?.state) ?? "Executing")
-      const site = options?.method === undefined ? undefined : yield* findSite(kernel, options.method)
+      const site = options?.method === undefined ? undefined : yield* control.findSite(kernel, options.method)
       return yield* makeGate(kernel, stage, site)
     })
   )

@@ -7,7 +7,7 @@ import { join } from "node:path"
 import { promisify } from "node:util"
 import { onTestFinished } from "vitest"
 import * as petstore from "../../examples/petstore/api.ts"
-import { open } from "../petstore/store.ts"
+import { open } from "../examples/petstore/store.ts"
 import { cli, root } from "./harness.ts"
 
 const program = `

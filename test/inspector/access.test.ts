@@ -5,7 +5,7 @@ import { Security } from "effect-agents/http"
 import { Inspector } from "effect-agents/inspector"
 import { HttpRouter, HttpServer } from "effect/http"
 import { NetAddress } from "effect/net"
-import { registry } from "../../src/internal/registry.ts"
+import { registry } from "../../src/internal/kernel/registry.ts"
 import { Desk, handlers, keyIn, login, quiet, send, serve, token } from "./support.ts"
 
 const marked = { "x-inspector": "1" }

@@ -2,8 +2,8 @@ import { describe, expect, it } from "@effect/vitest"
 import { Clock, Effect, Exit, Fiber, Layer, Schema, Scope, Stream } from "effect"
 import { Agent, Method } from "effect-agents"
 import { TestClock } from "effect/testing"
-import type { Kernel } from "../../src/internal/kernel.ts"
-import { registry } from "../../src/internal/registry.ts"
+import type { Kernel } from "../../src/internal/kernel/kernel.ts"
+import { registry } from "../../src/internal/kernel/registry.ts"
 import { deadlock, Desk, handlers, named, quiet, serve } from "./support.ts"
 
 const kernels = (): Array<Kernel> => {

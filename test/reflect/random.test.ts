@@ -2,7 +2,7 @@ import { assert } from "@effect/vitest"
 import { Arbitrary, Effect, Equal, Schema } from "effect"
 import { Annotation, Method } from "effect-agents"
 import { AgentIndex } from "effect-agents/reflect"
-import { nth, property, upTo } from "../model/property.ts"
+import { nth, property, upTo } from "../support/property.ts"
 import { Audit, Unit } from "./bank.ts"
 import { agentWith, indexOf, loaded, merged } from "./support.ts"
 

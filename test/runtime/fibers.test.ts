@@ -2,7 +2,8 @@
 import { assert, it } from "@effect/vitest"
 import { Deferred, Effect, Fiber, TxRef } from "effect"
 import { isInterruptible, wasInterrupted } from "../../src/internal/runtime/fiberState.ts"
-import { followJoins, isSupervised, joinedBy } from "../../src/internal/runtime/joins.ts"
+import { followJoins, joinedBy } from "../../src/internal/runtime/joins.ts"
+import { isSupervised } from "../../src/internal/runtime/supervisor.ts"
 
 it.effect("a fiber shows whether it can be interrupted, and whether it has been", () =>
   Effect.gen(function* () {

@@ -20,7 +20,7 @@ import {
 import { Agent, Call } from "effect-agents"
 import { AgentTest } from "effect-agents/testing"
 import { TestClock } from "effect/testing"
-import { A, B, handlers } from "../contract/support.ts"
+import { A, B, handlers } from "../support/scripted.ts"
 import { bugs } from "./bugs.ts"
 
 const find = <R>(program: Effect.Effect<unknown, unknown, R>, options?: AgentTest.Options) =>

@@ -2,7 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Exit, Fiber, Scope, Stream } from "effect"
 import { Agent, Call, Tasks } from "effect-agents"
 import { AgentTest } from "effect-agents/testing"
-import { A, advance, B, handlers, makeJobs, settle, start } from "../contract/support.ts"
+import { A, advance, B, handlers, makeJobs, settle, start } from "../support/scripted.ts"
 
 describe("a mock", () => {
   it.effect("is a real agent, whose missing handlers are defects that name them", () =>

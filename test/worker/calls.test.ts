@@ -2,7 +2,7 @@
 import { expect, it } from "@effect/vitest"
 import { Cause, Context, Effect, Exit, Fiber, Layer, Option, Redacted, References, Stream } from "effect"
 import { Call } from "effect-agents"
-import { passedOn } from "../../src/internal/errors.ts"
+import { passedOn } from "../../src/internal/definition/errors.ts"
 import { Loose, Point, Refused, User } from "./lab.ts"
 import { makeLab, refusal } from "./support.ts"
 

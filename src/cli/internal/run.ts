@@ -12,6 +12,7 @@ import { ChildProcessSpawner } from "effect/process/ChildProcessSpawner"
 import * as Stdio from "effect/Stdio"
 import * as Terminal from "effect/Terminal"
 import { createRequire } from "node:module"
+import { terminalMark } from "../../internal/runtime/hiddenKeys.ts"
 import { command } from "./commands.ts"
 import { oneLine } from "./diff/report.ts"
 import { messageOf } from "./files/fault.ts"
@@ -24,7 +25,7 @@ const environment = Layer.mergeAll(
   FileSystem.layerNoop({}),
   Path.layer,
   Stdio.layerTest({}),
-  Layer.mock(Terminal.Terminal)({ "~effect/Terminal": "~effect/Terminal" }),
+  Layer.mock(Terminal.Terminal)(terminalMark),
   Layer.mock(ChildProcessSpawner)({}),
   CliConfig.layer({ builtIns: [GlobalFlag.Help, GlobalFlag.Version, GlobalFlag.Completions] })
 )

@@ -15,13 +15,8 @@ import { constFalse } from "effect/Function"
 import * as Option from "effect/Option"
 import * as Schedule from "effect/Schedule"
 import * as Semaphore from "effect/Semaphore"
-import type { CallRecord } from "../../internal/call.ts"
-import type { Kernel } from "../../internal/kernel.ts"
-import { Audience } from "../../internal/listeners.ts"
-import type { Hold } from "../../internal/probes.ts"
-import { Executing } from "../../internal/stage.ts"
-import * as steering from "../../internal/steering.ts"
-import { armRunTimeout, disarm } from "../../internal/timeLimits.ts"
+import { Executing } from "../../internal/definition/stage.ts"
+import { type CallRecord, type Hold, type Kernel, steering, watching } from "../../internal/kernel/index.ts"
 import { AttemptMarks } from "./attemptMarks.ts"
 import type { Resident } from "./resident.ts"
 
@@ -44,10 +39,8 @@ const gateUsers = new WeakMap<Kernel, number>()
 
 const useGate = (kernel: Kernel, change: 1 | -1): void => {
   const users = (gateUsers.get(kernel) ?? 0) + change
-  const audience = (kernel.audience ??= new Audience())
-  const others = audience.gates.filter((each) => each !== gate)
   gateUsers.set(kernel, users)
-  audience.gates = users > 0 ? [...others, gate] : others
+  watching.setGate(kernel, gate, users > 0)
 }
 
 /** Calls that have a mark run one at a time on a runner, so that those which only ran beside the cause get through. */
@@ -125,7 +118,6 @@ export class Attempt {
 
   /** Lasts as long as the call, since it may have the turn. */
   private keep(call: CallRecord): Effect.Effect<unknown> {
-    const { kernel } = call.site
     const { sharding } = this.resident.station.exchanges
     const mark = Effect.gen({ self: this }, function* () {
       const marks = Option.getOrElse(yield* this.stored(this.marks.count), () => 0)
@@ -135,16 +127,12 @@ export class Attempt {
       }
       if (marks > 0) yield* takeTurn(sharding)
       yield* this.stored(this.marks.add(sharding, this.id))
-      retime(armRunTimeout)
+      steering.setRunClock(call, true)
       Deferred.doneUnsafe(this.opened, Effect.void)
     })
-    // The wait is no part of the handler's time.
-    const retime = (change: (call: CallRecord) => void): void => {
-      if (!call.isFinished) change(call)
-      kernel.settle()
-    }
     return Effect.suspend(() => {
-      retime(disarm)
+      // The wait is no part of the handler's time.
+      steering.setRunClock(call, false)
       // The handlers of an instance begin in order.
       return Effect.andThen((this.resident.marking ??= Semaphore.makeUnsafe(1)).withPermit(mark), Effect.never)
     })

@@ -4,21 +4,20 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import type * as Types from "effect/Types"
-import * as checks from "../../internal/checks.ts"
-import { inheritFrom } from "../../internal/context.ts"
-import { type AgentError, Cancelled, makeError, type Reason } from "../../internal/errors.ts"
-import { IsClosing } from "../../internal/instances.ts"
-import { register } from "../../internal/listeners.ts"
-import type { Completion, Options } from "../../internal/model.ts"
-import { RemoteCall, type Stop } from "../../internal/remoteCall.ts"
-import { type Mapping, termsOf } from "../../internal/rpc/mapping.ts"
+import type { Completion, Options } from "../../internal/definition/callTypes.ts"
+import { type AgentError, Cancelled, makeError, type Reason } from "../../internal/definition/errors.ts"
+import * as checks from "../../internal/definition/optionChecks.ts"
+import type { Stop } from "../../internal/definition/stop.ts"
+import { inheritFrom, relaying } from "../../internal/kernel/index.ts"
+import { IsClosing } from "../../internal/keyed/instances.ts"
+import { RemoteCall } from "../../internal/remote/remoteCall.ts"
+import { type Mapping, termsOf } from "../../internal/remote/rpc/mapping.ts"
+import type { AnyFiber } from "../../internal/runtime/fiberState.ts"
 import { readAnswer, shortenOrder } from "./brief.ts"
-import { type Chain, depart, newId } from "./chain.ts"
 import type { Miss, Place } from "./exchange.ts"
 import { type Answer, encodedOf, type Order, rpcs, toText, version } from "./protocol.ts"
 import type { Routes, Target } from "./routes.ts"
 
-export type AnyFiber = Fiber.Fiber<unknown, unknown>
 type Outcome = Effect.Effect<unknown, unknown>
 export type Draft = Types.Mutable<Order>
 
@@ -26,18 +25,6 @@ export interface Invocation {
   readonly target: Target
   readonly payload: unknown
   readonly options: Options | undefined
-}
-
-/** Runs a wait of `fiber`'s with the chain that it takes along. */
-export const withChain = <A, E, R>(
-  fiber: AnyFiber,
-  wait: (chain: Chain | undefined) => Effect.Effect<A, E, R>
-): Effect.Effect<A, E, R> => {
-  const departure = depart(fiber)
-  if (departure?.claim === undefined) return wait(departure?.chain())
-  const { chain, claim } = departure
-  const opened = Effect.suspend(() => (claim.open(), wait(chain())))
-  return Effect.ensuring(claim.inTurn(opened), Effect.sync(claim.end.bind(claim)))
 }
 
 const completions: Partial<Record<Reason["_tag"], Completion>> = { Expired: "Expired", Closed: "Closed" }
@@ -61,7 +48,7 @@ export class Caller {
     if (kind === "fork" || invocation.options?.listener !== undefined) return this.watched(kind, invocation, fiber)
     const { target } = invocation
     const answered = Effect.flatMapEager(this.draft(kind, invocation, fiber), (order) =>
-      withChain(fiber, (chain) => {
+      relaying.withChain(fiber, (chain) => {
         order.chain = chain
         return this.send(target, order, (place, text) =>
           this.routes.exchanges.ask(place, target.address, rpcs.Call, text)
@@ -118,7 +105,7 @@ export class Caller {
     const { agent, label, name: method } = this.mapping.member
     const listener = checks.callback(label, "listener", options?.listener)
     const origin = { agent, method, payload, clock: this.routes.exchanges.clock, cancel }
-    return new RemoteCall(origin, listener && register(listener, fiber.context))
+    return new RemoteCall(origin, listener, fiber.context)
   }
 
   protected cancel(target: Target, id: string, stop: Stop, isStored: boolean): Effect.Effect<boolean, AgentError> {
@@ -160,10 +147,10 @@ export class Caller {
   private watched(kind: "reply" | "fork" | "send", invocation: Invocation, fiber: AnyFiber): Outcome {
     const { target } = invocation
     const { exchanges } = this.routes
-    const id = newId()
+    const id = relaying.newId()
     const drafted = this.draft(kind, invocation, fiber)
     const call = this.remoteCall(invocation, fiber, (stop) => this.cancel(target, id, stop, false))
-    return withChain(fiber, (chain) => {
+    return relaying.withChain(fiber, (chain) => {
       const answered = Effect.flatMap(drafted, (order) =>
         this.send(target, { ...order, id, chain }, (place, text) =>
           exchanges.ask(place, target.address, rpcs.Watch, text, (element) => hear(call, element))

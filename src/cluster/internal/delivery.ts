@@ -8,16 +8,13 @@ import type { Snowflake } from "effect/cluster/Snowflake"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
-import type { CallRecord, Outcome } from "../../internal/call.ts"
-import { isAgentError } from "../../internal/errors.ts"
-import { acknowledged } from "../../internal/intake.ts"
-import { messageOf } from "../../internal/rpc/codec.ts"
-import type { Mapping, Received } from "../../internal/rpc/mapping.ts"
-import { Pending } from "../../internal/stage.ts"
-import { disarm, expire } from "../../internal/timeLimits.ts"
+import type { Outcome } from "../../internal/definition/callTypes.ts"
+import { isAgentError } from "../../internal/definition/errors.ts"
+import { type CallRecord, relaying } from "../../internal/kernel/index.ts"
+import { messageOf } from "../../internal/remote/rpc/codec.ts"
+import type { Mapping, Received } from "../../internal/remote/rpc/mapping.ts"
 import { admit } from "./admission.ts"
 import { Attempt } from "./attempts.ts"
-import { claimOf } from "./chain.ts"
 import { deliveryIds } from "./persistence.ts"
 import { answerWith, newerVersion, type Order, type Stored, version, withinLimit } from "./protocol.ts"
 import type { Resident } from "./resident.ts"
@@ -131,18 +128,11 @@ const run = Effect.fnUntraced(function* (
   let attempt: Attempt | undefined = undefined
   const before = (call: CallRecord): void => {
     attempt?.guard(call)
-    acknowledged.add(call)
+    relaying.acknowledge(call)
     deliveryIds.set(call, id)
   }
   const after = (call: CallRecord): void => {
-    // Nor does it give up its wait for room.
-    if (call.stage === Pending && call.timer !== undefined && call.timer.fire !== expire) {
-      const { deadlines } = call.site.kernel
-      disarm(call)
-      if (expiration !== Infinity) call.timer = deadlines.set(call.limits!.expiresAt, expire, call, call.order)
-      call.site.kernel.settle()
-    }
-    resident.name(id, { call, claim: claimOf(order.chain) })
+    resident.name(id, { call, claim: relaying.claimOf(order.chain) })
   }
   while (true) {
     if (resident.backOff !== undefined) yield* Effect.raceFirst(Fiber.await(resident.backOff), resident.park)

@@ -1,9 +1,9 @@
 /** A key as an entity's id: the JSON of its schema, with fields in order, so that equal keys give the same text. */
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
-import { InvalidPayload } from "../../internal/errors.ts"
-import { type AnyKeyed, checkKey } from "../../internal/keyed.ts"
-import { messageOf } from "../../internal/rpc/codec.ts"
+import { InvalidPayload } from "../../internal/definition/errors.ts"
+import { type AnyKeyed, checkKey } from "../../internal/definition/keyedTypes.ts"
+import { messageOf } from "../../internal/remote/rpc/codec.ts"
 
 export interface KeyCodec {
   readonly encode: (key: unknown) => string | InvalidPayload

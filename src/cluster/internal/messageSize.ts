@@ -3,7 +3,7 @@
  * 16 MiB at once, and with it the calls of others. So a message is measured before either sees it.
  */
 import * as Predicate from "effect/Predicate"
-import * as checks from "../../internal/checks.ts"
+import * as checks from "../../internal/definition/optionChecks.ts"
 
 const mebibyte = 1024 * 1024
 

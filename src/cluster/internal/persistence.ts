@@ -1,8 +1,8 @@
 /** The mark of a persisted method, and the names of its calls. */
 import * as Context from "effect/Context"
-import * as checks from "../../internal/checks.ts"
-import { extend, extension, isMethod, type Method } from "../../internal/method.ts"
-import type { Call } from "../../internal/model.ts"
+import type { Call } from "../../internal/definition/callTypes.ts"
+import { extend, extension, isMethod, type Method } from "../../internal/definition/method.ts"
+import * as checks from "../../internal/definition/optionChecks.ts"
 
 export interface Persistence {
   readonly key?: ((payload: never) => string) | undefined

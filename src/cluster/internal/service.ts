@@ -10,16 +10,21 @@ import * as Fiber from "effect/Fiber"
 import type { Headers } from "effect/http/Headers"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import * as checks from "../../internal/checks.ts"
-import { type Control, registerLocal, unsupported } from "../../internal/clients.ts"
-import { impersonal } from "../../internal/context.ts"
-import { type Blueprint, BlueprintKey } from "../../internal/definition.ts"
-import { type AgentError, InvalidPayload, makeError, type Reason } from "../../internal/errors.ts"
-import { Instance, Instances, IsClosing } from "../../internal/instances.ts"
-import { type AnyKeyed, isKeyed, type KeyedOptions, makeKeyedClient, settingsOf } from "../../internal/keyed.ts"
-import type { Options } from "../../internal/model.ts"
-import { outlivingRunSync } from "../../internal/surroundings.ts"
-import { runOf } from "../../internal/wait.ts"
+import { type Blueprint, BlueprintKey } from "../../internal/definition/blueprint.ts"
+import type { Options } from "../../internal/definition/callTypes.ts"
+import {
+  type AgentError,
+  InvalidPayload,
+  makeError,
+  type Reason,
+  unsupported
+} from "../../internal/definition/errors.ts"
+import { type AnyKeyed, isKeyed, type KeyedOptions } from "../../internal/definition/keyedTypes.ts"
+import * as checks from "../../internal/definition/optionChecks.ts"
+import { type Control, impersonal, outlivingRunSync, registerLocal, runOf } from "../../internal/kernel/index.ts"
+import { Instance, Instances, IsClosing } from "../../internal/keyed/instances.ts"
+import { makeKeyedClient } from "../../internal/keyed/keyedClient.ts"
+import { settingsOf } from "../../internal/keyed/keyedService.ts"
 import { Caller } from "./caller.ts"
 import { deliver } from "./delivery.ts"
 import { Exchanges, isFromHere, type Place } from "./exchange.ts"

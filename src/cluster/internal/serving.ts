@@ -8,19 +8,12 @@ import * as Pull from "effect/Pull"
 import * as Queue from "effect/Queue"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import type { CallRecord } from "../../internal/call.ts"
-import { type AgentError, Closed, Expired, makeError } from "../../internal/errors.ts"
-import { register } from "../../internal/listeners.ts"
-import { asCaller, type Mapping, type Received } from "../../internal/rpc/mapping.ts"
-import type { Failure } from "../../internal/rpc/messages.ts"
-import { Finished } from "../../internal/stage.ts"
-import * as steering from "../../internal/steering.ts"
-import { callStream } from "../../internal/streaming.ts"
-import { pullFor } from "../../internal/wait.ts"
-import { stopAndWait, waitForCall } from "../../internal/waiting.ts"
-import { admit, join, prepare } from "./admission.ts"
+import { type AgentError, Closed, Expired, makeError } from "../../internal/definition/errors.ts"
+import { type CallRecord, relaying, steering } from "../../internal/kernel/index.ts"
+import { asCaller, type Mapping, type Received } from "../../internal/remote/rpc/mapping.ts"
+import type { Failure } from "../../internal/remote/rpc/messages.ts"
+import { admit, giveBack, prepare } from "./admission.ts"
 import { isBrief, readOrder, shortenAnswer } from "./brief.ts"
-import { Arrival, Claim, claimOf } from "./chain.ts"
 import { excessOf } from "./messageSize.ts"
 import {
   answerWith,
@@ -113,13 +106,6 @@ export const serveCall = (resident: Resident, text: string, limit: number): Effe
     )
   )
 
-const report = (call: CallRecord, tell: Tell): void => {
-  const listener = ({ state }: CallRecord) => Effect.sync(() => tell(state))
-  call.listeners = [...(call.listeners ?? []), register(listener, call.site.kernel.handlerContext)]
-}
-
-const untilFinished = (call: CallRecord): Effect.Effect<void> => waitForCall(call, "state", Finished, true)
-
 /** The elements that `work` tells of, and then the one that it gives. */
 const telling = (
   work: (tell: Tell) => Effect.Effect<string, never, Scope.Scope>
@@ -142,11 +128,11 @@ export const serveWatch = (resident: Resident, text: string, limit: number) =>
         yield* forgetWithScope(resident, order.id!)
         if (order.kind === "stream") return yield* openStream(resident, mapping, order, received, limit, tell)
         const before = (call: CallRecord): void => {
-          report(call, tell)
+          relaying.report(call, tell)
           resident.name(order.id!, { call })
         }
         const call = yield* admit(resident, mapping, order, received, { before })
-        yield* untilFinished(call)
+        yield* relaying.untilFinished(call)
         return yield* answerOf(mapping, order, call)
       })
     )
@@ -161,16 +147,16 @@ const openStream = Effect.fnUntraced(function* (
   limit: number,
   tell: Tell
 ) {
-  const { call } = yield* Effect.acquireRelease(
-    Effect.withFiber((fiber) => {
-      const prepared = prepare(resident, mapping, order, received, fiber)
-      return "call" in prepared ? Effect.succeed(prepared) : Effect.fail(prepared)
+  const call = yield* Effect.acquireRelease(
+    Effect.suspend(() => {
+      const prepared = prepare(resident, mapping, order, received)
+      return "site" in prepared ? Effect.succeed(prepared) : Effect.fail(prepared)
     }),
-    ({ instance }) => Effect.sync(() => instance.table.giveBack(instance))
+    (prepared) => Effect.sync(() => giveBack(prepared))
   )
-  let consumer: Claim | undefined = undefined
-  yield* Effect.addFinalizer(() => Effect.sync(() => consumer?.end()))
-  const next = yield* Stream.toPull(mapping.replyStream(callStream(() => call)))
+  const consumer = new relaying.Consumer(call, order.id!)
+  yield* Effect.addFinalizer(() => Effect.sync(() => consumer.leave()))
+  const next = yield* Stream.toPull(mapping.replyStream(relaying.callStream(() => call)))
   const last = (encoded: Effect.Effect<unknown, Failure>) =>
     mayMove(order, call) ? Effect.succeed(moved) : answerWith(mapping, encoded, call.completion ?? "Cancelled")
   // The rest of a chunk that was too large for one message, the next part last.
@@ -191,22 +177,13 @@ const openStream = Effect.fnUntraced(function* (
     Effect.suspend(() => (parts.length > 0 ? give(parts.pop()!) : pulled)),
     (text) => withinLimit(mapping, limit, text)
   )
-  const pull = ({ chain }: PullOrder): Effect.Effect<string> =>
-    Effect.suspend(() => {
-      consumer?.end()
-      const arrival = new Arrival(call, chain ?? { hops: [], streams: [] }, true)
-      pullFor(Fiber.getCurrent()!, arrival.relay)
-      // From the end of this pull the stream waits for its consumer, whose calls will say so.
-      consumer = new Claim(order.id!, arrival.relay)
-      consumer.open()
-      return Effect.ensuring(answer, Effect.sync(arrival.end.bind(arrival)))
-    })
-  report(call, tell)
+  const pull = ({ chain }: PullOrder): Effect.Effect<string> => consumer.pull(chain, answer)
+  relaying.report(call, tell)
   resident.name(order.id!, { call, pull })
   tell("Starting")
   // Pulls no longer reach an entity that is closing.
   yield* resident.park
-  yield* Effect.ignore(stopAndWait(call, "Closed", call.failure(new Closed()), true, false))
+  yield* Effect.ignore(steering.stop("closing", call, "Closed", call.failure(new Closed()), undefined))
   return moved
 })
 
@@ -219,8 +196,8 @@ export const serveFollow = (resident: Resident, id: string) =>
   telling((tell) => {
     const followed = Effect.flatMap(resident.expect(id), ({ call }) => {
       if (call.started !== undefined) tell("Executing")
-      else if (!call.isFinished) report(call, tell)
-      return Effect.as(untilFinished(call), "")
+      else if (!call.isFinished) relaying.report(call, tell)
+      return Effect.as(relaying.untilFinished(call), "")
     })
     return resident.unlessRetiring(followed)
   })
@@ -229,9 +206,9 @@ export const serveFollow = (resident: Resident, id: string) =>
 export const serveJoin = (resident: Resident, text: string): Effect.Effect<string> => {
   const { chain, id }: JoinOrder = JSON.parse(text)
   const joined = Effect.flatMap(resident.expect(id), ({ call, claim }) => {
-    if (claim === claimOf(chain)) return Effect.succeed("")
+    if (claim === relaying.claimOf(chain)) return Effect.succeed("")
     const mapping = resident.station.mappings.get(call.method)!
-    return Effect.catch(Effect.as(join(call, chain), ""), (error) => refusal(mapping, error, "Deadlock"))
+    return Effect.catch(Effect.as(relaying.join(call, chain), ""), (error) => refusal(mapping, error, "Deadlock"))
   })
   return resident.unlessRetiring(joined)
 }

@@ -3,13 +3,15 @@ import * as Cause from "effect/Cause"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Formatter from "effect/Formatter"
-import { type AgentError, Closed, type Reason, Unreachable } from "../../internal/errors.ts"
-import type { RemoteCall, Stop } from "../../internal/remoteCall.ts"
-import { messageOf } from "../../internal/rpc/codec.ts"
-import type { Mapping } from "../../internal/rpc/mapping.ts"
-import { Finished } from "../../internal/stage.ts"
-import { type AnyFiber, Caller, hear, type Invocation, withChain } from "./caller.ts"
-import type { Chain } from "./chain.ts"
+import { type AgentError, Closed, type Reason, Unreachable } from "../../internal/definition/errors.ts"
+import { Finished } from "../../internal/definition/stage.ts"
+import type { Stop } from "../../internal/definition/stop.ts"
+import { type Chain, relaying } from "../../internal/kernel/index.ts"
+import type { RemoteCall } from "../../internal/remote/remoteCall.ts"
+import { messageOf } from "../../internal/remote/rpc/codec.ts"
+import type { Mapping } from "../../internal/remote/rpc/mapping.ts"
+import type { AnyFiber } from "../../internal/runtime/fiberState.ts"
+import { Caller, hear, type Invocation } from "./caller.ts"
 import type { Miss, Place } from "./exchange.ts"
 import { excessOf } from "./messageSize.ts"
 import { persistenceOf } from "./persistence.ts"
@@ -52,7 +54,7 @@ export class StoredCaller extends Caller {
     const message = (chain?: Chain) => this.messageOf(kind, invocation, fiber, chain)
     if (kind !== "fork" && invocation.options?.listener === undefined) {
       if (kind === "send") return Effect.flatMap(message(), (stored) => this.store(target, stored))
-      const answered = withChain(fiber, (chain) =>
+      const answered = relaying.withChain(fiber, (chain) =>
         Effect.flatMap(message(chain), (stored) => {
           const answer = () => this.answer(target, stored, chain)
           // Storing has a time limit, and a connection may never come while the caller holds one.
@@ -79,7 +81,7 @@ export class StoredCaller extends Caller {
         })
       }).pipe(Effect.onError((cause) => Effect.sync(() => this.fail(call, cause))))
     if (kind !== "reply") return Effect.as(accepted(), kind === "fork" ? call : undefined)
-    const finished = withChain(fiber, (chain) => Effect.andThen(accepted(chain), call.reach(Finished)))
+    const finished = relaying.withChain(fiber, (chain) => Effect.andThen(accepted(chain), call.reach(Finished)))
     return Effect.flatMap(finished, () => call.exit!)
   }
 

@@ -5,9 +5,10 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as Stream from "effect/Stream"
-import { type AgentError, Cancelled, Closed } from "../../internal/errors.ts"
-import { type AnyFiber, Caller, hear, type Invocation, withChain } from "./caller.ts"
-import { newId, pulledBy } from "./chain.ts"
+import { type AgentError, Cancelled, Closed } from "../../internal/definition/errors.ts"
+import { relaying } from "../../internal/kernel/index.ts"
+import type { AnyFiber } from "../../internal/runtime/fiberState.ts"
+import { Caller, hear, type Invocation } from "./caller.ts"
 import type { Miss, Place } from "./exchange.ts"
 import { type Answer, type CancelOrder, encodedOf, type PullOrder, rpcs } from "./protocol.ts"
 
@@ -20,7 +21,7 @@ export class StreamCaller extends Caller {
     const { target } = invocation
     const { exchanges } = this.routes
     return Effect.gen({ self: this }, function* () {
-      const id = newId()
+      const id = relaying.newId()
       const opener = Fiber.getCurrent()!
       const order = yield* this.draft("stream", invocation, opener)
       const call = this.remoteCall(invocation, opener, (stop) => this.cancel(target, id, stop, false))
@@ -44,12 +45,12 @@ export class StreamCaller extends Caller {
 
       const pullAt = (at: Place): Effect.Effect<string, Miss> =>
         Effect.withFiber((fiber) => {
-          const pulled = pulledBy.get(fiber) ?? new Set()
-          pulledBy.set(fiber, pulled)
+          const pulled = relaying.pulledBy.get(fiber) ?? new Set()
+          relaying.pulledBy.set(fiber, pulled)
           pullers.add(pulled)
           // The stream waits for this fiber in all its calls but this one.
           pulled.delete(id)
-          const answered = withChain(fiber, (chain) =>
+          const answered = relaying.withChain(fiber, (chain) =>
             exchanges.ask(at, target.address, rpcs.Pull, JSON.stringify({ id, chain } satisfies PullOrder))
           )
           pulled.add(id)

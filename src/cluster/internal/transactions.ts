@@ -8,9 +8,7 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import { activeTransactionConnection, SqlClient, type TransactionConnection } from "effect/sql/SqlClient"
-
-/** Each client keeps its transaction under a key of its own, and the client itself need not be in the context. */
-const keyPrefix = "effect/sql/SqlClient/TransactionConnection/"
+import { isTransactionKey } from "../../internal/runtime/hiddenKeys.ts"
 
 /** A read that takes this long has gone to another database. */
 const probeMillis = 1000
@@ -44,7 +42,7 @@ export class Transactions {
 
   /** The open transaction that `caller` has on the client of the cluster's storage, or on any if that is hidden. */
   find(caller: Context.Context<never>): Effect.Effect<Transaction | undefined> {
-    const keys = Array.from(caller.mapUnsafe.keys()).filter((key) => key.startsWith(keyPrefix))
+    const keys = Array.from(caller.mapUnsafe.keys()).filter(isTransactionKey)
     const first = (index: number): Effect.Effect<Transaction | undefined> =>
       index === keys.length
         ? Effect.undefined

@@ -1,9 +1,9 @@
 /** What an agent and its methods declare about HTTP. */
 import * as Predicate from "effect/Predicate"
-import { BlueprintKey } from "../../internal/definition.ts"
-import { type AnyKeyed, isKeyed } from "../../internal/keyed.ts"
-import { extension, type Method } from "../../internal/method.ts"
-import type { Any } from "../../internal/service.ts"
+import type { Any } from "../../internal/definition/agentTypes.ts"
+import { BlueprintKey } from "../../internal/definition/blueprint.ts"
+import { type AnyKeyed, isKeyed } from "../../internal/definition/keyedTypes.ts"
+import { extension, type Method } from "../../internal/definition/method.ts"
 import { type Declaration, Declared, sharedAnnotation, type SharedOptions } from "./declaration.ts"
 import * as optionKeys from "./optionKeys.ts"
 import type { Wire } from "./schema/wire.ts"

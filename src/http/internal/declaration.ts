@@ -1,8 +1,8 @@
 /** What users declare about HTTP, before it is compiled into routes. Each part of the model adds its own options. */
 import * as Context from "effect/Context"
-import type { AnyKeyed } from "../../internal/keyed.ts"
-import type { Method } from "../../internal/method.ts"
-import type { Any } from "../../internal/service.ts"
+import type { Any } from "../../internal/definition/agentTypes.ts"
+import type { AnyKeyed } from "../../internal/definition/keyedTypes.ts"
+import type { Method } from "../../internal/definition/method.ts"
 import type { CallsOptions } from "./calls/model.ts"
 import type { OperationOptions, SharedOperationOptions } from "./document/operation.ts"
 import type { RequestOptions, SharedRequestOptions } from "./request/model.ts"

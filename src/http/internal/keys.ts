@@ -1,5 +1,5 @@
 /** Refusing misspelt keys, which the compiler finds only in an object literal. */
-import * as checks from "../../internal/checks.ts"
+import * as checks from "../../internal/definition/optionChecks.ts"
 
 /** Every key of `T` but its extensions, so that the compiler keeps a list of them complete. */
 export type Keys<T> = Record<Exclude<keyof T, `x-${string}`>, true>

@@ -1,7 +1,7 @@
 /** The route model: all that is known of one method on the wire. Server, document and client read nothing else. */
-import type { AnyKeyed } from "../../internal/keyed.ts"
-import type { Method } from "../../internal/method.ts"
-import type { Any } from "../../internal/service.ts"
+import type { Any } from "../../internal/definition/agentTypes.ts"
+import type { AnyKeyed } from "../../internal/definition/keyedTypes.ts"
+import type { Method } from "../../internal/definition/method.ts"
 import { type CallsModel, compileCalls } from "./calls/model.ts"
 import type { Declaration, Verb } from "./declaration.ts"
 import { compileOperation, type OperationModel } from "./document/operation.ts"

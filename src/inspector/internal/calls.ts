@@ -2,13 +2,11 @@
 import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
 import * as Predicate from "effect/Predicate"
-import { CallRecord, type Outcome } from "../../internal/call.ts"
-import { isAgentError } from "../../internal/errors.ts"
-import { Instance } from "../../internal/instances.ts"
-import type { Kernel } from "../../internal/kernel.ts"
-import type { WaitsFor } from "../../internal/model.ts"
-import { Run } from "../../internal/run.ts"
-import { Accepted, Executing } from "../../internal/stage.ts"
+import type { Outcome, WaitsFor } from "../../internal/definition/callTypes.ts"
+import { isAgentError } from "../../internal/definition/errors.ts"
+import { Accepted, Executing } from "../../internal/definition/stage.ts"
+import { CallRecord, type Kernel, type Run } from "../../internal/kernel/index.ts"
+import { Instance } from "../../internal/keyed/instances.ts"
 import { isLocked } from "./control.ts"
 import type { CallDetail, CallLink, CallView } from "./protocol.ts"
 import type { Policy } from "./settings.ts"
@@ -132,7 +130,7 @@ export const detailOf = (call: CallRecord, policy: Policy, onLink?: (call: CallR
             what: wait._tag === "Idle" ? `${wait.agent} to be idle` : phrases[wait._tag],
             call: "call" in wait ? linkTo(wait.call) : null
           },
-    caller: caller instanceof Run ? linkTo(caller.call) : null,
+    caller: linkTo((caller as Run | undefined)?.call),
     texts: policy.payloads ? textsOf(call) : null
   })
 }

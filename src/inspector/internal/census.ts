@@ -1,8 +1,8 @@
 /** Reads every agent's counters, a slice at a time. It never walks a mailbox, so a long one costs no more. */
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
-import type { Kernel } from "../../internal/kernel.ts"
-import { Completion } from "../../internal/model.ts"
+import { Completion } from "../../internal/definition/callTypes.ts"
+import type { Kernel } from "../../internal/kernel/index.ts"
 import { keyOf, liveCalls } from "./calls.ts"
 import { isLocked } from "./control.ts"
 import { Edges } from "./edges.ts"

@@ -1,7 +1,6 @@
 /** The changes that a viewer may ask for. None waits for a handler, which may be the one that is stuck. */
-import { opens } from "../../internal/configuration.ts"
-import { Cancelled } from "../../internal/errors.ts"
-import type { Kernel } from "../../internal/kernel.ts"
+import { Cancelled } from "../../internal/definition/errors.ts"
+import { control as agentControl, type Kernel } from "../../internal/kernel/index.ts"
 import type { Observatory } from "./observatory.ts"
 import type { Policy } from "./settings.ts"
 
@@ -10,7 +9,7 @@ export const actions = ["cancel", "abandon", "pause", "resume"] as const
 type Result = { readonly subject: string } | { readonly status: 403 | 404 | 409; readonly detail: string }
 
 export const isLocked = (kernel: Kernel, { lockKeys }: Policy): boolean =>
-  ![undefined, ...lockKeys].some((key) => opens(kernel, key))
+  ![undefined, ...lockKeys].some((key) => agentControl.opens(kernel, key))
 
 const locked = ({ name }: Kernel): Result => ({
   status: 403,

@@ -1,7 +1,5 @@
 /** Who waits for whom, summed by definition. */
-import type { CallRecord } from "../../internal/call.ts"
-import type { Kernel } from "../../internal/kernel.ts"
-import type { Run } from "../../internal/run.ts"
+import type { CallRecord, Kernel, Run } from "../../internal/kernel/index.ts"
 import type { Edge } from "./protocol.ts"
 
 const runsPerInstance = 1000

@@ -1,6 +1,6 @@
 /** The instances of one definition. */
-import type { Kernel } from "../../internal/kernel.ts"
-import { Completion } from "../../internal/model.ts"
+import { Completion } from "../../internal/definition/callTypes.ts"
+import type { Kernel } from "../../internal/kernel/index.ts"
 import type { CallDetail } from "./protocol.ts"
 import { Sampler } from "./sampler.ts"
 

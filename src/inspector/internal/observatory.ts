@@ -1,8 +1,6 @@
 /** All that the inspector holds while someone looks. Closing it leaves every agent as it was. */
 import * as Effect from "effect/Effect"
-import type { CallRecord } from "../../internal/call.ts"
-import type { Kernel } from "../../internal/kernel.ts"
-import { registry, type Watcher } from "../../internal/registry.ts"
+import { type CallRecord, type Kernel, type Watcher, watching } from "../../internal/kernel/index.ts"
 import { detailOf } from "./calls.ts"
 import { Group, type Member } from "./group.ts"
 import type { CallDetail } from "./protocol.ts"
@@ -39,16 +37,16 @@ export class Observatory implements Watcher {
 
   readonly open: Effect.Effect<void> = Effect.gen({ self: this }, function* () {
     const kernels: Array<Kernel> = []
-    for (let kernel = registry.oldest; kernel !== undefined; kernel = kernel.newer) kernels.push(kernel)
-    registry.watchers.add(this)
+    for (let kernel = watching.registry.oldest; kernel !== undefined; kernel = kernel.newer) kernels.push(kernel)
+    watching.registry.watchers.add(this)
     for (const [index, kernel] of kernels.entries()) {
-      if (kernel.older !== undefined || kernel === registry.oldest) this.entered(kernel)
+      if (kernel.older !== undefined || kernel === watching.registry.oldest) this.entered(kernel)
       if ((index + 1) % instancesPerTurn === 0) yield* Effect.yieldNow
     }
   })
 
   close(): void {
-    registry.watchers.delete(this)
+    watching.registry.watchers.delete(this)
     for (const group of this.groups.values()) group.sampler.mute()
   }
 

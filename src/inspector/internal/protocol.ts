@@ -1,6 +1,6 @@
 /** What the page is sent, as JSON. Times are milliseconds, and `null` is no limit or no value. */
-import type { Completion, State } from "../../internal/model.ts"
-import type { DeadlockRecord } from "../../internal/registry.ts"
+import type { Completion, State } from "../../internal/definition/callTypes.ts"
+import type { DeadlockRecord } from "../../internal/kernel/index.ts"
 
 export interface Load {
   readonly pending: number

@@ -5,15 +5,10 @@
  * it leaves, and takes the audience with it, until the next tick.
  */
 import * as Exit from "effect/Exit"
-import type { CallRecord } from "../../internal/call.ts"
-import type { Kernel } from "../../internal/kernel.ts"
-import { Audience, type Observer } from "../../internal/listeners.ts"
+import { type CallRecord, type Kernel, type Observer, watching } from "../../internal/kernel/index.ts"
 import type { Spread } from "./protocol.ts"
 
 export const heardInstances = 512
-
-const isEmpty = ({ gates, listeners, observers, onSuspend }: Audience): boolean =>
-  observers.length + listeners.length + gates.length === 0 && onSuspend === undefined
 
 const spreadOf = (values: Array<number>): Spread | null => {
   values.sort((a, b) => a - b)
@@ -50,27 +45,15 @@ export class Sampler {
     return this.budget === 0
   }
 
-  private attach(kernel: Kernel): void {
-    const audience = (kernel.audience ??= new Audience())
-    audience.observers = [...audience.observers, this.observer]
-  }
-
-  private detach(kernel: Kernel): void {
-    const audience = kernel.audience
-    if (audience === undefined || !audience.observers.includes(this.observer)) return
-    audience.observers = audience.observers.filter((each) => each !== this.observer)
-    if (isEmpty(audience)) kernel.audience = undefined
-  }
-
   /** `choose` leaves half of the room for instances that are made later. */
   add(kernel: Kernel): void {
     if (this.kernels.size >= 2 * heardInstances || this.kernels.has(kernel)) return
     this.kernels.add(kernel)
-    if (!this.isSpent) this.attach(kernel)
+    if (!this.isSpent) watching.addObserver(kernel, this.observer)
   }
 
   remove(kernel: Kernel): void {
-    if (this.kernels.delete(kernel)) this.detach(kernel)
+    if (this.kernels.delete(kernel)) watching.removeObserver(kernel, this.observer)
   }
 
   /** Hears these instances from now on, and no others. */
@@ -81,13 +64,13 @@ export class Sampler {
 
   mute(): void {
     this.budget = 0
-    for (const kernel of this.kernels) this.detach(kernel)
+    for (const kernel of this.kernels) watching.removeObserver(kernel, this.observer)
   }
 
   /** Adds to the budget, up to `burst`, and hands over the calls that it has heard. */
   renew(calls: number, burst: number): ReadonlyArray<CallRecord> {
     const { fresh } = this
-    if (this.isSpent) for (const kernel of this.kernels) this.attach(kernel)
+    if (this.isSpent) for (const kernel of this.kernels) watching.addObserver(kernel, this.observer)
     this.budget = Math.min(burst, this.budget + calls)
     this.fresh = []
     return fresh

@@ -2,7 +2,7 @@
 import * as Predicate from "effect/Predicate"
 import { type Requirement, requirementsOf, type SecurityModel } from "../../http/internal/security/model.ts"
 import type { Schemes } from "../../http/internal/security/scheme.ts"
-import * as checks from "../../internal/checks.ts"
+import * as checks from "../../internal/definition/optionChecks.ts"
 
 /** What `Inspector.layer` takes. */
 export interface Options<S extends Schemes = Schemes> {

@@ -12,7 +12,8 @@ import * as HashSet from "effect/HashSet"
 import * as Predicate from "effect/Predicate"
 import * as Redactable from "effect/Redactable"
 import * as Redacted from "effect/Redacted"
-import { isCall } from "../../internal/call.ts"
+import { isCall } from "../../internal/definition/callTypes.ts"
+import { isTypeKey } from "../../internal/runtime/hiddenKeys.ts"
 
 const maxDepth = 8
 const maxItems = 50
@@ -38,7 +39,7 @@ const nameOf = (value: object): string => {
 }
 
 const fieldsOf = (value: object): Array<string> => {
-  const own = Object.keys(value).filter((key) => key !== "_tag" && !key.startsWith("~effect"))
+  const own = Object.keys(value).filter((key) => key !== "_tag" && !isTypeKey(key))
   return value instanceof Error ? [...new Set(["message", ...own, ...("cause" in value ? ["cause"] : [])])] : own
 }
 

@@ -1,5 +1,5 @@
 /** One answer to a viewer: the latest census, and the calls that the viewer has asked to see. */
-import { registry } from "../../internal/registry.ts"
+import { watching } from "../../internal/kernel/index.ts"
 import { liveCalls, viewOf } from "./calls.ts"
 import type { Group } from "./group.ts"
 import type { Observatory } from "./observatory.ts"
@@ -75,6 +75,6 @@ export const snapshotOf = (
   census: seen.census,
   calls: callsOf(seen.observatory, query),
   call: (query.has("call") && seen.observatory.detail(Number(query.get("call")))) || null,
-  deadlock: registry.deadlock ?? null,
-  deadlocks: registry.deadlocks
+  deadlock: watching.registry.deadlock ?? null,
+  deadlocks: watching.registry.deadlocks
 })

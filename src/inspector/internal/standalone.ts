@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import * as HttpRouter from "effect/http/HttpRouter"
 import * as HttpServer from "effect/http/HttpServer"
 import * as Layer from "effect/Layer"
-import * as checks from "../../internal/checks.ts"
+import * as checks from "../../internal/definition/optionChecks.ts"
 import * as routes from "./routes.ts"
 import { optionNames, type ServerOptions } from "./settings.ts"
 

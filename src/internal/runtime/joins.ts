@@ -1,8 +1,8 @@
 /** Which fibers a fiber is blocked on, as Effect tells a `Supervisor`: those of a join, a race or a fan-out. */
-import * as Context from "effect/Context"
+import type * as Context from "effect/Context"
 import * as Fiber from "effect/Fiber"
-import * as Supervisor from "effect/Supervisor"
 import type { AnyFiber } from "./fiberState.ts"
+import { addSupervisor, type Supervisor } from "./supervisor.ts"
 
 /** A race or a fan-out gives the `Set` of its own forks, and keeps it up to date. */
 type Joined = ReadonlySet<AnyFiber> | ReadonlyArray<AnyFiber>
@@ -22,8 +22,6 @@ const fibersIn = (blockedOn: object): Joined | undefined => {
 /** Some may have ended. Absent if the fiber is not blocked on fibers, or is not supervised. */
 export const joinedBy = (fiber: AnyFiber): Joined | undefined => (openJoins === 0 ? undefined : joins.get(fiber))
 
-export const isSupervised = (fiber: AnyFiber): boolean => fiber.cache.supervisor !== undefined
-
 /**
  * Gives the function that has a context's fibers followed, beside any supervisor of the user's. `onJoin` is told when
  * one blocks on fibers that may be anyone's. It is called inside Effect's runtime, and must not act on any fiber.
@@ -31,7 +29,7 @@ export const isSupervised = (fiber: AnyFiber): boolean => fiber.cache.supervisor
 export const followJoins = (
   onJoin: (fiber: AnyFiber, joined: ReadonlyArray<AnyFiber>) => void
 ): ((context: Context.Context<never>) => Context.Context<never>) => {
-  const supervisor: Supervisor.Supervisor = {
+  const supervisor: Supervisor = {
     onStart() {},
     onEnd() {},
     onBlock(fiber, blockedOn) {
@@ -45,8 +43,5 @@ export const followJoins = (
       if (openJoins > 0 && joins.delete(fiber)) openJoins--
     }
   }
-  return (context) => {
-    const others = Context.get(context, Supervisor.Supervisor)
-    return Context.add(context, Supervisor.Supervisor, others ? Supervisor.combine(others, supervisor) : supervisor)
-  }
+  return (context) => addSupervisor(context, supervisor)
 }

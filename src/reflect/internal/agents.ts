@@ -1,9 +1,9 @@
 /** Reads agent definitions into the model. */
 import * as Formatter from "effect/Formatter"
 import * as Predicate from "effect/Predicate"
-import { type Blueprint, BlueprintKey, type Member } from "../../internal/definition.ts"
-import { type AnyKeyed, isKeyed } from "../../internal/keyed.ts"
-import type { Any } from "../../internal/service.ts"
+import type { Any } from "../../internal/definition/agentTypes.ts"
+import { type Blueprint, BlueprintKey, type Member } from "../../internal/definition/blueprint.ts"
+import { type AnyKeyed, isKeyed } from "../../internal/definition/keyedTypes.ts"
 import { present, sortedBy } from "./data.ts"
 import { fail } from "./errors.ts"
 import type { Limit, Stored, StoredAgent, StoredMethod } from "./model.ts"

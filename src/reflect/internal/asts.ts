@@ -4,10 +4,10 @@ import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import type { CheckRepresentationAnnotation } from "effect/SchemaRepresentation"
+import { copyNode } from "../../internal/runtime/astNodes.ts"
 import { closure } from "./data.ts"
 
-export const changed = <A extends AST.AST>(ast: A, changes: Partial<AST.AST>): A =>
-  Object.assign(Object.create(Object.getPrototypeOf(ast)), ast, changes)
+export const changed = <A extends AST.AST>(ast: A, changes: Partial<AST.AST>): A => copyNode(ast, changes as Partial<A>)
 
 export const representationOf = (node: AST.AST | AST.Check<unknown>) =>
   node.annotations?.representation as CheckRepresentationAnnotation<AST.AST> | undefined

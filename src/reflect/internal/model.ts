@@ -1,6 +1,6 @@
 /** The model of an index: plain, frozen data. */
 import type * as Schema from "effect/Schema"
-import type { Barrier } from "../../internal/method.ts"
+import type { Barrier } from "../../internal/definition/method.ts"
 
 /** A rule that values must meet, under the id and parameters that Effect's `SchemaRepresentation` has for it. */
 export interface Check {

@@ -2,9 +2,16 @@
 import * as Predicate from "effect/Predicate"
 import type * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
-import * as annotations from "../../internal/annotations.ts"
-import { containsItself, encodedForms, namingsOf, representationOf, structOfClass, textOf } from "./asts.ts"
-import type { Naming } from "./asts.ts"
+import * as annotations from "../../internal/definition/annotations.ts"
+import {
+  containsItself,
+  encodedForms,
+  type Naming,
+  namingsOf,
+  representationOf,
+  structOfClass,
+  textOf
+} from "./asts.ts"
 import { present, sortedBy } from "./data.ts"
 import { splitDefault } from "./defaults.ts"
 import type { Annotation, Check, Field, LiteralType, PrimitiveType, Type, TypeDefinition, Value } from "./model.ts"

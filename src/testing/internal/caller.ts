@@ -8,10 +8,10 @@ import * as Layer from "effect/Layer"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
-import * as Supervisor from "effect/Supervisor"
-import type { Outcome } from "../../internal/call.ts"
-import type { Method } from "../../internal/method.ts"
-import type { Any } from "../../internal/service.ts"
+import type { Any } from "../../internal/definition/agentTypes.ts"
+import type { Outcome } from "../../internal/definition/callTypes.ts"
+import type { Method } from "../../internal/definition/method.ts"
+import { supervisorOf } from "../../internal/runtime/supervisor.ts"
 import type { Cast } from "./cast.ts"
 import { mix } from "./choices.ts"
 import type { Step } from "./steps.ts"
@@ -86,7 +86,7 @@ export const open = (agent: Any, layer: Subject) =>
 export const perform = (client: Client, step: Step, method: Method, payload: unknown): Effect.Effect<Outcome> =>
   Effect.exit(
     Effect.withFiber((fiber) => {
-      ;(fiber.getRef(Supervisor.Supervisor) as Cast).current.become(step.id)
+      ;(supervisorOf(fiber) as Cast).current.become(step.id)
       const call = client[step.name]!(payload)
       if (method.stream) return Stream.runCollect(Stream.take(call as Stream.Stream<unknown, unknown>, mostElements))
       const reply = call as Effect.Effect<unknown, unknown>

@@ -1,9 +1,7 @@
 /** The fibers and calls of one run: who each is, and what each fiber waits for. */
 import * as Fiber from "effect/Fiber"
-import type * as Supervisor from "effect/Supervisor"
-import type { CallRecord } from "../../internal/call.ts"
-import { CurrentRun } from "../../internal/context.ts"
-import type { Wait } from "../../internal/wait.ts"
+import { type CallRecord, CurrentRun, type Wait } from "../../internal/kernel/index.ts"
+import type { Supervisor } from "../../internal/runtime/supervisor.ts"
 import { mix } from "./choices.ts"
 
 type AnyFiber = Fiber.Fiber<unknown, unknown>
@@ -46,7 +44,7 @@ export class Player {
   }
 }
 
-export class Cast implements Supervisor.Supervisor {
+export class Cast implements Supervisor {
   readonly fibers = new Map<AnyFiber, Player>()
   readonly calls = new Map<CallRecord, Player>()
   /** The fibers that wait for something that the run does not control, such as a promise, and since when. */

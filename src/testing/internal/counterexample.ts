@@ -1,7 +1,7 @@
 /** The failure of a search. */
 import * as Cause from "effect/Cause"
 import * as Data from "effect/Data"
-import type { Call } from "../../internal/model.ts"
+import type { Call } from "../../internal/definition/callTypes.ts"
 import type { Failure } from "./run.ts"
 import { showError } from "./timeline.ts"
 

@@ -1,9 +1,9 @@
 /** What can be done to a call from outside, at any step. */
 import * as Duration from "effect/Duration"
-import type { CallRecord } from "../../internal/call.ts"
-import * as checks from "../../internal/checks.ts"
-import { Cancelled, Expired } from "../../internal/errors.ts"
-import { Executing } from "../../internal/stage.ts"
+import { Cancelled, Expired } from "../../internal/definition/errors.ts"
+import * as checks from "../../internal/definition/optionChecks.ts"
+import { Executing } from "../../internal/definition/stage.ts"
+import type { CallRecord } from "../../internal/kernel/index.ts"
 
 const all = ["cancel", "abandon", "expire", "defect"] as const
 

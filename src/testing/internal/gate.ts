@@ -3,14 +3,9 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Queue from "effect/Queue"
 import type * as Scope from "effect/Scope"
-import type { CallRecord } from "../../internal/call.ts"
-import { observe } from "../../internal/events.ts"
-import { route } from "../../internal/intake.ts"
-import type { Kernel } from "../../internal/kernel.ts"
-import type { Hold } from "../../internal/probes.ts"
-import type { Call } from "../../internal/model.ts"
-import type { Site } from "../../internal/site.ts"
-import { type Stage, Starting } from "../../internal/stage.ts"
+import type { Call } from "../../internal/definition/callTypes.ts"
+import { type Stage, Starting } from "../../internal/definition/stage.ts"
+import { type CallRecord, type Hold, type Kernel, type Site, watching } from "../../internal/kernel/index.ts"
 
 /** Holds calls in one state. It opens when its scope closes. */
 export interface Gate {
@@ -34,23 +29,17 @@ export const gate = Effect.fnUntraced(function* (
     awaits: (call, at) => !isOpen && at === stage && !call.site.isMark && (site ?? call.site) === call.site,
     release: (call) => (call.stage === stage ? held.get(call) : undefined)
   }
-  yield* observe(kernel, (call) => {
+  yield* watching.observe(kernel, (call) => {
     if (!hold.awaits(call, call.stage)) return void held.delete(call)
     held.set(call, Deferred.makeUnsafe())
     Queue.offerUnsafe(arrivals, call)
   })
-  const audience = kernel.audience!
 
   const release = (call: CallRecord): boolean => {
     const released = held.get(call)
     if (released === undefined) return false
     held.delete(call)
-    if (stage === Starting && !audience.holds(call)) {
-      // Held, so that it is queued and not started at once: it may have expired meanwhile.
-      kernel.held++
-      route(kernel, call, undefined)
-      kernel.held--
-    }
+    if (stage === Starting) watching.letIn(kernel, call)
     Deferred.doneUnsafe(released, Effect.void)
     kernel.settle()
     return true
@@ -58,10 +47,10 @@ export const gate = Effect.fnUntraced(function* (
   const open = Effect.sync(() => {
     isOpen = true
     for (const call of held.keys()) release(call)
-    audience.gates = audience.gates.filter((each) => each !== hold)
+    watching.setGate(kernel, hold, false)
   })
   yield* Effect.acquireRelease(
-    Effect.sync(() => (audience.gates = [...audience.gates, hold])),
+    Effect.sync(() => watching.setGate(kernel, hold, true)),
     () => open
   )
   return { next: Queue.take(arrivals), release: (call) => Effect.sync(() => release(call as CallRecord)), open }

@@ -5,9 +5,9 @@ import * as Fiber from "effect/Fiber"
 import * as Predicate from "effect/Predicate"
 import * as Queue from "effect/Queue"
 import * as TxRef from "effect/TxRef"
-import type { CallRecord } from "../../internal/call.ts"
-import { Executing } from "../../internal/stage.ts"
-import { Wait } from "../../internal/wait.ts"
+import { Executing } from "../../internal/definition/stage.ts"
+import { type CallRecord, Wait } from "../../internal/kernel/index.ts"
+import { resourceNameOf } from "../../internal/runtime/hiddenKeys.ts"
 import type { Cast } from "./cast.ts"
 import { VirtualClock } from "./virtualClock.ts"
 
@@ -33,12 +33,7 @@ const blocker = (cast: Cast, on: object): string => {
   if (awaited.every(TxRef.isTxRef)) return "a transaction to retry"
   if (Predicate.hasProperty(on, "withPermits")) return "a Semaphore"
   if (Predicate.hasProperty(on, "whenOpen")) return "a Latch"
-  // Effect's types have a key such as "~effect/Pool".
-  for (const key in on) {
-    const name = /^~effect\/(?:\w+\/)*?(Pool|PubSub|\w*Cache|Rc\w+|Fiber(?:Set|Map|Handle))\b/.exec(key)?.[1]
-    if (name !== undefined) return `a ${name}`
-  }
-  return "a resource of Effect's"
+  return `a ${resourceNameOf(on) ?? "resource of Effect's"}`
 }
 
 const obstacle = (cast: Cast, call: CallRecord): string => {

@@ -1,7 +1,7 @@
 /** Checks of an agent against a plain model of it. A sequence is a history with one caller. */
 import * as Effect from "effect/Effect"
-import * as checks from "../../internal/checks.ts"
-import type { Any } from "../../internal/service.ts"
+import type { Any } from "../../internal/definition/agentTypes.ts"
+import * as checks from "../../internal/definition/optionChecks.ts"
 import { open, perform, Seen, type Subject } from "./caller.ts"
 import { mix } from "./choices.ts"
 import type { Counterexample } from "./counterexample.ts"

@@ -3,7 +3,7 @@ import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Hash from "effect/Hash"
 import * as Predicate from "effect/Predicate"
-import * as checks from "../../internal/checks.ts"
+import * as checks from "../../internal/definition/optionChecks.ts"
 import { type Fault, faultsOf } from "./faults.ts"
 import { Patience } from "./patience.ts"
 

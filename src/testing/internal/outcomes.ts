@@ -3,9 +3,9 @@ import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
 import { memoize } from "effect/Function"
 import * as Schema from "effect/Schema"
-import type { Outcome } from "../../internal/call.ts"
-import { type AgentError, isAgentError } from "../../internal/errors.ts"
-import type { Method } from "../../internal/method.ts"
+import type { Outcome } from "../../internal/definition/callTypes.ts"
+import { type AgentError, isAgentError } from "../../internal/definition/errors.ts"
+import type { Method } from "../../internal/definition/method.ts"
 
 /** What a call that succeeds gives to a check. */
 export const replyOf = memoize((method: Method): Schema.Top =>

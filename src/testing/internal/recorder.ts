@@ -1,10 +1,8 @@
 /** Keeps an agent's calls and their changes, for a test to look at. */
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import type { CallRecord } from "../../internal/call.ts"
-import type { Kernel } from "../../internal/kernel.ts"
-import type { Call, State } from "../../internal/model.ts"
-import { observe } from "../../internal/events.ts"
+import type { Call, State } from "../../internal/definition/callTypes.ts"
+import { type CallRecord, type Kernel, watching } from "../../internal/kernel/index.ts"
 import { Timeline } from "./timeline.ts"
 
 /** A call that has entered a state. */
@@ -30,7 +28,7 @@ export const record = Effect.fnUntraced(function* (
   const timeline = new Timeline()
   for (const kernel of new Set(kernels)) {
     const began = kernel.clock.currentTimeMillisUnsafe()
-    yield* observe(kernel, (call) => {
+    yield* watching.observe(kernel, (call) => {
       if (!names.has(call)) names.set(call, `#${names.size + 1} ${call}`)
       changes.push({ call, state: call.state })
       timeline.change(kernel.clock.currentTimeMillisUnsafe() - began, call, names.get(call)!)

@@ -1,7 +1,7 @@
 /** Looking for a run that fails, and shrinking it: first its calls, then their payloads, then its schedule. */
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import { isAgentError } from "../../internal/errors.ts"
+import { isAgentError } from "../../internal/definition/errors.ts"
 import { type Choices, mix, replaying, seeded } from "./choices.ts"
 import { type Counterexample, toCounterexample } from "./counterexample.ts"
 import type { Settings } from "./options.ts"

@@ -1,8 +1,8 @@
 /** Random calls of an agent's methods, with payloads from their schemas. */
 import * as Arbitrary from "effect/Arbitrary"
 import * as Effect from "effect/Effect"
-import * as checks from "../../internal/checks.ts"
-import type { Any } from "../../internal/service.ts"
+import type { Any } from "../../internal/definition/agentTypes.ts"
+import * as checks from "../../internal/definition/optionChecks.ts"
 import { mix, pick } from "./choices.ts"
 import type { Options } from "./options.ts"
 

@@ -2,9 +2,9 @@
 import * as Cause from "effect/Cause"
 import type * as Exit from "effect/Exit"
 import * as Predicate from "effect/Predicate"
-import type { CallRecord } from "../../internal/call.ts"
-import { isAgentError } from "../../internal/errors.ts"
-import type { State } from "../../internal/model.ts"
+import type { State } from "../../internal/definition/callTypes.ts"
+import { isAgentError } from "../../internal/definition/errors.ts"
+import type { CallRecord } from "../../internal/kernel/index.ts"
 import { outline } from "./outline.ts"
 
 const longestValue = 160

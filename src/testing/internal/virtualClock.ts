@@ -2,8 +2,8 @@
 import type * as Clock from "effect/Clock"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import { BucketQueue } from "../../internal/bucketQueue.ts"
-import { Timer } from "../../internal/deadlines.ts"
+import { BucketQueue } from "../../internal/structures/bucketQueue.ts"
+import { Timer } from "../../internal/structures/deadlines.ts"
 
 export class VirtualClock implements Clock.Clock {
   private nanos = 0n

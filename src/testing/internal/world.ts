@@ -10,13 +10,11 @@ import * as Logger from "effect/Logger"
 import * as Predicate from "effect/Predicate"
 import * as Random from "effect/Random"
 import * as Scheduler from "effect/Scheduler"
-import * as Supervisor from "effect/Supervisor"
-import type { CallRecord } from "../../internal/call.ts"
-import { isAgentError } from "../../internal/errors.ts"
-import type { Kernel } from "../../internal/kernel.ts"
-import { Audience } from "../../internal/listeners.ts"
-import { Probe } from "../../internal/probes.ts"
-import { Starting } from "../../internal/stage.ts"
+import { isAgentError } from "../../internal/definition/errors.ts"
+import { Starting } from "../../internal/definition/stage.ts"
+import { type CallRecord, type Kernel, watching } from "../../internal/kernel/index.ts"
+import { stepsOf } from "../../internal/runtime/fiberState.ts"
+import { replaceSupervisor } from "../../internal/runtime/supervisor.ts"
 import { Cast, type Player } from "./cast.ts"
 import { type Choices, fraction, mix, pick } from "./choices.ts"
 import { applies, type Fault, inject, InjectedDefect } from "./faults.ts"
@@ -69,15 +67,14 @@ export class World implements Scheduler.Scheduler {
       return () => this.queue.add(wake, delay)
     })
     const logger = Logger.make<unknown, void>((options) => this.log(options))
-    this.context = outer.pipe(
+    this.context = replaceSupervisor(outer, this.cast).pipe(
       // Or a layer that the test has already built would be shared by all runs, though the program provides it.
       Context.omit(Layer.CurrentMemoMap),
       Context.add(Scheduler.Scheduler, this),
       Context.add(Clock.Clock, this.clock),
-      Context.add(Supervisor.Supervisor, this.cast),
       Context.add(Random.Random, randomFrom(seed)),
       Context.add(Logger.CurrentLoggers, new Set([logger])),
-      Context.add(Probe, (kernel) => this.watch(kernel))
+      Context.add(watching.Probe, (kernel) => this.watch(kernel))
     )
   }
 
@@ -97,7 +94,7 @@ export class World implements Scheduler.Scheduler {
         return true
       }
     }
-    return fiber.currentOpCount >= fiber.cache.maxOpsBeforeYield
+    return stepsOf(fiber) >= fiber.cache.maxOpsBeforeYield
   }
 
   makeDispatcher(): Scheduler.SchedulerDispatcher {
@@ -114,9 +111,8 @@ export class World implements Scheduler.Scheduler {
   }
 
   private watch(kernel: Kernel): void {
-    const audience = (kernel.audience ??= new Audience())
-    audience.observers = [...audience.observers, (call) => this.observe(call)]
-    audience.onSuspend = (wait) => this.cast.onSuspend(wait)
+    watching.addObserver(kernel, (call) => this.observe(call))
+    kernel.audience!.onSuspend = (wait) => this.cast.onSuspend(wait)
     if (kernel.options.onUnhandled !== undefined) return
     const onUnhandled = (cause: Cause.Cause<unknown>, call: CallRecord | undefined) => {
       const where = call === undefined ? `a task of ${kernel.name}` : this.cast.nameOf(call)

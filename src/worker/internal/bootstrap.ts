@@ -5,7 +5,7 @@
 import { createRequire } from "node:module"
 import { join } from "node:path"
 import { pathToFileURL } from "node:url"
-import type { Blueprint } from "../../internal/definition.ts"
+import type { Blueprint } from "../../internal/definition/blueprint.ts"
 
 /** What a thread was started for, and the agents that its entry has run. */
 interface Purpose {

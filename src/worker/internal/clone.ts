@@ -7,19 +7,19 @@ import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import * as SchemaTransformation from "effect/SchemaTransformation"
-import type { CodecFor } from "../../internal/rpc/codec.ts"
-
-const copy = <A extends object>(node: A, changes: Partial<A>): A =>
-  Object.assign(Object.create(Object.getPrototypeOf(node)), node, changes)
+import type { CodecFor } from "../../internal/remote/rpc/codec.ts"
+import { copyNode } from "../../internal/runtime/astNodes.ts"
 
 const mapLastLink = (ast: AST.AST, links: AST.Encoding, f: (to: AST.AST) => AST.AST): AST.AST => {
   const { to, transformation } = links.at(-1)!
-  return copy(ast, { encoding: links.with(-1, new AST.Link(f(to), transformation)) as unknown as AST.Encoding })
+  return copyNode(ast, { encoding: links.with(-1, new AST.Link(f(to), transformation)) as unknown as AST.Encoding })
 }
 
 /** An optional field stays optional in its encoded form. */
 const withContext = (ast: AST.AST, context: AST.Context | undefined): AST.AST =>
-  ast.encoding === undefined ? copy(ast, { context }) : mapLastLink(ast, ast.encoding, (to) => withContext(to, context))
+  ast.encoding === undefined
+    ? copyNode(ast, { context })
+    : mapLastLink(ast, ast.encoding, (to) => withContext(to, context))
 
 const encodedBy = (ast: AST.AST, link: AST.Link): AST.AST =>
   mapLastLink(ast, [link], (to) => (ast.context === undefined ? to : withContext(to, ast.context)))
@@ -50,7 +50,7 @@ const isSymbol = ({ _tag }: AST.AST): boolean => _tag === "Symbol" || _tag === "
 
 const derive: (ast: AST.AST) => AST.AST = memoize((ast: AST.AST): AST.AST => {
   if (ast.encoding !== undefined) return mapLastLink(ast, ast.encoding, derive)
-  const inside = <A extends { readonly type: AST.AST }>(part: A): A => copy(part, { type: derive(part.type) } as A)
+  const inside = <A extends { readonly type: AST.AST }>(part: A): A => copyNode(part, { type: derive(part.type) } as A)
   switch (ast._tag) {
     case "Declaration":
       return declared(ast)
@@ -61,18 +61,20 @@ const derive: (ast: AST.AST) => AST.AST = memoize((ast: AST.AST): AST.AST => {
       // A clone drops whatever has a symbol as its key.
       const lost = ast.propertySignatures.find(({ name }) => Predicate.isSymbol(name))
       if (lost !== undefined) throw new Error(`the field ${String(lost.name)} is named by a symbol`)
-      return copy(ast, {
+      return copyNode(ast, {
         propertySignatures: ast.propertySignatures.map(inside),
         indexSignatures: ast.indexSignatures.map((each) =>
-          copy(inside(each), { parameter: derive(each.parameter) as typeof each.parameter })
+          copyNode(inside(each), { parameter: derive(each.parameter) as typeof each.parameter })
         )
       })
     }
     case "Arrays":
-      return copy(ast, { elements: ast.elements.map(derive), rest: ast.rest.map(derive) })
+      return copyNode(ast, { elements: ast.elements.map(derive), rest: ast.rest.map(derive) })
     case "Union":
       // A symbol crosses as a string, which an earlier member could take for its own.
-      return copy(ast, { types: ast.types.toSorted((a, b) => Number(isSymbol(b)) - Number(isSymbol(a))).map(derive) })
+      return copyNode(ast, {
+        types: ast.types.toSorted((a, b) => Number(isSymbol(b)) - Number(isSymbol(a))).map(derive)
+      })
     case "Suspend":
       return new AST.Suspend(() => derive(ast.thunk()), ast.annotations, ast.checks, undefined, ast.context)
     default:

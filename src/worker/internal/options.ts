@@ -3,9 +3,9 @@ import type * as Duration from "effect/Duration"
 import * as Predicate from "effect/Predicate"
 import { availableParallelism } from "node:os"
 import type { WorkerOptions } from "node:worker_threads"
-import * as checks from "../../internal/checks.ts"
-import { runOptions } from "../../internal/options.ts"
-import type { Options as AgentOptions } from "../../internal/service.ts"
+import type { Options as AgentOptions } from "../../internal/definition/agentTypes.ts"
+import * as checks from "../../internal/definition/optionChecks.ts"
+import { runOptions } from "../../internal/definition/runOptions.ts"
 
 /** The settings of an agent on threads: those of any agent, and these. */
 export interface Options<out R = never> extends AgentOptions<R> {

@@ -5,11 +5,12 @@ import type { AckEncoded, InterruptEncoded, ResponseChunkEncoded } from "effect/
 import * as Schema from "effect/Schema"
 import type * as Transferable from "effect/workers/Transferable"
 import * as WorkerThreads from "node:worker_threads"
-import { type Blueprint, makeMember } from "../../internal/definition.ts"
-import * as Method from "../../internal/method.ts"
-import { messageOf } from "../../internal/rpc/codec.ts"
-import { Mapping } from "../../internal/rpc/mapping.ts"
-import type { Failure, Request } from "../../internal/rpc/messages.ts"
+import { type Blueprint, makeMember } from "../../internal/definition/blueprint.ts"
+import * as Method from "../../internal/definition/method.ts"
+import { messageOf } from "../../internal/remote/rpc/codec.ts"
+import { Mapping } from "../../internal/remote/rpc/mapping.ts"
+import type { Failure, Request } from "../../internal/remote/rpc/messages.ts"
+import { takeOverMessageErrors } from "../../internal/runtime/workerFraming.ts"
 import { toCodecClone } from "./clone.ts"
 
 /** Those of the program that made the agent. */
@@ -72,15 +73,11 @@ export const takeTransfers = (collector: Transferable.Collector["Service"]): Rea
 export const areKept = (transfers: ReadonlyArray<unknown> = []): boolean =>
   transfers.every((each) => each instanceof ArrayBuffer && each.byteLength > 0)
 
-/** Effect's platform ends a thread over a message that can't be read, such as a detached buffer's or a very deep one. */
 export const onGarbled = (
   port: WorkerThreads.Worker | WorkerThreads.MessagePort,
   what: Garbled["what"],
   handle: (garbled: Garbled) => void
-): void => {
-  port.removeAllListeners("messageerror")
-  port.on("messageerror", (error) => handle({ _tag: "Garbled", what, detail: messageOf(error) }))
-}
+): void => takeOverMessageErrors(port, (error) => handle({ _tag: "Garbled", what, detail: messageOf(error) }))
 
 export const importPlatform = <A>(load: () => Promise<A>): Effect.Effect<A, Error> =>
   Effect.tryPromise({

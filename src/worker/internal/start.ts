@@ -4,15 +4,16 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import * as Worker from "effect/workers/Worker"
 import * as WorkerThreads from "node:worker_threads"
-import { messageOf } from "../../internal/rpc/codec.ts"
+import { messageOf } from "../../internal/remote/rpc/codec.ts"
+import { isFrame } from "../../internal/runtime/workerFraming.ts"
 import { isTypeScript } from "./bootstrap.ts"
 import { type FromThread, importPlatform, type ToThread } from "./protocol.ts"
 import { type Launch, type Owner, Thread } from "./thread.ts"
 
-/** Effect's platform reads every message as an array, and would throw in this thread at a `null` of the entry's. */
+/** Keeps what the entry itself posts from Effect's platform. */
 class NativeWorker extends WorkerThreads.Worker {
   override emit(event: string | symbol, ...args: Array<unknown>): boolean {
-    return (event !== "message" || Array.isArray(args[0])) && super.emit(event, ...args)
+    return (event !== "message" || isFrame(args[0])) && super.emit(event, ...args)
   }
 }
 

@@ -6,15 +6,17 @@ import type * as LogLevel from "effect/LogLevel"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import * as Transferable from "effect/workers/Transferable"
+import type { Blueprint } from "../../internal/definition/blueprint.ts"
+import {
+  type AgentError,
+  isAgentError,
+  makeError,
+  passedOn,
+  TaskUnavailable
+} from "../../internal/definition/errors.ts"
+import { type CallRecord, CurrentRun, makeGroup, type Run, steering } from "../../internal/kernel/index.ts"
+import type { Mapping } from "../../internal/remote/rpc/mapping.ts"
 import * as Tasks from "../../Tasks.ts"
-import type { CallRecord } from "../../internal/call.ts"
-import { CurrentRun } from "../../internal/context.ts"
-import type { Blueprint } from "../../internal/definition.ts"
-import { type AgentError, isAgentError, makeError, passedOn, TaskUnavailable } from "../../internal/errors.ts"
-import { makeGroup } from "../../internal/lifecycle.ts"
-import type { Mapping } from "../../internal/rpc/mapping.ts"
-import type { Run } from "../../internal/run.ts"
-import { remaining } from "../../internal/timeLimits.ts"
 import { bootstrapOf } from "./bootstrap.ts"
 import { type Options, settingsOf } from "./options.ts"
 import { areKept, mappingsOf, takeTransfers } from "./protocol.ts"
@@ -74,7 +76,7 @@ class ThreadTask implements Owner {
   /** Sends the running call, and gives its first answer. */
   private open(mapping: Mapping, call: CallRecord, mayRetry: boolean): Effect.Effect<Answer, AgentError> {
     const { collector, thread } = this
-    const left = remaining(call)
+    const left = steering.remaining(call)
     collector.clearUnsafe()
     const encoded = mapping.encodeRequest(
       call.payload,

@@ -2,6 +2,7 @@
 import type * as Multipart from "effect/http/Multipart"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
+import { httpApiEncodingKey } from "../../../internal/runtime/hiddenKeys.ts"
 import type { Declaration } from "../declaration.ts"
 import * as media from "../media.ts"
 import type { Codec } from "../schema/codec.ts"
@@ -23,7 +24,7 @@ interface Annotated {
   readonly limits?: Multipart.withLimits.Options | undefined
 }
 
-const annotatedOn = (ast: AST.AST) => shape.annotationOf(ast, "~httpApiEncoding") as Annotated | undefined
+const annotatedOn = (ast: AST.AST) => shape.annotationOf(ast, httpApiEncodingKey) as Annotated | undefined
 
 /** The members of a union, but for the `undefined` of an optional one. */
 const alternativesOf = (ast: AST.AST): ReadonlyArray<AST.AST> =>

@@ -1,7 +1,7 @@
 /** How much of a request's body the server reads. */
 import * as ByteSize from "effect/ByteSize"
 import * as Option from "effect/Option"
-import * as checks from "../../../internal/checks.ts"
+import * as checks from "../../../internal/definition/optionChecks.ts"
 
 export interface BodyLimitOptions {
   /** The size of a request's body, without its files. Default 1 MiB. */

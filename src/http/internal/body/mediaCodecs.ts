@@ -1,7 +1,7 @@
 /** Between the text of a body and the JSON form of its value. */
 import * as Predicate from "effect/Predicate"
 import type * as Schema from "effect/Schema"
-import * as checks from "../../../internal/checks.ts"
+import * as checks from "../../../internal/definition/optionChecks.ts"
 import * as media from "../media.ts"
 import { isRange, isWellFormed } from "./contentType.ts"
 import { fromElements, toElements } from "./elements.ts"

@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
-import * as checks from "../../../internal/checks.ts"
+import * as checks from "../../../internal/definition/optionChecks.ts"
 import type { Describer } from "../document/describer.ts"
 import { isToken } from "../media.ts"
 import type { Codec } from "../schema/codec.ts"

@@ -8,7 +8,7 @@ import * as HttpClientRequest from "effect/http/HttpClientRequest"
 import type { HttpClientResponse } from "effect/http/HttpClientResponse"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import * as checks from "../../../internal/checks.ts"
+import { Completion, type Options, State } from "../../../internal/definition/callTypes.ts"
 import {
   type AgentError,
   Cancelled,
@@ -18,11 +18,11 @@ import {
   passedOn,
   type Reason,
   Unreachable
-} from "../../../internal/errors.ts"
-import { register } from "../../../internal/listeners.ts"
-import { Completion, type Options, State } from "../../../internal/model.ts"
-import { RemoteCall, type Stop } from "../../../internal/remoteCall.ts"
-import { Finished } from "../../../internal/stage.ts"
+} from "../../../internal/definition/errors.ts"
+import * as checks from "../../../internal/definition/optionChecks.ts"
+import { Finished } from "../../../internal/definition/stage.ts"
+import type { Stop } from "../../../internal/definition/stop.ts"
+import { RemoteCall } from "../../../internal/remote/remoteCall.ts"
 import * as media from "../media.ts"
 import { preferencesOf } from "../request/prefer.ts"
 import { type Reader, sseEvents } from "../response/decode.ts"
@@ -154,7 +154,7 @@ export const makeWatched = ({ clock, reader, route, scope, send, url }: Link) =>
             : Effect.raceFirst(Effect.mapError(cancel(call, id, how), withoutCredentials), Deferred.await(lost))
         ) as Effect.Effect<boolean, AgentError>
       const origin = { agent: route.agent.key, method: route.name, payload, clock, cancel: stop }
-      const call: RemoteCall = new RemoteCall(origin, listener && register(listener, fiber.context))
+      const call: RemoteCall = new RemoteCall(origin, listener, fiber.context)
 
       const begin = Effect.gen(function* () {
         const response = yield* exchange

@@ -1,7 +1,7 @@
 /** Calls as resources in the document. */
 import * as Duration from "effect/Duration"
 import type { JsonSchema } from "effect/JsonSchema"
-import { Completion, State } from "../../../internal/model.ts"
+import { Completion, State } from "../../../internal/definition/callTypes.ts"
 import type { Entry } from "../document/catalogue.ts"
 import type { Describer } from "../document/describer.ts"
 import type { Document } from "../document/types.ts"

@@ -1,6 +1,6 @@
 /** Whether the calls of a route can be resources. */
 import * as Predicate from "effect/Predicate"
-import * as checks from "../../../internal/checks.ts"
+import * as checks from "../../../internal/definition/optionChecks.ts"
 import type { Declaration } from "../declaration.ts"
 import type { RequestModel } from "../request/model.ts"
 import { keepAliveOf } from "../response/model.ts"

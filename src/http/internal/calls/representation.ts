@@ -1,7 +1,7 @@
 /** A call on the wire. */
 import type * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { Completion, State } from "../../../internal/model.ts"
+import { Completion, State } from "../../../internal/definition/callTypes.ts"
 
 /** The name of each state's time, in the order of the states. */
 export const timeNames = ["created", "pending", "accepted", "started", "finished"] as const

@@ -1,8 +1,8 @@
 /** The server's record of one call. */
 import * as Effect from "effect/Effect"
 import * as HttpServerResponse from "effect/http/HttpServerResponse"
-import { type Call, type Completion, State } from "../../../internal/model.ts"
-import { Finished, type Stage, Starting } from "../../../internal/stage.ts"
+import { type Call, type Completion, State } from "../../../internal/definition/callTypes.ts"
+import { Finished, type Stage, Starting } from "../../../internal/definition/stage.ts"
 import * as media from "../media.ts"
 import type { Route } from "../route.ts"
 import type { Outcome } from "./outcome.ts"

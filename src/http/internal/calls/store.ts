@@ -2,7 +2,7 @@
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Latch from "effect/Latch"
-import { Finished } from "../../../internal/stage.ts"
+import { Finished } from "../../../internal/definition/stage.ts"
 import type { Resource } from "./resource.ts"
 import type { Settings } from "./settings.ts"
 

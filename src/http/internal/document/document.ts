@@ -1,6 +1,6 @@
 /** The OpenAPI documents of an API. */
 import * as Predicate from "effect/Predicate"
-import * as checks from "../../../internal/checks.ts"
+import * as checks from "../../../internal/definition/optionChecks.ts"
 import { type AgentApi, type Compiled, compiledOf } from "../api.ts"
 import { callEntriesFor } from "../calls/describe.ts"
 import { only } from "../keys.ts"

@@ -1,8 +1,8 @@
 /** What the document says of an operation, beside its request, responses and security. */
 import * as Predicate from "effect/Predicate"
-import * as checks from "../../../internal/checks.ts"
-import type { Method } from "../../../internal/method.ts"
-import type { Any } from "../../../internal/service.ts"
+import type { Any } from "../../../internal/definition/agentTypes.ts"
+import type { Method } from "../../../internal/definition/method.ts"
+import * as checks from "../../../internal/definition/optionChecks.ts"
 import type { Declaration } from "../declaration.ts"
 import { only } from "../keys.ts"
 import { type Extensions, extensionsOf } from "./describer.ts"

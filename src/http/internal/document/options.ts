@@ -1,9 +1,9 @@
 /** What an API says about its documents. */
 import type { OpenAPISpec } from "effect/http-api/OpenApi"
 import * as Predicate from "effect/Predicate"
-import * as checks from "../../../internal/checks.ts"
-import type { Method } from "../../../internal/method.ts"
-import type { Any } from "../../../internal/service.ts"
+import type { Any } from "../../../internal/definition/agentTypes.ts"
+import type { Method } from "../../../internal/definition/method.ts"
+import * as checks from "../../../internal/definition/optionChecks.ts"
 import { agentOf, isServed, type Served } from "../agents.ts"
 import { only } from "../keys.ts"
 import type { Entry } from "./catalogue.ts"

@@ -1,12 +1,12 @@
 /** Callbacks and webhooks: requests that the API makes, compiled as the routes that their receivers would serve. */
 import * as Agent from "../../../Agent.ts"
-import * as checks from "../../../internal/checks.ts"
-import { isMethod, type Method } from "../../../internal/method.ts"
-import type { Any } from "../../../internal/service.ts"
+import type { Any } from "../../../internal/definition/agentTypes.ts"
+import { isMethod, type Method } from "../../../internal/definition/method.ts"
+import * as checks from "../../../internal/definition/optionChecks.ts"
+import { declarationsOf, isAgent, isLocal } from "../agents.ts"
 import { compile, type Route } from "../route.ts"
 import type { Wire } from "../schema/wire.ts"
 import type { Schemes } from "../security/model.ts"
-import { declarationsOf, isAgent, isLocal } from "../agents.ts"
 
 export interface Callback {
   readonly name: string

@@ -1,6 +1,6 @@
 /** The options of the served documents and their page. */
 import * as Predicate from "effect/Predicate"
-import * as checks from "../../../internal/checks.ts"
+import * as checks from "../../../internal/definition/optionChecks.ts"
 import { only } from "../keys.ts"
 import { requirementsOf, type Schemes, type SecurityOptions } from "../security/model.ts"
 import { type DocumentOptions, versions } from "./document.ts"

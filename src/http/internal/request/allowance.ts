@@ -1,9 +1,8 @@
 /** The most that a request may ask of an agent: what its call would get without asking. */
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import { withKernel } from "../../../internal/clients.ts"
-import { findSite, viewOf } from "../../../internal/configuration.ts"
-import type { Options } from "../../../internal/model.ts"
+import type { Options } from "../../../internal/definition/callTypes.ts"
+import { control, withKernel } from "../../../internal/kernel/index.ts"
 import type { Route } from "../route.ts"
 import type { Asked } from "./callOptions.ts"
 
@@ -37,9 +36,7 @@ export const withAllowance = <A, E, R>(
   call: (options: Options) => Effect.Effect<A, E, R>
 ): Effect.Effect<A, E, R> =>
   withKernel(client, "Agent.site", (kernel) =>
-    Effect.flatMap(findSite(kernel, route.name), (site) =>
-      Effect.exit(call(cutDown(asked, viewOf(site), highestPriority)))
-    )
+    Effect.flatMap(control.site(kernel, route.name), (site) => Effect.exit(call(cutDown(asked, site, highestPriority))))
   ).pipe(
     Effect.matchEffect({
       onSuccess: (exit) => exit,

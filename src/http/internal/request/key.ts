@@ -1,7 +1,7 @@
 /** The key of a keyed agent as parameters. It is one more field beside those of the payload. */
 import * as Predicate from "effect/Predicate"
 import * as AST from "effect/SchemaAST"
-import * as checks from "../../../internal/checks.ts"
+import * as checks from "../../../internal/definition/optionChecks.ts"
 import type { Declaration } from "../declaration.ts"
 import { keyField, wireFieldsOf } from "./parameter.ts"
 import { checked, override, type ParameterOptions, type Placement } from "./placement.ts"

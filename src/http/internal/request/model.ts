@@ -1,5 +1,5 @@
 /** The request of a route: its path, its parts, and the options that shape them. */
-import * as checks from "../../../internal/checks.ts"
+import * as checks from "../../../internal/definition/optionChecks.ts"
 import type { BodyOptions, SharedBodyOptions } from "../body/model.ts"
 import type { Declaration } from "../declaration.ts"
 import * as callOptions from "./callOptions.ts"

@@ -1,6 +1,6 @@
 /** What is declared about parameters, and how the declarations of an API, its agents and a method merge. */
 import * as Predicate from "effect/Predicate"
-import * as checks from "../../../internal/checks.ts"
+import * as checks from "../../../internal/definition/optionChecks.ts"
 import type { Declaration } from "../declaration.ts"
 import type { Extensions } from "../document/describer.ts"
 import type { Style } from "./styles.ts"

@@ -2,7 +2,7 @@
 import * as Duration from "effect/Duration"
 import * as ProblemDetails from "effect/http/ProblemDetails"
 import * as Schema from "effect/Schema"
-import * as checks from "../../../internal/checks.ts"
+import * as checks from "../../../internal/definition/optionChecks.ts"
 import type { Declaration } from "../declaration.ts"
 import * as media from "../media.ts"
 import type { Codec } from "../schema/codec.ts"

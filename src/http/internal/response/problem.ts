@@ -11,9 +11,9 @@ import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as SchemaGetter from "effect/SchemaGetter"
 import * as SchemaIssue from "effect/SchemaIssue"
-import * as errors from "../../../internal/errors.ts"
-import * as codec from "../schema/codec.ts"
+import * as errors from "../../../internal/definition/errors.ts"
 import type { Route } from "../route.ts"
+import * as codec from "../schema/codec.ts"
 
 /** Each status of a problem, with its phrase and what it means here. */
 export const catalogue = {

@@ -1,6 +1,6 @@
 /** The statuses that a reply can have, and the key that the document shows it under. */
 import * as Predicate from "effect/Predicate"
-import * as checks from "../../../internal/checks.ts"
+import * as checks from "../../../internal/definition/optionChecks.ts"
 import type { Ranged } from "./annotations.ts"
 
 export interface Role {

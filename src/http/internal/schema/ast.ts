@@ -5,6 +5,7 @@ import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import type * as SchemaGetter from "effect/SchemaGetter"
 import * as SchemaTransformation from "effect/SchemaTransformation"
+import { copyNode } from "../../../internal/runtime/astNodes.ts"
 
 export type Annotations = { readonly [key: string]: unknown }
 
@@ -12,9 +13,7 @@ export const toSchema = (ast: AST.AST) => Schema.make<Schema.Codec<unknown, unkn
 
 /** A node in which nothing changes keeps its identity. */
 export const withChanges = <A extends object>(node: A, changes: Partial<A>): A =>
-  (Object.keys(changes) as Array<keyof A>).every((key) => changes[key] === node[key])
-    ? node
-    : Object.assign(Object.create(Object.getPrototypeOf(node)), node, changes)
+  (Object.keys(changes) as Array<keyof A>).every((key) => changes[key] === node[key]) ? node : copyNode(node, changes)
 
 export const withLinks = (ast: AST.AST, links: ReadonlyArray<AST.Link>): AST.AST =>
   withChanges(ast, { encoding: links.length === 0 ? undefined : (links as AST.Encoding) })

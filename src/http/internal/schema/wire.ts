@@ -1,7 +1,7 @@
 /** How the schemas of one API appear on the wire. */
 import * as Predicate from "effect/Predicate"
 import type * as Schema from "effect/Schema"
-import * as checks from "../../../internal/checks.ts"
+import * as checks from "../../../internal/definition/optionChecks.ts"
 import { type MediaCodec, withBuiltIns } from "../body/mediaCodecs.ts"
 import * as codec from "./codec.ts"
 import { type Direction, refuseMisplacedMarks } from "./fields.ts"

@@ -11,7 +11,7 @@ import * as Jwks from "effect/jose/Jwks"
 import * as Schema from "effect/Schema"
 import * as Scope from "effect/Scope"
 import * as Semaphore from "effect/Semaphore"
-import * as checks from "../../../internal/checks.ts"
+import * as checks from "../../../internal/definition/optionChecks.ts"
 import { discreet } from "./transport.ts"
 
 /** How keys are fetched. */

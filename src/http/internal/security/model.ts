@@ -1,6 +1,6 @@
 /** Who may call an operation. */
 import * as Predicate from "effect/Predicate"
-import * as checks from "../../../internal/checks.ts"
+import * as checks from "../../../internal/definition/optionChecks.ts"
 import type { Declaration } from "../declaration.ts"
 import { type Definition, definitionOf, type Schemes } from "./scheme.ts"
 

@@ -7,7 +7,7 @@ import * as HttpClient from "effect/http/HttpClient"
 import * as HttpClientError from "effect/http/HttpClientError"
 import * as HttpClientRequest from "effect/http/HttpClientRequest"
 import * as UrlParams from "effect/http/UrlParams"
-import { AgentError, Unreachable } from "../../../internal/errors.ts"
+import { AgentError, Unreachable } from "../../../internal/definition/errors.ts"
 import { secretNames } from "./carriers.ts"
 import type { Definition } from "./scheme.ts"
 

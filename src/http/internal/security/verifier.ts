@@ -3,7 +3,7 @@ import type * as Context from "effect/Context"
 import * as Data from "effect/Data"
 import type * as Effect from "effect/Effect"
 import type * as Redacted from "effect/Redacted"
-import type { ValueId } from "../../../internal/values.ts"
+import type { ValueId } from "../../../internal/definition/callValues.ts"
 
 /** A verifier's refusal of a credential, which is answered with 401. */
 export class Invalid extends Data.TaggedError("Invalid")<{
