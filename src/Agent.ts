@@ -115,8 +115,9 @@ export type Interface<M extends Methods = Methods> = definition.Interface<M>
  * console.log(Object.keys(Counter.methods).join()) // => ping,next
  * ```
  */
-export const Interface: <M extends Methods>(name: string, methods: M, options?: About) => Interface<M> =
-  definition.makeInterface
+export function Interface<M extends Methods>(name: string, methods: M, options?: About): Interface<M> {
+  return definition.makeInterface(name, methods, options)
+}
 
 const blueprintOf = (agent: Any): definition.Blueprint => Reflect.get(agent, definition.BlueprintKey)
 
@@ -137,9 +138,8 @@ const blueprintOf = (agent: Any): definition.Blueprint => Reflect.get(agent, def
  * console.log(await Effect.runPromise(Effect.provide(greeting, GreeterLive))) // => Hello, Ada
  * ```
  */
-export const Service =
-  <Self>() =>
-  <const Name extends string, Shape extends Methods | ReadonlyArray<Interface> | []>(
+export function Service<Self>() {
+  return <const Name extends string, Shape extends Methods | ReadonlyArray<Interface> | []>(
     name: Name,
     methods: Shape,
     options?: About & Limits
@@ -153,6 +153,7 @@ export const Service =
       Layer.effect(key, make(source, options))
     return Object.assign(key, described, { handlers: identity, make, toLayer }) as never
   }
+}
 
 /**
  * One layer for agents that call each other: it makes all their mailboxes, and then their tasks.
@@ -175,9 +176,9 @@ export const Service =
  * console.log(await Effect.runPromise(Shop.use((shop) => shop.order()).pipe(Effect.provide(Live)))) // => 7
  * ```
  */
-export const layerAll = <const Definitions extends ReadonlyArray<Any>, const Entries extends ReadonlyArray<Entry>>(
+export function layerAll<const Definitions extends ReadonlyArray<Any>, const Entries extends ReadonlyArray<Entry>>(
   ...entries: Entries & Matched<Definitions>
-): GroupLayer<Entries[number]> => {
+): GroupLayer<Entries[number]> {
   const members = (entries as ReadonlyArray<Entry>).map(([agent, source, options]) => ({
     blueprint: blueprintOf(agent),
     source,
@@ -237,7 +238,7 @@ export const mark = <R = never>(
     return control.submitMark(kernel, barrier, listener) as Call as Call<void, never, void>
   })
 
-interface Timeout {
+type Timeout = {
   readonly timeout?: Duration.Input | undefined
 }
 
@@ -271,7 +272,7 @@ export const pause = (agent: AnyClient): Effect.Effect<void, AgentError> => setP
 /** Lets a paused agent start calls again. */
 export const resume = (agent: AnyClient): Effect.Effect<void, AgentError> => setPaused(agent, "Agent.resume", false)
 
-interface Key {
+type Key = {
   /** The key that the agent was locked with. */
   readonly key?: unknown
 }
@@ -285,12 +286,13 @@ export interface ListenOptions<Name = string> extends Key {
 }
 
 /** Adds a listener to the agent until the scope closes. With `method`, its calls have that method's types. */
-export const listen = <C extends AnyClient, R = never, Name extends keyof C & string = never>(
+export function listen<C extends AnyClient, R = never, Name extends keyof C & string = never>(
   agent: C,
   listener: Listener<NoInfer<CallOf<C, Name>>, R>,
   options?: ListenOptions<Name>
-): Effect.Effect<void, AgentError | ConfigurationError, Scope.Scope | R> =>
-  withKernel(agent, "Agent.listen", (kernel) => control.listen(kernel, listener as Listener<never, R>, options))
+): Effect.Effect<void, AgentError | ConfigurationError, Scope.Scope | R> {
+  return withKernel(agent, "Agent.listen", (kernel) => control.listen(kernel, listener as Listener<never, R>, options))
+}
 
 /** Every change of the agent's calls until it closes. Beyond `bufferSize` (1024), the oldest are dropped and counted. */
 export const events = (

@@ -60,7 +60,7 @@ export {
   await_ as await
 }
 
-interface Timeout {
+type Timeout = {
   readonly timeout?: Duration.Input | undefined
 }
 
@@ -125,7 +125,7 @@ export const setExpiration: {
 export const remaining = (call: Call): Effect.Effect<Duration.Duration, AgentError> =>
   withRecord(call, "Call.remaining", (record) => Effect.succeed(Duration.millis(steering.remaining(record))))
 
-interface Filter {
+type Filter = {
   /** Hear of this state only. */
   readonly state?: State | undefined
 }

@@ -54,7 +54,7 @@ export interface Options<out R = never> extends KeyedOptions<R>, ClientOptions {
 }
 
 /** Runs the instances of the keys that fall to this runner, and provides the service that reaches every key. */
-export const layer = <
+export function layer<
   A extends Any,
   Key extends Schema.Top,
   H extends HandlersOf<A["Identifier"]>,
@@ -65,7 +65,7 @@ export const layer = <
   keyed: KeyedDefinition<A, Key>,
   source: (key: Key["Type"]) => Source<H, E, R>,
   options?: Options<RO>
-): Layer.Layer<KeyedId<A["Identifier"]>, never, Cluster | KeyedRequirements<A, H, R | RO>> => {
+): Layer.Layer<KeyedId<A["Identifier"]>, never, Cluster | KeyedRequirements<A, H, R | RO>> {
   const checked = checkKeyed("AgentCluster.layer", keyed)
   return Layer.effect(checked, makeRunner(checked, source, options)) as never
 }

@@ -28,10 +28,11 @@ export type { Options, ServerOptions } from "./internal/settings.ts"
  * )
  * ```
  */
-export const layer = <S extends Schemes = {}>(
+export function layer<S extends Schemes = {}>(
   options?: Options<S>
-): Layer.Layer<never, TypesOf<S[keyof S]>["error"], HttpRouter.HttpRouter | TypesOf<S[keyof S]>["services"]> =>
-  routes.layer("Inspector.layer", options ?? {}) as never
+): Layer.Layer<never, TypesOf<S[keyof S]>["error"], HttpRouter.HttpRouter | TypesOf<S[keyof S]>["services"]> {
+  return routes.layer("Inspector.layer", options ?? {}) as never
+}
 
 /**
  * Serves the page on a server of its own, on 127.0.0.1 by default, and logs its URL.
@@ -45,7 +46,8 @@ export const layer = <S extends Schemes = {}>(
  * await Effect.runPromise(program.pipe(Effect.provide(Inspector.layerServer())))
  * ```
  */
-export const layerServer = <S extends Schemes = {}>(
+export function layerServer<S extends Schemes = {}>(
   options?: ServerOptions<S>
-): Layer.Layer<never, ServeError | TypesOf<S[keyof S]>["error"], TypesOf<S[keyof S]>["services"]> =>
-  standalone.layer(options ?? {}) as never
+): Layer.Layer<never, ServeError | TypesOf<S[keyof S]>["error"], TypesOf<S[keyof S]>["services"]> {
+  return standalone.layer(options ?? {}) as never
+}

@@ -33,7 +33,7 @@ export type {
 } from "./internal/model.ts"
 
 /** A question about one thing, with the index first or piped in. */
-interface Query<in Key, out Answer> {
+type Query<Key, Answer> = {
   (key: Key): (self: AgentIndex) => Answer
   (self: AgentIndex, key: Key): Answer
 }

@@ -125,11 +125,11 @@ export const checkAgreement: <A extends Any, E1, R1, E2, R2>(
  * console.log(await Effect.runPromise(Effect.provide(program, RatesMock))) // => 2
  * ```
  */
-export const mock = <Self, Name extends string, M extends Methods, H extends Partial<HandlersOf<Self>>, R = never>(
+export function mock<Self, Name extends string, M extends Methods, H extends Partial<HandlersOf<Self>>, R = never>(
   agent: Definition<Self, Name, M>,
   handlers: H,
   options?: AgentOptions<R>
-): Layer.Layer<Self, never, Requirements<Self, H, R>> => {
+): Layer.Layer<Self, never, Requirements<Self, H, R>> {
   checkedNames("AgentTest.mock", agent, "the mock", Object.keys(handlers))
   const missing = Record.map(agent.methods as Methods, ({ stream }, name) => () => {
     const defect = new Error(`The mock of ${agent.key} has no handler for "${name}"`)

@@ -75,17 +75,16 @@ export interface RunOptions<in Provided = never> {
 }
 
 /** Answers an agent's calls with `source` on a thread that was started for that agent, and does nothing elsewhere. */
-export const run: {
-  <Self, Name extends string, M extends Methods, H extends HandlersOf<Self>, E = never, R = never>(
-    definition: Definition<Self, Name, M>,
-    source: Source<H, E, R> & NoInfer<Satisfied<Requirements<Self, H, R> | ThreadServices<M>>>
-  ): void
-  <Self, Name extends string, M extends Methods, H extends HandlersOf<Self>, E = never, R = never>(
-    definition: Definition<Self, Name, M>,
-    source: Source<H, E, R>,
-    options: NoInfer<RunOptions<Requirements<Self, H, R> | ThreadServices<M>>>
-  ): void
-} = (definition: unknown, source: unknown, options?: RunOptions): void => {
+export function run<Self, Name extends string, M extends Methods, H extends HandlersOf<Self>, E = never, R = never>(
+  definition: Definition<Self, Name, M>,
+  source: Source<H, E, R> & NoInfer<Satisfied<Requirements<Self, H, R> | ThreadServices<M>>>
+): void
+export function run<Self, Name extends string, M extends Methods, H extends HandlersOf<Self>, E = never, R = never>(
+  definition: Definition<Self, Name, M>,
+  source: Source<H, E, R>,
+  options: NoInfer<RunOptions<Requirements<Self, H, R> | ThreadServices<M>>>
+): void
+export function run(definition: unknown, source: unknown, options?: RunOptions): void {
   const owner = "AgentWorker.run"
   const blueprint = blueprintOf(owner, definition)
   checks.known(owner, options, ["layer"])

@@ -33,6 +33,16 @@ expectTypeOf(RoomsLive).toEqualTypeOf<Layer.Layer<Id, never, Ledger>>()
 const plain = Rooms.toLayer(() => ({ join: ({ name }) => Effect.succeed(name.length), said }))
 expectTypeOf(plain).toEqualTypeOf<Layer.Layer<Id>>()
 
+// The class names the service, and stands for it among requirements.
+expectTypeOf<Rooms["Service"]>().toEqualTypeOf<Agent.Keyed<typeof id, typeof Room.methods>>()
+export const byClass: Layer.Layer<Rooms> = plain
+export const needsClass: Effect.Effect<unknown, never, Rooms> = Rooms.useSync((rooms) => rooms)
+export const provided: Effect.Effect<unknown> = Effect.provide(needsClass, plain)
+export const providedByClass: Effect.Effect<unknown> = Effect.provide(
+  Rooms.useSync((rooms) => rooms),
+  byClass
+)
+
 // A key's client is the agent's client.
 declare const service: Agent.Keyed<typeof id, typeof Room.methods>
 export const asClient: Agent.Client<typeof Room.methods> = service.get(id)

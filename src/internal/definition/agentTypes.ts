@@ -67,7 +67,7 @@ export interface Identity<Name extends string, M extends Methods> extends Contex
 }
 
 // Looked up through the class, so that a compile error says `Handlers<Account>` and not every schema.
-type MethodsOf<Self> = Self extends { readonly [MethodsKey]: infer M extends Methods } ? M : never
+export type MethodsOf<Self> = Self extends { readonly [MethodsKey]: infer M extends Methods } ? M : never
 
 /** One handler for each method of an agent, given by its class: `Handlers<Account>`. */
 export type Handlers<Self, R = never> = {
@@ -99,12 +99,16 @@ type ServicesOf<F> = F extends (payload: never) => infer Result
       : never
   : never
 
-/** What handlers `H` and their builder need, less what the agent itself gives them. */
-export type Requirements<Self, H, R, Provided = Self> =
-  | Exclude<R, Provided | Scope.Scope>
-  | (H extends unknown
-      ? Exclude<ServicesOf<H[keyof H & keyof MethodsOf<Self>]>, Provided | Scope.Scope | ValueId<string>>
-      : never)
+/**
+ * What handlers `H` and their builder need, less what the agent itself gives them. The condition always holds: a bare
+ * union would keep this alias's name, which a user's declaration file cannot refer to.
+ */
+export type Requirements<Self, H, R, Provided = Self> = [Self] extends [unknown]
+  ? | Exclude<R, Provided | Scope.Scope>
+    | (H extends unknown
+        ? Exclude<ServicesOf<H[keyof H & keyof MethodsOf<Self>]>, Provided | Scope.Scope | ValueId<string>>
+        : never)
+  : never
 
 /** The settings of one running agent. Its limits beat those of its definition. */
 export interface Options<out R = never> extends Limits {
@@ -197,5 +201,7 @@ type EntryRequirements<E, Provided> = E extends Entry
   ? Requirements<SelfOf<E>, PartsOf<E[1]>[0], PartsOf<E[1]>[2] | OptionServices<E[2]>, Provided>
   : never
 
-/** The layer of agents that are made together. */
-export type GroupLayer<E extends Entry> = Layer.Layer<SelfOf<E>, PartsOf<E[1]>[1], EntryRequirements<E, SelfOf<E>>>
+/** The layer of agents that are made together. The condition is there to drop the name, as in `Requirements`. */
+export type GroupLayer<E extends Entry> = [E] extends [unknown]
+  ? Layer.Layer<SelfOf<E>, PartsOf<E[1]>[1], EntryRequirements<E, SelfOf<E>>>
+  : never

@@ -6,7 +6,7 @@ import type * as Layer from "effect/Layer"
 import * as Predicate from "effect/Predicate"
 import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
-import type { Any, Client, HandlersOf, Options, Requirements, Source } from "./agentTypes.ts"
+import type { Any, Client, HandlersOf, MethodsOf, Options, Requirements, Source } from "./agentTypes.ts"
 import type { Methods } from "./blueprint.ts"
 import { InvalidPayload } from "./errors.ts"
 import { faultsOf } from "./validation.ts"
@@ -25,6 +25,8 @@ export interface Keyed<in Key, in out M extends Methods> {
 /** Stands for the keyed form of an agent among an Effect's requirements. */
 export interface KeyedId<out Self> {
   readonly "~effect-agents/Agent/keyed": Self
+  /** With a method, which takes a key of any type, this and the keyed agent's class are assignable to each other. */
+  readonly Service: { get(key: unknown): KeyedClient<MethodsOf<Self>> }
 }
 
 /** What `toLayer` and `make` of a keyed agent take. The usual options hold for each instance. */
@@ -46,7 +48,10 @@ export interface KeyedDefinition<in out A extends Any, in out Key extends Schema
   KeyedId<A["Identifier"]>,
   Keyed<Key["Type"], A["methods"]>
 > {
-  new (_: never): KeyedId<A["Identifier"]>
+  new (_: never): {
+    readonly "~effect-agents/Agent/keyed": A["Identifier"]
+    readonly Service: Keyed<Key["Type"], A["methods"]>
+  }
   readonly agent: A
   readonly keySchema: Key
 
