@@ -14,7 +14,7 @@ export const peers = ["fastq", "p-queue", "nact", "Semaphore", "Queue loop", "Qu
 /** What the agent is also compared with, on request and reply with one caller. */
 export const variants = ["agent with metrics", "agent in a span"]
 
-/** What shows how near Effect's runtime lets any agent come to the targets for a handler that suspends. */
+/** What shows how much of a call whose handler suspends is the cost of Effect's runtime. */
 export const floors = ["bare fiber", "least mailbox"]
 
 /** Calls a second, by side. A side that can't do the work is absent. */

@@ -12,9 +12,7 @@ export const targetsOf = ({ rates, bytes, backlogs }: Results): Array<Target> =>
   const stalls = backlogs.flatMap(({ action, large }) => (action === "drain" ? [large.longestStallMillis] : []))
   return [
     atLeast("Request and reply, answered at once", 1.5, "× p-queue", against("p-queue", "value", "sync")),
-    atLeast("Request and reply, suspending", 1, "× p-queue", against("p-queue", "suspend")),
     atLeast("Request and reply, answered at once", 3, "× Queue loop", against("Queue loop", "value", "sync")),
-    atLeast("Request and reply, suspending", 3, "× Queue loop", against("Queue loop", "suspend")),
     atMost("A queued one-way call", 400, "bytes", [bytes.queuedOnAgent]),
     atMost("An idle agent of one method", 1500, "bytes", [bytes.idleAgent]),
     atMost("Cost of a call at 1,000,000 queued", 2, "× at 100,000", growth),

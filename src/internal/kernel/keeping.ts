@@ -10,7 +10,7 @@ import { Task } from "./pool.ts"
 import { enter } from "./registry.ts"
 import { Run } from "./run.ts"
 import { surround } from "./surroundings.ts"
-import { type Actor, actorOf, addActor, Follower, graph, Wait } from "./wait.ts"
+import { type Actor, actorOf, addActor, Follower, graph, removeActor, Wait } from "./wait.ts"
 import { waitForAgent } from "./waiting.ts"
 
 export { makeClient } from "./client.ts"
@@ -54,7 +54,10 @@ export const closerOf = (fiber: Fiber.Fiber<unknown, unknown>): Actor | undefine
 export const trackCloser = (kernel: Kernel, fiber: Fiber.Fiber<unknown>): void => {
   addActor(fiber, new Closer(kernel.name, fiber))
   graph.outsiders++
-  fiber.addObserver(() => void graph.outsiders--)
+  fiber.addObserver(() => {
+    removeActor(fiber)
+    graph.outsiders--
+  })
 }
 
 /** Calls `open` when `closer` has ended. Until then a build that has not begun stands in the kernel. */

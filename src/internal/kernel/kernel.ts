@@ -1,24 +1,10 @@
 /**
- * One running agent: the life of a call from `submit` to `finish`, and the loop that settles each change. Where a new
- * call goes is decided in `intake`, and what is done next in `dispatch`.
- *
- * All of it is synchronous. Whoever changes the kernel calls `settle` afterwards, which wakes those whose waits are
- * over, and admits and starts what can go on. The user's code runs inside `settle` and may come back into the kernel,
- * so the data is whole whenever that code runs, and is read afresh after it.
- *
- * - While a listener runs (`held`), `settle` does nothing, and fibers that end are put off until it returns.
- * - Only the outermost `settle` of an agent wakes fibers, so wake-ups never nest.
- * - What a call frees is handed over to the next only when those who may cancel that one have gone on: the fibers that
- *   its end wakes, and any fiber that is on the stack, such as one that is interrupting a fan-out's calls one by one.
- * - Work on a backlog is on a budget, which is renewed when the scheduler has had a turn.
+ * One running agent: the life of a call from `submit` to `finish`. Where a new call goes is decided in `intake`, what is
+ * done next in `dispatch`, and when in `settling`.
  */
 import * as Cause from "effect/Cause"
-import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
-import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import * as Fiber from "effect/Fiber"
-import * as Scheduler from "effect/Scheduler"
 import type { Blueprint } from "../definition/blueprint.ts"
 import type { Completion, Outcome } from "../definition/callTypes.ts"
 import { explainMissingValue } from "../definition/callValues.ts"
@@ -28,30 +14,22 @@ import type { RunOptions } from "../definition/runOptions.ts"
 import { Executing, Finished, type Stage } from "../definition/stage.ts"
 import type { Plan } from "../definition/taskSources.ts"
 import { captureAsyncContext, runLastIn } from "../runtime/asyncContext.ts"
-import { isUnderRunSync } from "../runtime/runSync.ts"
 import { Deadlines } from "../structures/deadlines.ts"
 import { List } from "../structures/list.ts"
 import { Background } from "./background.ts"
 import type { CallRecord } from "./call.ts"
 import { admitEarly, dispatch, mayDispatch } from "./dispatch.ts"
 import { route } from "./intake.ts"
-import { atomic, Audience, notify } from "./listeners.ts"
-import { Mailbox } from "./mailbox.ts"
+import { Audience, notify } from "./listeners.ts"
 import { recordMetrics } from "./metrics.ts"
-import { dispatchDepth, nesting } from "./nesting.ts"
+import { nesting } from "./nesting.ts"
 import { Pool } from "./pool.ts"
 import { Probe } from "./registry.ts"
 import { Run, runHandler } from "./run.ts"
+import { Settling } from "./settling.ts"
 import { Site } from "./site.ts"
 import { armRunTimeout, disarm } from "./timeLimits.ts"
 import type { Wait } from "./wait.ts"
-
-/** How many steps, and how many milliseconds, a backlog may take before the scheduler gets a turn. */
-const stepsPerTurn = 1024
-/** Fewer for an agent that is watched, so that a turn's events fit the buffer of a consumer who keeps up. */
-const watchedStepsPerTurn = 256
-const millisPerTurn = 8
-const wakesPerTurn = 1024
 
 /** What holds an agent as the instance of a key. */
 export interface Keeper {
@@ -64,16 +42,13 @@ export interface Keeper {
   onSettled(): void
 }
 
-export class Kernel {
+export class Kernel extends Settling {
   readonly name: string
   readonly sites: ReadonlyArray<Site>
   readonly options: RunOptions
   settings: AgentSettings
-  readonly mailbox: Mailbox = new Mailbox()
   readonly pool: Pool
   readonly running: List<Run> = new List()
-  readonly clock: Clock.Clock
-  readonly scheduler: Scheduler.Scheduler
   /** For what runs for no call: builders, timers, finalizers and reports. */
   ownContext: Context.Context<never>
   handlerContext: Context.Context<never>
@@ -86,7 +61,6 @@ export class Kernel {
   private handled = 0
   /** The totals of the other completions, which many agents never have. */
   private others: Partial<Record<Completion, number>> | undefined = undefined
-  audience: Audience | undefined = undefined
   keeper: Keeper | undefined = undefined
   /** Its neighbours in the registry. */
   older: Kernel | undefined = undefined
@@ -95,15 +69,6 @@ export class Kernel {
   /** Set by a change that can make a deadlock out of waits that were sound. */
   needsDeadlockCheck = false
 
-  held = 0
-  /** What the waiting calls are held back for: the fibers that are being woken, or the scheduler's next turn. */
-  handOver: "wake" | "turn" | undefined = undefined
-  private frames = 0
-  private putOff: Array<() => void> | undefined = undefined
-  private firstToWake: Wait | undefined = undefined
-  private lastToWake: Wait | undefined = undefined
-  private steps = 0
-  private turnBegan: number | undefined = undefined
   private timers: Deadlines | undefined = undefined
   private fibers: Background | undefined = undefined
 
@@ -114,13 +79,12 @@ export class Kernel {
     options: RunOptions,
     context: Context.Context<never>
   ) {
+    super(context)
     this.name = blueprint.name
     this.sites = blueprint.members.map((member) => new Site(this, member, false))
     this.settings = settings
     this.options = options
     this.pool = new Pool(this, plan)
-    this.clock = Context.get(context, Clock.Clock)
-    this.scheduler = Context.get(context, Scheduler.Scheduler)
     this.ownContext = this.handlerContext = context
     if (options.metrics) (this.audience = new Audience()).observers = [recordMetrics]
     Context.get(context, Probe)?.(this)
@@ -149,11 +113,6 @@ export class Kernel {
 
   get mayStart(): boolean {
     return !this.isPaused && this.isolated === undefined && this.phase !== "closed" && !this.keeper?.isWaiting
-  }
-
-  /** No call may be admitted or started just now, though there may be room and a task. */
-  get isHandingOver(): boolean {
-    return (this.handOver ?? this.firstToWake) !== undefined && this.mailbox.waiting > 0
   }
 
   /** Takes a new call. `from` is the run that made it, if any. */
@@ -291,146 +250,22 @@ export class Kernel {
     return true
   }
 
-  /** Applies a change that a fiber's end brings, as soon as no listener is running. */
-  change<A, B>(apply: (outcome: A, subject: B) => void, outcome: A, subject: B): void {
-    if (this.held > 0) {
-      // A handler's finalizers may begin in it.
-      const asyncContext = captureAsyncContext()
-      this.later(() => runLastIn(asyncContext, () => apply(outcome, subject)))
-    } else {
-      apply(outcome, subject)
-      this.settle()
-    }
-  }
-
-  /**
-   * Something is freed. A fiber that is on the stack goes on before it is handed over. Under `runSync`, which waits for
-   * no turn of a child fiber's, that is only so for a call that is cut short.
-   */
-  awaitStack(isCutShort: boolean): void {
-    if (this.mailbox.waiting === 0) this.handOver = undefined
-    else if (this.handOver !== "turn") {
-      const fiber = Fiber.getCurrent()
-      if (fiber === undefined || (!isCutShort && isUnderRunSync(fiber))) return
-      this.handOver = "turn"
-      this.awaitTurn()
-      this.hurryForRunSync()
-    }
-  }
-
-  /** `runSync` does not wait for the agent's scheduler, so the hand-over takes a turn on the running fiber's too. */
-  hurryForRunSync(): void {
-    const fiber = Fiber.getCurrent()
-    if (fiber !== undefined && isUnderRunSync(fiber)) fiber.currentDispatcher.scheduleTask(() => this.settleAtOnce(), 0)
-  }
-
-  /** Leaves something to the next `settle`. */
-  later(change: () => void): void {
-    ;(this.putOff ??= []).push(change)
-  }
-
-  /** Starts `effect`, and changes nothing else until it first suspends. */
-  atomically<A, E>(context: Context.Context<never>, effect: Effect.Effect<A, E>): Fiber.Fiber<A, E> {
-    this.held++
-    atomic.depth++
-    nesting.depth++
-    try {
-      return Effect.runForkWith(context)(effect)
-    } finally {
-      this.held--
-      atomic.depth--
-      nesting.depth--
-    }
-  }
-
-  wake(wait: Wait): void {
-    if (this.lastToWake === undefined) this.firstToWake = wait
-    else this.lastToWake.nextToWake = wait
-    this.lastToWake = wait
-  }
-
-  settle(): void {
-    if (this.held === 0 && this.mayHaveWork) this.work()
-  }
-
-  /** Ends any hand-over, for one who has asked for calls to go on. */
-  settleAtOnce(): void {
-    this.handOver = undefined
-    this.settle()
-  }
-
-  /** False only if `work` would do nothing, as after most calls that end at once. */
-  private get mayHaveWork(): boolean {
-    return (
-      (this.firstToWake ?? this.putOff ?? this.idleWaits ?? this.timers ?? this.keeper) !== undefined ||
-      mayDispatch(this)
-    )
-  }
-
-  private work(): void {
-    if (nesting.depth >= dispatchDepth) return this.awaitTurn()
-    nesting.depth++
-    this.frames++
-    try {
-      do {
-        while (this.step());
-        if (this.idleWaits !== undefined) this.endIdleWaits()
-        this.timers?.schedule()
-        this.keeper?.onSettled()
-      } while (this.frames === 1 && this.firstToWake !== undefined && this.wakeAll())
-    } finally {
-      nesting.depth--
-      this.frames--
-    }
-  }
-
-  private step(): boolean {
-    const putOff = this.putOff
-    if (putOff === undefined) return dispatch(this)
-    const change = putOff.shift()!
-    if (putOff.length === 0) this.putOff = undefined
-    change()
-    return true
-  }
-
   endIdleWaits(): void {
     if (!this.mailbox.isIdle) return
     for (const wait of this.idleWaits!) if (wait.kind === "idle" || this.hasEnded) wait.end(Exit.void)
   }
 
-  /** True if calls are waiting for it to have finished. */
-  private wakeAll(): boolean {
-    if (this.mailbox.waiting > 0) this.handOver ??= "wake"
-    for (let woken = 0; this.firstToWake !== undefined && woken < wakesPerTurn; woken++) {
-      const wait: Wait = this.firstToWake
-      this.firstToWake = wait.nextToWake
-      if (this.firstToWake === undefined) this.lastToWake = undefined
-      wait.nextToWake = undefined
-      wait.resume?.(wait.outcome as never)
-    }
-    if (this.handOver === "wake") this.handOver = undefined
-    if (this.firstToWake === undefined) return this.mailbox.waiting > 0
-    this.awaitTurn()
-    return false
+  protected override get mayHaveWork(): boolean {
+    return (this.idleWaits ?? this.timers ?? this.keeper) !== undefined || mayDispatch(this)
   }
 
-  /** The budget outlasts a `settle`, because handlers that wait on promises would never leave the microtask queue. */
-  spend(now: number, cost = 1): boolean {
-    if (this.turnBegan === undefined) this.awaitTurn()
-    const steps = this.audience === undefined ? stepsPerTurn : watchedStepsPerTurn
-    const hasSteps = this.steps < steps
-    this.steps += cost
-    return hasSteps && now - this.turnBegan! < millisPerTurn
+  protected override dispatch(): boolean {
+    return dispatch(this)
   }
 
-  /** Settles on the scheduler's next turn. */
-  awaitTurn(): void {
-    if (this.turnBegan !== undefined) return
-    this.turnBegan = this.clock.currentTimeMillisUnsafe()
-    this.scheduler.makeDispatcher().scheduleTask(() => {
-      this.turnBegan = undefined
-      this.steps = 0
-      this.settleAtOnce()
-    }, 0)
+  protected override comeToRest(): void {
+    if (this.idleWaits !== undefined) this.endIdleWaits()
+    this.timers?.schedule()
+    this.keeper?.onSettled()
   }
 }

@@ -267,6 +267,8 @@ export class Pool {
     const { kernel, task } = run
     const exit = Exit.isSuccess(built) ? checkHandlers(kernel, built.value) : built
     kernel.running.remove(run)
+    // The builder's finalizers keep its run.
+    run.fiber = undefined
     this.builders--
     this.unwanted?.remove(run)
     const opening = task.opening

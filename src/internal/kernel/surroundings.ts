@@ -11,8 +11,11 @@ export const outlivingRunSync = <R>(context: Context.Context<R>): Context.Contex
     ? Context.add(context, Scheduler.Scheduler, Scheduler.Scheduler.defaultValue())
     : context
 
+/** Effect copies a context that has been added to eight times, which would otherwise be for each key or call. */
+const flat = (context: Context.Context<never>): Context.Context<never> => Context.makeUnsafe(context.mapUnsafe)
+
 /** What is an agent's own has its maker's services and log levels, but nothing that belongs to a request. */
-export const ownContextOf = shared((maker) => supervised(impersonal(outlivingRunSync(maker))))
+export const ownContextOf = shared((maker) => flat(supervised(impersonal(outlivingRunSync(maker)))))
 
 /** `provide` adds the clients that the agent's own code gets. */
 export const surround = (

@@ -90,6 +90,9 @@ const consumers = new WeakMap<AnyFiber, Actor>()
 
 export const addActor = (fiber: AnyFiber, actor: Actor): void => void consumers.set(fiber, actor)
 
+/** A `WeakMap` shrinks only when it is deleted from. */
+export const removeActor = (fiber: AnyFiber): void => void consumers.delete(fiber)
+
 export const actorOf = (fiber: AnyFiber): Actor | undefined => consumers.get(fiber)
 
 /** `outsiders` counts the open streams and closing keys. While there are none, only a handler's wait can matter. */
