@@ -1,9 +1,11 @@
 /**
  * Keeps the documentation true. Each `ts` block of the Markdown and of the doc comments, and each file directly in
  * examples/, is type-checked and run as a module of its own. Its `// => text` comments are what it must log, in order.
+ * A block that opens with `// examples/….ts` is a listing: it must equal that file, which is checked in its place.
  */
 import { spawnSync } from "node:child_process"
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
+import { tmpdir } from "node:os"
 import { basename, dirname, join } from "node:path"
 import { format } from "node:util"
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from "vitest"
@@ -43,8 +45,20 @@ const blocksOf = (file: string): Array<Example> => {
 }
 
 const pages = [...list(".", /^README\.md$/), ...list("docs", /\.md$/, true)]
-const blocks = [...pages, ...list("src", /(?<!\.generated)\.ts$/, true)].flatMap(blocksOf)
-const programs = list("examples", /\.ts$/).map((file): Example => ({ file, line: 1, code: read(file) }))
+const fenced = [...pages, ...list("src", /(?<!\.generated)\.ts$/, true)].flatMap(blocksOf)
+
+const caption = /^\s*\/\/ (examples\/\S+\.ts)\n/
+const blocks = fenced.filter(({ code }) => !caption.test(code))
+const listings = fenced.flatMap(({ code }) => {
+  const file = caption.exec(code)?.[1]
+  return file === undefined ? [] : [{ file, code: code.replace(caption, "") }]
+})
+
+// A listing that shows no output is a module, a test or a server, which test/examples runs.
+const programs = [
+  ...list("examples", /\.ts$/),
+  ...listings.filter(({ code }) => code.includes("// =>")).map(({ file }) => file)
+].map((file): Example => ({ file, line: 1, code: read(file) }))
 const examples = [...blocks, ...programs]
 
 const oneLine = (text: string): string => text.replace(/\s+/g, " ").trim()
@@ -83,6 +97,8 @@ describe("examples", () => {
     expect(blocks).not.toHaveLength(0)
   })
 
+  for (const { code, file } of listings) it(`${file} is as it is listed`, () => expect(code).toBe(read(file)))
+
   it("type-check", { timeout: 120_000 }, () => {
     const project = { extends: join(root, "tsconfig.json"), include: [], files: examples.map(moduleOf) }
     writeFileSync(join(folder, "tsconfig.json"), JSON.stringify(project))
@@ -115,20 +131,45 @@ describe("links", () => {
         .replaceAll(" ", "-")
     )
 
-  const resolves = (page: string, link: string): boolean => {
-    const [path, anchor] = decodeURI(link).split("#")
-    const target = path ? join(dirname(page), path) : page
-    if (!existsSync(join(root, target))) return false
-    return !anchor || !target.endsWith(".md") || anchorsOf(target).includes(anchor)
+  const linksOf = (page: string) => {
+    const prose = proseOf(page).replace(/`[^`\n]*`/g, "")
+    return [...prose.matchAll(/(?:\]\(|^\[[^\]]+\]: +)(?![a-z]+:)([^)\s]+)/gm)].map(({ 1: link = "", index }) => {
+      const [path, anchor] = decodeURI(link).split("#")
+      return {
+        where: `${page}:${lineAt(prose, index)}: ${link}`,
+        target: path ? join(dirname(page), path) : page,
+        anchor
+      }
+    })
   }
 
-  it("that are relative resolve", () => {
-    const broken = pages.flatMap((page) => {
-      const prose = proseOf(page).replace(/`[^`\n]*`/g, "")
-      return [...prose.matchAll(/(?:\]\(|^\[[^\]]+\]: +)(?![a-z]+:)([^)\s]+)/gm)]
-        .filter(([, link = ""]) => !resolves(page, link))
-        .map(({ 1: link, index }) => `${page}:${lineAt(prose, index)}: ${link}`)
+  /** Asks npm which files under `paths` it would pack. It packs a copy, since `prepare` would rebuild dist. */
+  const packed = (paths: ReadonlyArray<string>): Array<string> => {
+    const copy = mkdtempSync(join(tmpdir(), "docs-pack-"))
+    onTestFinished(() => rmSync(copy, { recursive: true }))
+    for (const path of new Set([".gitignore", ...paths])) {
+      if (path.startsWith("..") || !existsSync(join(root, path))) continue
+      cpSync(join(root, path), join(copy, path), { recursive: true })
+    }
+    writeFileSync(join(copy, "package.json"), JSON.stringify({ ...JSON.parse(read("package.json")), scripts: {} }))
+    const npm = spawnSync("npm", ["pack", "--dry-run", "--json", "--offline"], { cwd: copy, encoding: "utf8" })
+    expect(npm.status, npm.stderr).toBe(0)
+    const [{ files }] = Object.values<{ files: Array<{ path: string }> }>(JSON.parse(npm.stdout))
+    return files.map(({ path }) => path)
+  }
+
+  it("that are relative resolve in the installed package", () => {
+    const links = pages.flatMap(linksOf)
+    const files = packed(links.map(({ target }) => target))
+    const broken = links.filter(({ anchor, target }) => {
+      if (!files.some((file) => file === target || file.startsWith(join(target, "/")))) return true
+      return anchor !== undefined && target.endsWith(".md") && !anchorsOf(target).includes(anchor)
     })
-    expect(broken).toEqual([])
+    expect(broken.map(({ where }) => where)).toEqual([])
+  })
+
+  it("of the index reach every page", () => {
+    const listed = ["README.md", "docs/README.md", ...linksOf("docs/README.md").map(({ target }) => target)]
+    expect(pages.filter((page) => !listed.includes(page))).toEqual([])
   })
 })
