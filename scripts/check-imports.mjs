@@ -5,7 +5,8 @@ import { posix, sep } from "node:path"
 // In each of these folders, a part imports itself and the rows below it. "." is the files directly in the folder.
 const layers = {
   ".": [["cli"], ["inspector"], ["http"], ["worker", "cluster"], ["testing"], ["reflect"], ["."], ["internal"]],
-  internal: [["remote"], ["keyed"], ["kernel"], ["definition", "structures"], ["runtime"]]
+  internal: [["remote"], ["keyed"], ["kernel"], ["definition", "structures"], ["runtime"]],
+  "http/internal": [["server"], ["client", "document", "verifiers"], ["model"], ["wire"], ["schema"], ["."]]
 }
 
 const kernel = "internal/kernel/"
@@ -14,6 +15,10 @@ const kernelDoor = `${kernel}index.ts`
 // The mapping to Effect RPC rests on unstable modules, so it is no part of the core, and only these use it.
 const rpcFolder = "internal/remote/rpc/"
 const rpcUsers = ["worker/", "cluster/", rpcFolder]
+
+// The rows put the client below the server, which has no use for it.
+const httpServer = "http/internal/server/"
+const httpClient = "http/internal/client/"
 
 const supervisorAdapter = "internal/runtime/supervisor.ts"
 
@@ -46,6 +51,7 @@ const faultOfOwn = (file, target) => {
   if (target.startsWith(rpcFolder) && !rpcUsers.some((user) => file.startsWith(user))) {
     return `src/${rpcFolder} is for src/worker and src/cluster only`
   }
+  if (file.startsWith(httpServer) && target.startsWith(httpClient)) return "the HTTP server holds no client"
   const { folder, from, to } = crossingOf(file, target)
   if (from !== to && folder in layers && rowOf(folder, to) <= rowOf(folder, from)) {
     return `${label(folder, to)} is not below ${label(folder, from)}`
@@ -102,7 +108,7 @@ const checkFile = (file) => {
     if (fault !== undefined) refuse(file, line, `"${specifier}": ${fault}`)
     if (fault !== undefined || target === undefined || target.endsWith(".generated.ts")) continue
     const { folder, from, to } = crossingOf(file, target)
-    if (from === to || folder.startsWith("http")) continue
+    if (from === to) continue
     if (!edges.has(label(folder, from))) edges.set(label(folder, from), new Map())
     edges.get(label(folder, from)).set(label(folder, to), { file, line })
   }

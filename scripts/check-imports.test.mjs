@@ -16,7 +16,9 @@ const check = (files) => {
 
 it.each([
   ["Agent.ts", 'import * as Queue from "effect/Queue"\nexport { a } from "./internal/kernel/index.ts"'],
-  ["http/internal/a.ts", 'import "effect/http/HttpRouter"\nimport "../b.ts"\nimport "../../Agent.ts"'],
+  ["http/internal/wire/a.ts", 'import "effect/http/HttpRouter"\nimport "../b.ts"\nimport "../../../Agent.ts"'],
+  ["http/internal/server/docs/a.ts", 'import "../../document/a.ts"\nimport "../../verifiers/a.ts"'],
+  ["http/internal/client/a.ts", 'import "../model/a.ts"\nimport "../wire/a.ts"\nimport "../schema/a.ts"'],
   ["internal/remote/rpc/a.ts", 'import "effect/rpc/Rpc"\nimport "./b.ts"\nimport "../../definition/errors.ts"'],
   ["worker/internal/a.ts", 'import "../../internal/remote/rpc/a.ts"'],
   ["internal/kernel/a.ts", 'import "./b.ts"\nimport "../runtime/a.ts"'],
@@ -56,6 +58,14 @@ it.each([
   ],
   ["testing/a.ts", 'import "effect/Supervisor"', "used through src/internal/runtime/supervisor.ts only"],
   ["internal/loose.ts", "", "src/internal/*.ts has no row"],
+  ...["server", "document", "verifiers"].map((stage) => [
+    "http/internal/client/a.ts",
+    `import type { A } from "../${stage}/a.ts"`,
+    `src/http/internal/${stage} is not below src/http/internal/client`
+  ]),
+  ["http/internal/server/a.ts", 'import "../client/a.ts"', "the HTTP server holds no client"],
+  ["http/internal/wire/a.ts", 'import "../model/a.ts"', "src/http/internal/model is not below src/http/internal/wire"],
+  ["http/internal/body/a.ts", "", "src/http/internal/body has no row"],
   ["misc/a.ts", "", "src/misc has no row"]
 ])("refuses %s with %j", (file, source, fault) => {
   expect(check({ [file]: source })).toMatchObject({ status: 1, stderr: expect.stringContaining(fault) })
@@ -65,6 +75,10 @@ it.each([
   [
     { "cli/a/x.ts": 'import "../b/x.ts"', "cli/b/y.ts": 'import type { Y } from "../a/y.ts"' },
     "src/cli/a → src/cli/b → src/cli/a"
+  ],
+  [
+    { "http/A.ts": 'import "./internal/model/a.ts"', "http/internal/model/a.ts": 'import "../../B.ts"' },
+    "src/http/*.ts → src/http/internal → src/http/*.ts"
   ],
   [{ "cli/x.ts": 'import "./a/x.ts"', "cli/a/x.ts": 'import "../y.ts"' }, "src/cli/a → src/cli/*.ts → src/cli/a"],
   [

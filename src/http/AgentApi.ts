@@ -9,34 +9,31 @@ import type * as HttpRouter from "effect/http/HttpRouter"
 import type * as Layer from "effect/Layer"
 import type { Any } from "../internal/definition/agentTypes.ts"
 import type { AnyKeyed } from "../internal/definition/keyedTypes.ts"
-import type { Served } from "./internal/agents.ts"
-import * as api from "./internal/api.ts"
-import type { AgentApi, Nest, Options } from "./internal/api.ts"
-import type { Representation } from "./internal/calls/representation.ts"
-import * as signature from "./internal/calls/signature.ts"
-import * as client from "./internal/client.ts"
-import type { ClientOptions } from "./internal/client.ts"
-import * as openApi from "./internal/document/document.ts"
-import type { Document, DocumentOptions } from "./internal/document/document.ts"
-import * as optionKeys from "./internal/optionKeys.ts"
-import type { Credentials } from "./internal/security/credentials.ts"
-import { secure } from "./internal/security/layer.ts"
-import type { Schemes, TypesOf } from "./internal/security/scheme.ts"
-import type { Invalid } from "./internal/security/verifier.ts"
-import * as server from "./internal/server.ts"
-import type { ServerOptions } from "./internal/server.ts"
+import type { Credentials } from "./internal/client/credentials.ts"
+import { checkClientKeys, clientLayer, type ClientOptions } from "./internal/client/layer.ts"
+import { type DocumentOptions, makeDocument } from "./internal/document/document.ts"
+import { type AgentApi, makeApi, type Nest, type Options } from "./internal/model/api.ts"
+import type { Served } from "./internal/model/declaration.ts"
+import type { Document } from "./internal/model/openApiTypes.ts"
+import type { Schemes, TypesOf } from "./internal/model/securitySchemes.ts"
+import { checkLimitKeys, checkServerKeys, serverLayer, type ServerOptions } from "./internal/server/layer.ts"
+import { secure } from "./internal/server/security/verification.ts"
+import * as signature from "./internal/verifiers/callbackSignature.ts"
+import type { Representation } from "./internal/wire/callResource.ts"
+import type { Invalid } from "./internal/wire/credentialCarriers.ts"
 
-export type { AgentApi, Info, Nest, Options } from "./internal/api.ts"
-export type { Representation as CallResource } from "./internal/calls/representation.ts"
-export type { CallbackSettings, CallSettings } from "./internal/calls/settings.ts"
-export type { ReceivedCallback } from "./internal/calls/signature.ts"
-export type { ClientOptions } from "./internal/client.ts"
-export type { Document, DocumentOptions } from "./internal/document/document.ts"
-export type { Group, OperationContext } from "./internal/document/options.ts"
-export type { OAuthClient } from "./internal/document/page.ts"
-export type { DocsSettings } from "./internal/document/settings.ts"
-export type { Credentials } from "./internal/security/credentials.ts"
-export type { ServerOptions } from "./internal/server.ts"
+export type { AgentApi, Info, Nest, Options } from "./internal/model/api.ts"
+export type { Representation as CallResource } from "./internal/wire/callResource.ts"
+export type { CallbackSettings, CallSettings } from "./internal/model/callSettings.ts"
+export type { ReceivedCallback } from "./internal/verifiers/callbackSignature.ts"
+export type { ClientOptions } from "./internal/client/layer.ts"
+export type { Document } from "./internal/model/openApiTypes.ts"
+export type { DocumentOptions } from "./internal/document/document.ts"
+export type { Group, OperationContext } from "./internal/model/publishing.ts"
+export type { OAuthClient } from "./internal/server/docs/page.ts"
+export type { DocsSettings } from "./internal/server/docs/settings.ts"
+export type { Credentials } from "./internal/client/credentials.ts"
+export type { ServerOptions } from "./internal/server/layer.ts"
 
 /** To infer one `A` for all would fail for nests of different agents. The count ends a nest whose type is recursive. */
 type AgentsIn<Entry, Depth extends ReadonlyArray<0> = []> = Entry extends Served
@@ -86,7 +83,7 @@ type CredentialServices<C> = C extends Effect.Effect<unknown, unknown, infer R> 
  */
 export const make: <Entry extends Served | Nest<Served> = never, S extends Schemes = {}>(
   options: Options<Served, S> & { readonly agents: ReadonlyArray<Entry> }
-) => AgentApi<AgentsIn<Entry>, S> = api.make as never
+) => AgentApi<AgentsIn<Entry>, S> = makeApi as never
 
 /**
  * Adds the API's routes, document and docs page to the `HttpRouter`, and starts its verifiers.
@@ -120,9 +117,9 @@ export const layer = <A extends Served, S extends Schemes = {}>(
   | TypesOf<S[keyof S]>["services"]
   | HttpRouter.Request.From<"Requires", ServerServices<A>>
 > => {
-  optionKeys.server("AgentApi.layer", options)
-  optionKeys.limits("AgentApi.layer, limits", options?.limits)
-  return secure(server.layer(api, options), api.securitySchemes) as never
+  checkServerKeys("AgentApi.layer", options)
+  checkLimitKeys("AgentApi.layer, limits", options?.limits)
+  return secure(serverLayer(api, options), api.securitySchemes) as never
 }
 
 /**
@@ -139,7 +136,7 @@ export const layer = <A extends Served, S extends Schemes = {}>(
  * console.log(Object.keys(AgentApi.document(api).paths).join()) // => /Pets/feed,/Pets/walk
  * ```
  */
-export const document: (api: AgentApi, options?: DocumentOptions) => Document = openApi.make
+export const document: (api: AgentApi, options?: DocumentOptions) => Document = makeDocument
 
 /**
  * Provides one of the API's agents as a client that calls it through the `HttpClient`, with its credentials.
@@ -172,8 +169,8 @@ export const layerClient = <A extends Served, One extends A, S extends Schemes =
   never,
   HttpClient.HttpClient | ClientServices<One> | CredentialServices<C[keyof C]>
 > => {
-  optionKeys.client("AgentApi.layerClient", options)
-  return client.layer(api, agent, options as ClientOptions) as never
+  checkClientKeys("AgentApi.layerClient", options)
+  return clientLayer(api, agent, options as ClientOptions) as never
 }
 
 /**

@@ -5,12 +5,12 @@
  */
 import type * as Schema from "effect/Schema"
 import type * as Stream from "effect/Stream"
-import * as files from "./internal/body/file.ts"
-import type { FileOptions } from "./internal/body/file.ts"
+import * as files from "./internal/wire/file.ts"
 
-export { FileError, type FileOptions } from "./internal/body/file.ts"
-export type { MediaCodec } from "./internal/body/mediaCodecs.ts"
-export type { Description, Encoding } from "./internal/body/options.ts"
+export { FileError, type FileOptions } from "./internal/wire/file.ts"
+export type { MediaCodec } from "./internal/wire/mediaCodecs.ts"
+export type { Description } from "./internal/model/requestBody.ts"
+export type { Encoding } from "./internal/wire/formFields.ts"
 
 /** A file in a payload. An uploaded one can be read, any number of times, until its call is Finished. */
 export interface File extends files.File {}
@@ -50,5 +50,5 @@ export const File: Schema.declare<File> = files.File
  */
 export const file: (
   content: string | Uint8Array | Blob | { readonly stream: Stream.Stream<Uint8Array, unknown>; readonly size: number },
-  options?: FileOptions
-) => File = files.make
+  options?: files.FileOptions
+) => File = files.makeFile

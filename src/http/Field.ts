@@ -4,11 +4,11 @@
  * @module
  */
 import * as Schema from "effect/Schema"
-import { defaultOf } from "./internal/schema/fields.ts"
-import { mapValues } from "./internal/schema/keywords.ts"
+import { mapValues } from "./internal/schema/jsonSchema/keywords.ts"
+import { defaultOf } from "./internal/schema/marksAndDefaults.ts"
 import type { Replacement } from "./internal/schema/replacements.ts"
 
-export type { NamedSchema } from "./internal/schema/names.ts"
+export type { NamedSchema } from "./internal/schema/jsonSchema/componentNames.ts"
 export type { Replacement }
 
 const marked =

@@ -8,11 +8,11 @@ import * as Predicate from "effect/Predicate"
 import type * as Schema from "effect/Schema"
 import type * as Stream from "effect/Stream"
 import * as checks from "../internal/definition/optionChecks.ts"
-import * as annotations from "./internal/response/annotations.ts"
-import * as download from "./internal/response/download.ts"
-import type { Description, Range } from "./internal/response/options.ts"
+import * as annotations from "./internal/model/responseAnnotations.ts"
+import type { Description, Range } from "./internal/model/responseOptions.ts"
+import * as download from "./internal/wire/downloadName.ts"
 
-export type { Description, Example, HeaderDescription, Link, Range } from "./internal/response/options.ts"
+export type { Description, Example, HeaderDescription, Link, Range } from "./internal/model/responseOptions.ts"
 
 /**
  * Describes the response that a success or error schema is sent as, with examples of the schema's own type.

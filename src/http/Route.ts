@@ -5,10 +5,16 @@
  */
 import { type Annotation, TypeId } from "../internal/definition/annotations.ts"
 import { extend, type Method } from "../internal/definition/method.ts"
-import { Declared, type RouteOptions, sharedAnnotation, type SharedOptions, type Verb } from "./internal/declaration.ts"
+import {
+  Declared,
+  type RouteOptions,
+  sharedAnnotation,
+  type SharedOptions,
+  type Verb
+} from "./internal/model/declaration.ts"
 
-export type { RouteOptions as Options, SharedOptions } from "./internal/declaration.ts"
-export type { ParameterOptions } from "./internal/request/placement.ts"
+export type { RouteOptions as Options, SharedOptions } from "./internal/model/declaration.ts"
+export type { ParameterOptions } from "./internal/model/parameterPlacement.ts"
 
 type FieldsOf<M extends Method> = [M] extends [never] ? string : Extract<keyof M["payload"]["Type"], string>
 

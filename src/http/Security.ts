@@ -3,15 +3,19 @@
  *
  * @module
  */
-import * as tokens from "./internal/security/jwt.ts"
-import * as scheme from "./internal/security/scheme.ts"
+import * as scheme from "./internal/model/securitySchemes.ts"
+import * as tokens from "./internal/verifiers/jwt.ts"
+import * as certificates from "./internal/verifiers/mutualTls.ts"
 
-export type { Certificate, ProxyOptions } from "./internal/security/certificate.ts"
-export type { JwtOptions } from "./internal/security/jwt.ts"
-export type { Requirement } from "./internal/security/model.ts"
-export type { Flows, Scheme, SchemeOptions, Schemes } from "./internal/security/scheme.ts"
-export { Invalid, Unavailable } from "./internal/security/verifier.ts"
-export type { Login, Verified, Verifier, Verifying } from "./internal/security/verifier.ts"
+export type { Certificate } from "./internal/verifiers/x509.ts"
+export type { ProxyOptions } from "./internal/verifiers/mutualTls.ts"
+export type { JwtOptions } from "./internal/verifiers/jwt.ts"
+export type { Requirement } from "./internal/model/securityRequirements.ts"
+export type { Flows, Scheme, SchemeOptions, Schemes } from "./internal/model/securitySchemes.ts"
+export { Invalid } from "./internal/wire/credentialCarriers.ts"
+export { Unavailable } from "./internal/model/securitySchemes.ts"
+export type { Login } from "./internal/wire/credentialCarriers.ts"
+export type { Verified, Verifier, Verifying } from "./internal/model/securitySchemes.ts"
 
 /**
  * Declares a key in a header, a query parameter or a cookie.
@@ -57,7 +61,7 @@ export const oauth2: typeof scheme.oauth2 = scheme.oauth2
 export const openIdConnect: typeof scheme.openIdConnect = scheme.openIdConnect
 
 /** Declares a client certificate, which the TLS layer or a trusted proxy has checked. */
-export const mutualTls: typeof scheme.mutualTls = scheme.mutualTls
+export const mutualTls: typeof certificates.mutualTls = certificates.mutualTls
 
 /**
  * Makes a verifier of JSON Web Tokens for a scheme's `verify`, and throws if an option is wrong.

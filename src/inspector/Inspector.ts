@@ -6,10 +6,10 @@
 import type * as HttpRouter from "effect/http/HttpRouter"
 import type { ServeError } from "effect/http/HttpServerError"
 import type * as Layer from "effect/Layer"
-import type { Schemes, TypesOf } from "../http/internal/security/scheme.ts"
 import * as routes from "./internal/routes.ts"
 import type { Options, ServerOptions } from "./internal/settings.ts"
 import * as standalone from "./internal/standalone.ts"
+import type { Schemes, TypesOf } from "../http/internal/model/securitySchemes.ts"
 
 export type { Options, ServerOptions } from "./internal/settings.ts"
 

@@ -5,7 +5,7 @@ import { pathToFileURL } from "node:url"
 import { Pets } from "../../examples/petstore/Pets.ts"
 import { securitySchemes } from "../../examples/petstore/security.ts"
 import { xml } from "../../examples/petstore/xml.ts"
-import { launch, openPage, serveNode, withoutChromium } from "../http/browser.ts"
+import { launch, openPage, serveNode, withoutChromium } from "../http/fixtures/browser.ts"
 import { cli, scratch } from "./harness.ts"
 
 const { at } = scratch()

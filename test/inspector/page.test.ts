@@ -7,7 +7,7 @@ import { HttpRouter } from "effect/http"
 import { spawnSync } from "node:child_process"
 import { request } from "node:http"
 import type { Browser, Page } from "playwright-core"
-import { launch, openPage, serveNode, serveProxy, withoutChromium } from "../http/browser.ts"
+import { launch, openPage, serveNode, serveProxy, withoutChromium } from "../http/fixtures/browser.ts"
 import { deadlock, Desk, handlers, keyIn, login, named, quiet, serve, serveRoutes, token } from "./support.ts"
 
 let browser: Browser

@@ -2,7 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Arbitrary, Context, Effect, Layer, Ref, Schema, Stream } from "effect"
 import { Agent, Method } from "effect-agents"
 import { AgentTest } from "effect-agents/testing"
-import { serve } from "../http/harness.ts"
+import { serve } from "../http/fixtures/harness.ts"
 
 class Missing extends Schema.TaggedError<Missing>()("Missing", { key: Schema.String }) {}
 

@@ -5,8 +5,6 @@ import * as Flag from "effect/cli/Flag"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-import type { Document } from "../../http/internal/document/types.ts"
-import { toYaml } from "../../http/internal/document/yaml.ts"
 import * as AgentIndex from "../../reflect/AgentIndex.ts"
 import { compare, toText } from "./compare.ts"
 import { badInput } from "./diff/source.ts"
@@ -16,6 +14,8 @@ import { writeFile } from "./files/write.ts"
 import { Host } from "./host.ts"
 import { answer, answerText } from "./inspect.ts"
 import { standalonePage } from "./page.ts"
+import { toYaml } from "../../http/internal/document/yaml.ts"
+import type { Document } from "../../http/internal/model/openApiTypes.ts"
 
 /** The two verdicts of exit code 1. */
 export class Stale extends Data.TaggedError("Stale")<{ readonly lines: ReadonlyArray<string> }> {}

@@ -1,8 +1,8 @@
 /** A document as one HTML file, which asks for nothing else. */
 import * as Effect from "effect/Effect"
 import { createHash } from "node:crypto"
-import { escapeHtml, html } from "../../http/internal/document/page.ts"
-import type { Document } from "../../http/internal/document/types.ts"
+import type { Document } from "../../http/internal/model/openApiTypes.ts"
+import { escapeHtml, html } from "../../http/internal/server/docs/page.ts"
 
 // A file has no origin that an API would accept, so there is no "Try it out". Swagger UI resolves the `$ref`s of 3.1
 // only in a document whose address is HTTP, so it is told one, which it neither fetches nor shows.

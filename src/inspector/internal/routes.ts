@@ -7,15 +7,16 @@ import type { HttpServerRequest } from "effect/http/HttpServerRequest"
 import * as HttpServerResponse from "effect/http/HttpServerResponse"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
-import * as problem from "../../http/internal/response/problem.ts"
-import { type Handler, identity, makeGuard } from "../../http/internal/security/guard.ts"
-import { secure } from "../../http/internal/security/layer.ts"
 import { makeDoor, requireSecurity, responseHeaders } from "./access.ts"
 import { actions, perform } from "./control.ts"
 import type { Prompt } from "./protocol.ts"
 import { type Options, type Settings, settingsOf } from "./settings.ts"
 import { snapshotOf } from "./snapshot.ts"
 import { makeWatch } from "./watch.ts"
+import { problemResponse } from "../../http/internal/server/response/problems.ts"
+import { type Handler, identity, makeGuard } from "../../http/internal/server/security/guard.ts"
+import { secure } from "../../http/internal/server/security/verification.ts"
+import * as problem from "../../http/internal/wire/problem.ts"
 
 const mediaTypes: Record<string, string> = {
   html: "text/html",
@@ -24,7 +25,7 @@ const mediaTypes: Record<string, string> = {
   svg: "image/svg+xml"
 }
 
-const refuse = (status: problem.Status, detail: string) => problem.toResponse(problem.make(status, detail))
+const refuse = (status: problem.Status, detail: string) => problemResponse(problem.make(status, detail))
 
 const urlOf = ({ url }: HttpServerRequest): URL => new URL(`http://localhost${url}`)
 

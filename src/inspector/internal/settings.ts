@@ -1,8 +1,8 @@
 /** The options, checked. */
 import * as Predicate from "effect/Predicate"
-import { type Requirement, requirementsOf, type SecurityModel } from "../../http/internal/security/model.ts"
-import type { Schemes } from "../../http/internal/security/scheme.ts"
 import * as checks from "../../internal/definition/optionChecks.ts"
+import { type Requirement, requirementsOf, type SecurityModel } from "../../http/internal/model/securityRequirements.ts"
+import type { Schemes } from "../../http/internal/model/securitySchemes.ts"
 
 /** What `Inspector.layer` takes. */
 export interface Options<S extends Schemes = Schemes> {

@@ -3,7 +3,7 @@ import { Effect, Result, Schema as S } from "effect"
 import { Agent, Method } from "effect-agents"
 import { AgentIndex } from "effect-agents/reflect"
 import { api as petstore } from "../../../examples/petstore/api.ts"
-import { Shop } from "../../http/shop.ts"
+import { Shop } from "../../http/fixtures/shop.ts"
 import { diff, lines, outcome, placesIn, refusal, seeded, string, taking } from "./support.ts"
 
 const indexOf = (...agents: Array<unknown>) =>

@@ -8,9 +8,9 @@ import { api } from "../../../examples/petstore/api.ts"
 import { Pets } from "../../../examples/petstore/Pets.ts"
 import { Store } from "../../../examples/petstore/Store.ts"
 import { Users } from "../../../examples/petstore/Users.ts"
-import { request } from "../../http/harness.ts"
-import { validatorOf } from "../../http/schemaTools.ts"
-import { resolve } from "../../http/truth.ts"
+import { request } from "../../http/fixtures/harness.ts"
+import { validatorOf } from "../../http/fixtures/schemaTools.ts"
+import { resolve } from "../../http/fixtures/truth.ts"
 import { open, operationsOf, photo, tokenFor, versions } from "./store.ts"
 
 type Json = ReturnType<typeof JSON.parse>

@@ -2,8 +2,8 @@ import { expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import type { Locator, Page } from "playwright-core"
 import { routes } from "../../../examples/petstore/server.ts"
-import { launch, openPage, withoutChromium } from "../../http/browser.ts"
-import { listen } from "../../http/harness.ts"
+import { launch, openPage, withoutChromium } from "../../http/fixtures/browser.ts"
+import { listen } from "../../http/fixtures/harness.ts"
 import { photo } from "./store.ts"
 
 /** Runs an operation with the values that the page offers, after `fill` has changed some. */

@@ -5,8 +5,8 @@ import { readFileSync } from "node:fs"
 import { isDeepStrictEqual } from "node:util"
 import { parse } from "yaml"
 import { api } from "../../../examples/petstore/api.ts"
-import { documentOf, faultsOf, readShared, withoutShared } from "../../http/official.ts"
-import { resolve } from "../../http/truth.ts"
+import { documentOf, faultsOf, readShared, withoutShared } from "../../http/fixtures/official.ts"
+import { resolve } from "../../http/fixtures/truth.ts"
 import { operationsOf, versions } from "./store.ts"
 
 type Json = ReturnType<typeof documentOf>

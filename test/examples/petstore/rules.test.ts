@@ -3,7 +3,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Redacted } from "effect"
 import { TestClock } from "effect/testing"
 import { Sessions, SessionsLive } from "../../../examples/petstore/Sessions.ts"
-import { request } from "../../http/harness.ts"
+import { request } from "../../http/fixtures/harness.ts"
 import { authorize, logIn, open } from "./store.ts"
 
 const inventory = (url: string, api_key: string) =>

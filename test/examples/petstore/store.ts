@@ -1,7 +1,7 @@
 /** A running Petstore, and the ways into it. */
 import { Effect } from "effect"
 import { routes } from "../../../examples/petstore/server.ts"
-import { listen, request } from "../../http/harness.ts"
+import { listen, request } from "../../http/fixtures/harness.ts"
 
 export const authorize = (url: string, query: Record<string, string>) =>
   request(`${url}/oauth/authorize?${new URLSearchParams({ response_type: "token", ...query })}`, { redirect: "manual" })

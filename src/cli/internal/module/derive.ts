@@ -2,10 +2,10 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import type * as Http from "../../../http/index.ts"
-import { agentOf, isServed, type Served } from "../../../http/internal/agents.ts"
-import { compiledOf } from "../../../http/internal/api.ts"
 import type * as Reflection from "../../../reflect/index.ts"
 import { badInput } from "../diff/source.ts"
+import { compiledOf } from "../../../http/internal/model/api.ts"
+import { agentOf, isServed, type Served } from "../../../http/internal/model/declaration.ts"
 
 export interface Job {
   /** The path, as the user gave it. */

@@ -1,21 +1,28 @@
 /** The OpenAPI documents of an API. */
 import * as Predicate from "effect/Predicate"
 import * as checks from "../../../internal/definition/optionChecks.ts"
-import { type AgentApi, type Compiled, compiledOf } from "../api.ts"
-import { callEntriesFor } from "../calls/describe.ts"
-import { only } from "../keys.ts"
-import type { Route } from "../route.ts"
-import { toVersion30 } from "../schema/version30.ts"
-import { type Catalogue, type Entry, labelOf, otherVerbs, plain, reachedBy, verbs, withCallbacks } from "./catalogue.ts"
-import { describe } from "./describe.ts"
-import { extensionsOf } from "./describer.ts"
+import { type AgentApi, type Compiled, compiledOf } from "../model/api.ts"
+import type { Document } from "../model/openApiTypes.ts"
+import { tagsOf } from "../model/operation.ts"
+import type { PublishingOptions } from "../model/publishing.ts"
+import type { Route } from "../model/route.ts"
+import { extensionsOf, only, refuseRepeats } from "../optionChecks.ts"
+import { callEntriesFor } from "./callResources.ts"
+import {
+  type Catalogue,
+  type Entry,
+  isInGroup,
+  labelOf,
+  otherVerbs,
+  plain,
+  reachedBy,
+  verbs,
+  withCallbacks
+} from "./catalogue.ts"
 import { include } from "./include.ts"
-import * as links from "./links.ts"
-import { tagsOf } from "./operation.ts"
-import { isInGroup, type PublishingOptions } from "./options.ts"
-import type { Document } from "./types.ts"
-
-export type { Document } from "./types.ts"
+import { dropOutwardLinks, followRenames, refuseBrokenLinks, targetsIn } from "./links.ts"
+import { describe } from "./operations.ts"
+import { toVersion30 } from "./version30.ts"
 
 /** What `AgentApi.document` takes. */
 export interface DocumentOptions {
@@ -46,18 +53,15 @@ const hiddenEntries = ({ routes, webhooks }: Compiled): ReadonlyArray<Entry> => 
   ]
 }
 
-const refuseRepeatedIds = (entries: ReadonlyArray<Entry>): void => {
-  const seen = new Map<string | undefined, Entry>()
-  for (const entry of entries) {
-    for (const { operationId: id } of withCallbacks(entry.operation)) {
-      const earlier = seen.get(id)
-      if (id !== undefined && earlier !== undefined) {
-        throw new TypeError(`${owner}: ${labelOf(earlier)} and ${labelOf(entry)} have the same operationId, "${id}"`)
-      }
-      seen.set(id, entry)
-    }
-  }
-}
+const refuseRepeatedIds = (entries: ReadonlyArray<Entry>): void =>
+  refuseRepeats(
+    owner,
+    entries.flatMap((entry) =>
+      withCallbacks(entry.operation).flatMap(({ operationId: id }) => (id === undefined ? [] : { id, entry }))
+    ),
+    ({ id }) => id,
+    (a, b) => `${labelOf(a.entry)} and ${labelOf(b.entry)} have the same operationId, "${a.id}"`
+  )
 
 const transformOperations = (catalogue: Catalogue, hook: PublishingOptions["transformOperation"]): Catalogue => {
   if (hook === undefined) return catalogue
@@ -70,7 +74,7 @@ const transformOperations = (catalogue: Catalogue, hook: PublishingOptions["tran
     return { ...entry, operation }
   })
   const transformed = { ...catalogue, entries }
-  links.followRenames(transformed, ids)
+  followRenames(transformed, ids)
   return transformed
 }
 
@@ -83,7 +87,7 @@ export const catalogueOf = (api: AgentApi): Catalogue => {
     (catalogue, document) => include(catalogue, document as Document, hidden),
     describe(compiled)
   )
-  links.refuseBrokenLinks(merged, links.targetsIn([...merged.entries, ...hidden]))
+  refuseBrokenLinks(merged, targetsIn([...merged.entries, ...hidden]))
   const catalogue = transformOperations(merged, options.transformOperation)
   refuseRepeatedIds(catalogue.entries)
   for (const [name, group] of Object.entries(options.groups ?? {})) {
@@ -129,7 +133,7 @@ export const cut = (
     ...entry,
     operation: plain(entry.operation)
   }))
-  links.dropOutwardLinks({ entries, components, tags: [] })
+  dropOutwardLinks({ entries, components, tags: [] })
   const operations = entries.map(({ operation }) => operation)
   const webhooks = entries.filter(({ isWebhook }) => isWebhook)
   const document: Document = plain({
@@ -150,7 +154,7 @@ export const cut = (
 export const inVersion = (document: Document, version: DocumentOptions["version"]): Document =>
   version === "3.0" ? toVersion30(plain(document)) : document
 
-export const make = (api: AgentApi, options?: DocumentOptions): Document => {
+export const makeDocument = (api: AgentApi, options?: DocumentOptions): Document => {
   only<DocumentOptions>({ version: true, group: true })(owner, options)
   const version = checks.oneOf(versions)(owner, "version", options?.version)
   const groups = Object.keys(compiledOf(api).options.groups ?? {})

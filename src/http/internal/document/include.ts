@@ -2,6 +2,7 @@
 import * as Equal from "effect/Equal"
 import * as Predicate from "effect/Predicate"
 import * as Record from "effect/Record"
+import type { Document } from "../model/openApiTypes.ts"
 import {
   type Catalogue,
   type Entry,
@@ -14,7 +15,6 @@ import {
   verbs,
   withCallbacks
 } from "./catalogue.ts"
-import type { Document } from "./types.ts"
 
 /** What a path or the whole document gives to its operations moves into them, so that it reaches none of ours. */
 const entriesOf = (document: Document, isWebhook: boolean): ReadonlyArray<Entry> =>

@@ -1,7 +1,8 @@
 /** Keeping links true: each leads to an operation of the document that it is in. */
 import * as Record from "effect/Record"
+import type { Document } from "../model/openApiTypes.ts"
+import * as problem from "../wire/problem.ts"
 import { type Catalogue, type Entry, labelOf, resolve, withCallbacks } from "./catalogue.ts"
-import type { Document } from "./types.ts"
 
 /** The `operationId` or local `operationRef` that a link leads to. A link to another document has none. */
 const targetOf = ({ operationId, operationRef }: Document.Link): string | undefined =>
@@ -10,7 +11,7 @@ const targetOf = ({ operationId, operationRef }: Document.Link): string | undefi
 export const targetsIn = (entries: ReadonlyArray<Entry>): ReadonlySet<string> =>
   new Set(
     entries.flatMap(({ isWebhook, operation, path, verb }) => [
-      `#/${isWebhook ? "webhooks" : "paths"}/${path.replaceAll("~", "~0").replaceAll("/", "~1")}/${verb.toLowerCase()}`,
+      `#/${isWebhook ? "webhooks" : "paths"}${problem.pointerOf(path)}/${verb.toLowerCase()}`,
       ...withCallbacks(operation).flatMap(({ operationId }) => operationId ?? [])
     ])
   )

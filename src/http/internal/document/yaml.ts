@@ -1,7 +1,7 @@
 /** A document as YAML. */
 import * as Yaml from "effect/encoding/Yaml"
 import * as Result from "effect/Result"
-import type { Document } from "./types.ts"
+import type { Document } from "../model/openApiTypes.ts"
 
 // A whole string of JSON text, so that none is matched from its middle.
 const jsonString = /"(?:[^"\\]+|\\.)*"/g

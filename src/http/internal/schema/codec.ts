@@ -4,10 +4,9 @@ import { identity, memoize } from "effect/Function"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import { nextOf, soleMemberOf, toSchema } from "./ast.ts"
-import { type Direction, isLeftOut } from "./fields.ts"
-import { withNullAsAbsent } from "./nulls.ts"
-import { encodedBy, type Replace, replacer } from "./replacements.ts"
-import { viewer } from "./view.ts"
+import { viewer, withNullAsAbsent } from "./directedView.ts"
+import { type Direction, isLeftOut } from "./marksAndDefaults.ts"
+import { encodedBy, type Replace } from "./replacements.ts"
 
 /** A schema and its parsers. Whoever runs them provides the schema's services. */
 export interface Codec<A = unknown> {
@@ -97,23 +96,19 @@ export const maker = (
   })
 }
 
-type Make = <S extends Schema.Top>(source: S) => Codec<S["Type"]>
+/** For a schema of the library's own. `linkOf` gives the JSON form of a declared type, or nothing to leave it as it is. */
+export const makeWith = <S extends Schema.Top>(
+  schema: S,
+  linkOf: (ast: AST.Declaration) => AST.Link | undefined
+): Codec<S["Type"]> =>
+  maker((ast) => {
+    const link = AST.isDeclaration(ast) && ast.encoding === undefined ? linkOf(ast) : undefined
+    return link === undefined ? ast : encodedBy(ast, link)
+  }, undefined)(schema.ast)
 
-const typed =
-  (make: (ast: AST.AST) => Codec): Make =>
-  (source) =>
-    make(source.ast)
-
-/** `linkOf` gives the JSON form of a declared type, or nothing to leave it as it is. */
-export const makeWith = (linkOf: (ast: AST.Declaration) => AST.Link | undefined): Make =>
-  typed(
-    maker((ast) => {
-      const link = AST.isDeclaration(ast) && ast.encoding === undefined ? linkOf(ast) : undefined
-      return link === undefined ? ast : encodedBy(ast, link)
-    }, undefined)
-  )
-
-export const isDuration = (ast: AST.Declaration): boolean => ast.run === (Schema.Duration.ast as AST.Declaration).run
-
-/** For schemas of the library's own, which no API changes. */
-export const make: Make = typed(maker(replacer([]), undefined))
+/** For a schema whose encoded side is sent as it is, such as bytes. */
+export const withoutJsonForm = (schema: Schema.Top, options?: AST.ParseOptions): Codec => ({
+  schema,
+  decode: Schema.decodeUnknownEffect(toSchema(schema.ast), options),
+  encode: Schema.encodeUnknownEffect(toSchema(schema.ast))
+})

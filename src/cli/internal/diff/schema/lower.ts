@@ -1,7 +1,7 @@
 /** The 3.0 form of the schemas of a 3.1 document, as our own documents have it. */
-import { schemaConverter } from "../../../../http/internal/schema/schema30.ts"
 import type { Node } from "../source.ts"
 import { cached } from "./goal.ts"
+import { schemaConverter } from "../../../../http/internal/schema/jsonSchema/schema30.ts"
 
 /** The same schema always gives the same object. */
 export const makeLower = (components: Node): ((schema: Node | boolean) => Node) => {

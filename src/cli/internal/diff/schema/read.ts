@@ -1,11 +1,11 @@
 /** From the Schema Objects of a document to the model. */
 import * as Predicate from "effect/Predicate"
-import { schemasPath } from "../../../../http/internal/schema/keywords.ts"
 import { isNode, type Node, type Source } from "../source.ts"
 import { cached } from "./goal.ts"
 import { makeLower } from "./lower.ts"
 import * as Model from "./model.ts"
 import { anything, canonical, makeSchema, nothing, type Schema, sorted } from "./model.ts"
+import { schemasPath } from "../../../../http/internal/schema/jsonSchema/keywords.ts"
 
 type Written = Node | boolean
 
