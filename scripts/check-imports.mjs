@@ -5,7 +5,7 @@ import { posix, sep } from "node:path"
 // In each of these folders, a part imports itself and the rows below it. "." is the files directly in the folder.
 const layers = {
   ".": [["cli"], ["inspector"], ["http"], ["worker", "cluster"], ["testing"], ["reflect"], ["."], ["internal"]],
-  internal: [["remote"], ["keyed"], ["kernel"], ["definition", "structures"], ["runtime"]],
+  internal: [["remote"], ["durable"], ["keyed"], ["kernel"], ["definition", "structures"], ["runtime"]],
   "http/internal": [["server"], ["client", "document", "verifiers"], ["model"], ["wire"], ["schema"], ["."]]
 }
 

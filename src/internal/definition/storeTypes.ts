@@ -1,0 +1,42 @@
+/** The store as a service, and its error. `Store.ts` publishes these. */
+import * as Context from "effect/Context"
+import * as Schema from "effect/Schema"
+import type { Blueprint } from "./blueprint.ts"
+
+/** Why state or a message could not be loaded or stored. It is the `cause` of an `AgentError`, or a defect. */
+export class StoreError extends Schema.TaggedError<StoreError>("effect-agents/StoreError")("StoreError", {
+  detail: Schema.String,
+  cause: Schema.optionalKey(Schema.Defect())
+}) {
+  override get message(): string {
+    return this.detail
+  }
+}
+
+/** An agent of this process, as the stored messages for it reach it. Keys are JSON, and empty for a plain agent. */
+export interface Receiver {
+  readonly blueprint: Blueprint
+  readonly clientOf: (key: string) => object
+  /** Present where some keys are run by other processes. */
+  readonly spread?: {
+    readonly isHere: (key: string) => boolean
+    /** Tells the key's process that it has messages, if that can be done. */
+    readonly nudge: (key: string) => void
+  }
+}
+
+export const TypeId = "~effect-agents/Store"
+
+/** What the layers below `durable` need of a store. */
+export interface Directory {
+  /** Has the agent's messages delivered, until what this gives is called. */
+  enrol(receiver: Receiver): () => void
+  /** Looks for the messages of an instance now. */
+  wake(address: { readonly agent: string; readonly key: string }): void
+}
+
+/** Where agents keep their state, reminders and sends. `Store.layerMemory` and `SqlStore.layer` provide it. */
+export class Store extends Context.Service<Store, { readonly [TypeId]: unknown }>()("effect-agents/Store") {}
+
+export const directoryIn = (context: Context.Context<never>): Directory | undefined =>
+  Context.getOrUndefined(context, Store)?.[TypeId] as Directory | undefined
