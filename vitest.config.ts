@@ -1,5 +1,7 @@
+import { availableParallelism } from "node:os"
 import { fileURLToPath } from "node:url"
 import { defineConfig } from "vitest/config"
+import { BaseSequencer, type TestSpecification } from "vitest/node"
 
 // Vitest needs these to print a failure and to save a snapshot, and Node 20 lacks them. Tests do not get them.
 Map.groupBy ??= <K, T>(items: Iterable<T>, keyOf: (item: T, index: number) => K): Map<K, Array<T>> => {
@@ -14,6 +16,21 @@ Object.groupBy ??= (items, keyOf) => Object.fromEntries(Map.groupBy(items, keyOf
 
 const source = fileURLToPath(new URL("./src", import.meta.url))
 
+/** Files that start processes or a browser take longest, so they go first, and short ones fill the end of the run. */
+const longest = [
+  /\/(postgres|installed|checksum)\.test/,
+  /page\.test/i,
+  /\/test\/(durability|examples|cli|placement|worker)\//
+]
+
+const rankOf = ({ moduleId }: TestSpecification) => [...longest, /./].findIndex((pattern) => pattern.test(moduleId))
+
+class LongestFirst extends BaseSequencer {
+  override async sort(files: Array<TestSpecification>) {
+    return (await super.sort(files)).toSorted((a, b) => rankOf(a) - rankOf(b))
+  }
+}
+
 export default defineConfig({
   // A test checksums node_modules, so no cache may change it meanwhile.
   cacheDir: ".cache/vite",
@@ -23,5 +40,20 @@ export default defineConfig({
       { find: /^effect-agents\/(.+)$/, replacement: `${source}/$1/index.ts` }
     ]
   },
-  test: { include: ["test/**/*.test.ts", "scripts/*.test.mjs"], testTimeout: 30_000, fsModuleCache: false }
+  test: {
+    include: ["test/**/*.test.ts", "scripts/*.test.mjs"],
+    testTimeout: 60_000,
+    hookTimeout: 60_000,
+    fsModuleCache: false,
+    // Loading Effect takes longer than most files' tests do.
+    isolate: false,
+    restoreMocks: true,
+    unstubEnvs: true,
+    setupFiles: ["test/support/freshModules.ts", "test/support/captureOutput.ts"],
+    // More than the cores, since many tests wait; not more than PostgreSQL has connections for.
+    maxWorkers: Math.min(availableParallelism() + 1, 8),
+    sequence: { sequencer: LongestFirst },
+    reporters: ["minimal"],
+    silent: "passed-only"
+  }
 })

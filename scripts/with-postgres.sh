@@ -40,6 +40,9 @@ echo "$password" >"$folder/password"
 as_owner "$bin/initdb" --pgdata data --username postgres --pwfile password --auth scram-sha-256 \
   --encoding UTF8 --no-locale --no-sync >/dev/null
 
+# The data goes with the server, so no commit need wait for the disk.
+echo "fsync = off" >>"$folder/data/postgresql.conf"
+
 start() {
   port=$(node -e 'const server = net.createServer().listen(0, "127.0.0.1", () => {
     process.stdout.write(String(server.address().port))

@@ -6,6 +6,7 @@ import { MessageStorage, ShardingConfig } from "effect/cluster"
 import { spawn } from "node:child_process"
 import { join } from "node:path"
 import { createInterface } from "node:readline"
+import { bundle } from "../support/bundle.ts"
 import { build, eventually, freePort, loggingTo, Nodes, reasonOf, socketCluster, World } from "./fixture.ts"
 
 type Service = Effect.Success<typeof Nodes>
@@ -23,12 +24,13 @@ const keysOn = (nodes: Service, name: string) =>
 
 /** This process is the runner "here", and a child process is "there". */
 const twoProcesses = Effect.fnUntraced(function* (options?: AgentCluster.Options) {
+  const peer = yield* Effect.promise(() => bundle(join(import.meta.dirname, "peer.ts")))
   const [own, other] = [yield* freePort, yield* freePort]
-  const args = ["--import", "tsx", join(import.meta.dirname, "peer.ts"), `${other}`, `${own}`]
   const child = yield* Effect.acquireRelease(
-    Effect.sync(() => spawn(process.execPath, args, { stdio: ["pipe", "pipe", "inherit"] })),
+    Effect.sync(() => spawn(process.execPath, [peer, `${other}`, `${own}`])),
     (child) => Effect.sync(() => child.kill("SIGKILL"))
   )
+  child.stderr.on("data", (text) => console.error(String(text)))
   const world = new World()
   createInterface(child.stdout).on("line", (line) => world.log.push(line))
   const members = [own, other]

@@ -48,7 +48,7 @@ describe.skipIf(lacksPostgres)("three runners on PostgreSQL", { timeout: 240_000
         yield* run("LOCK TABLE cluster_replies IN SHARE MODE")
         yield* send(400, 600)
         const held = heldBy(victim)
-        assert.isNotEmpty(held)
+        assert.isNotEmpty(held, victim.lines.join("\n"))
         yield* until(
           "a deposit is posted",
           Effect.map(unanswered(held), ({ posted }) => posted > 0)

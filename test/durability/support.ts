@@ -7,6 +7,7 @@ import { mkdirSync, readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { createInterface } from "node:readline"
 import { pathToFileURL } from "node:url"
+import { bundle } from "../support/bundle.ts"
 
 const server = process.env.TEST_POSTGRES_URL
 
@@ -71,9 +72,10 @@ export const bank = join(import.meta.dirname, "../../examples/bank/main.ts")
 
 export const start = (file: string, args: ReadonlyArray<string>, env: Record<string, string> = {}) =>
   Effect.acquireRelease(
-    Effect.sync(() => {
-      const tether = pathToFileURL(join(import.meta.dirname, "tether.ts")).href
-      const child = spawn(process.execPath, ["--import", "tsx", "--import", tether, file, ...args], {
+    Effect.promise(async () => {
+      const tether = pathToFileURL(await bundle(join(import.meta.dirname, "tether.ts"))).href
+      // Optimizing PGlite's WebAssembly takes longer than these processes use it.
+      const child = spawn(process.execPath, ["--liftoff-only", "--import", tether, await bundle(file), ...args], {
         env: { ...process.env, BANK_DATABASE_URL: undefined, NO_COLOR: "1", ...env }
       })
       const lines: Array<string> = []

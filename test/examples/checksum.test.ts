@@ -6,9 +6,11 @@ import { type AddressInfo, createServer } from "node:net"
 import { availableParallelism, tmpdir } from "node:os"
 import { dirname, join } from "node:path"
 import { describe, expect, it, onTestFinished, vi } from "vitest"
+import { bundle } from "../support/bundle.ts"
 
 const root = join(import.meta.dirname, "../..")
-const main = [process.execPath, "--import", "tsx", "examples/checksum/main.ts"]
+const main = [process.execPath, await bundle(join(root, "examples/checksum/main.ts"))]
+const underTsx = [process.execPath, "--import", "tsx", "examples/checksum/main.ts"]
 
 // Root can read any file, unless it gives up these capabilities.
 const overrides = "-dac_override,-dac_read_search"
@@ -100,7 +102,8 @@ describe("--threads", { timeout: 120_000 }, () => {
     const cwd = tree({ a: "1", b: "2" })
     fs.chmodSync(join(cwd, "a"), 0)
 
-    const run = await ended(launch([...unprivileged, ...main, ".", "--threads=1"], root, cwd))
+    // Its threads must not inherit a loader that the user's directory lacks.
+    const run = await ended(launch([...unprivileged, ...underTsx, ".", "--threads=1"], root, cwd))
 
     expect([run.code, names(run)]).toEqual([1, ["./b"]])
     expect(run.stderr).toContain("checksum: ./a: permission denied")

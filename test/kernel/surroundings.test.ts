@@ -139,6 +139,8 @@ describe("under runSync", () => {
   const runSync = (use: (a: A["Service"], b: B["Service"]) => Script) => {
     const scope = Scope.makeUnsafe()
     onTestFinished(() => Effect.runPromise(Scope.close(scope, Exit.void)))
+    // After 8 ms a backlog waits for the agent's scheduler, which `runSync` does not, and a busy machine may take that.
+    vi.spyOn(Date, "now").mockReturnValue(Date.now())
     const agents = Effect.all([A.make(handlers), B.make(handlers)])
     return Effect.runSync(
       Scope.provide(

@@ -8,7 +8,7 @@ import { Baggage, innerError, Parcel, Refused, tenant, until as refusedUntil, Us
 import { type Options, type Placed, placements, withDateOff } from "./placements.ts"
 import { cellOf, type Feature } from "./table.ts"
 
-// A thread compiles the library as it starts, and the machine may be busy.
+// Threads are slow to start on a busy machine.
 vi.setConfig({ testTimeout: 120_000 })
 
 const jobs = <const N extends number>(count: N) =>

@@ -5,7 +5,10 @@ import { AgentCluster } from "effect-agents/cluster"
 import { AgentApi } from "effect-agents/http"
 import { AgentWorker } from "effect-agents/worker"
 import { FetchHttpClient } from "effect/http"
+import { join } from "node:path"
+import { pathToFileURL } from "node:url"
 import { info, listen } from "../http/fixtures/harness.ts"
+import { bundle } from "../support/bundle.ts"
 import { newJob, release } from "./board.ts"
 import { type Client, Desk, Desks, handlers } from "./desk.ts"
 import { overSockets } from "./sockets.ts"
@@ -88,7 +91,7 @@ const servedByKey = Effect.fnUntraced(function* ({ close, desks, home }: Effect.
 
 const onThreads = Effect.fnUntraced(function* ({ concurrency: size = 1, ...options }: Options) {
   const crash = newJob()
-  const entry = new URL("./entry.ts", import.meta.url)
+  const entry = pathToFileURL(yield* Effect.promise(() => bundle(join(import.meta.dirname, "entry.ts"))))
   const make = AgentWorker.make(Desk, { ...options, entry, size, grace: "1 minute", workerData: crash })
   const [desk, close] = yield* closable(make)
   return { desk, home: desk, close, cut: release(crash) }

@@ -8,7 +8,10 @@ import { makeLab, refusal } from "./support.ts"
 
 class Shared extends Context.Service<Shared, Effect.Success<ReturnType<typeof makeLab>>>()("Shared") {}
 
-const shared = Layer.effect(Shared, makeLab({ env: { ...process.env, LAB_COLOUR: "green" } }))
+// Not bundled: the thread has to load TypeScript, with no hooks to inherit.
+const entry = new URL("./lab.ts", import.meta.url)
+
+const shared = Layer.effect(Shared, makeLab({ entry, env: { ...process.env, LAB_COLOUR: "green" } }))
 
 /** Each test leaves the one thread alive. */
 const onOneThread = (test: (shared: Shared["Service"]) => Generator<Effect.Effect<unknown, unknown>, void, never>) =>

@@ -1,10 +1,13 @@
 import { Cause, Effect } from "effect"
 import { AgentError } from "effect-agents"
 import { AgentWorker } from "effect-agents/worker"
+import { join } from "node:path"
+import { pathToFileURL } from "node:url"
 import { vi } from "vitest"
+import { bundle } from "../support/bundle.ts"
 import { Lab, slot } from "./lab.ts"
 
-// A thread compiles the library as it starts, and the machine may be busy.
+// Threads are slow to start on a busy machine.
 vi.setConfig({ testTimeout: 120_000 })
 
 /** Waits in real time, whatever the test's clock. */
@@ -35,8 +38,10 @@ export const makeMemory = () => {
 
 export const makeLab = Effect.fnUntraced(function* (options?: Partial<AgentWorker.Options>, shared = makeMemory()) {
   const unhandled: Array<unknown> = []
+  const entry =
+    options?.entry ?? pathToFileURL(yield* Effect.promise(() => bundle(join(import.meta.dirname, "lab.ts"))))
   const lab = yield* AgentWorker.make(Lab, {
-    entry: new URL("./lab.ts", import.meta.url),
+    entry,
     size: 1,
     grace: "1 minute",
     workerData: shared.memory,
