@@ -4,7 +4,7 @@ import { posix, sep } from "node:path"
 
 // In each of these folders, a part imports itself and the rows below it. "." is the files directly in the folder.
 const layers = {
-  ".": [["cli"], ["inspector"], ["http"], ["worker", "cluster"], ["testing"], ["reflect"], ["."], ["internal"]],
+  ".": [["cli"], ["inspector", "rpc"], ["http"], ["worker", "cluster"], ["testing"], ["reflect"], ["."], ["internal"]],
   internal: [["remote"], ["durable"], ["keyed"], ["kernel"], ["definition", "structures"], ["runtime"]],
   "http/internal": [["server"], ["client", "document", "verifiers"], ["model"], ["wire"], ["schema"], ["."]]
 }
@@ -14,7 +14,7 @@ const kernelDoor = `${kernel}index.ts`
 
 // The mapping to Effect RPC rests on unstable modules, so it is no part of the core, and only these use it.
 const rpcFolder = "internal/remote/rpc/"
-const rpcUsers = ["worker/", "cluster/", rpcFolder]
+const rpcUsers = ["worker/", "cluster/", "rpc/", rpcFolder]
 
 // The rows put the client below the server, which has no use for it.
 const httpServer = "http/internal/server/"
@@ -49,7 +49,7 @@ const stabilityOf = (specifier) => {
 const faultOfOwn = (file, target) => {
   if (target.startsWith("..")) return "is outside src"
   if (target.startsWith(rpcFolder) && !rpcUsers.some((user) => file.startsWith(user))) {
-    return `src/${rpcFolder} is for src/worker and src/cluster only`
+    return `src/${rpcFolder} is for src/worker, src/cluster and src/rpc only`
   }
   if (file.startsWith(httpServer) && target.startsWith(httpClient)) return "the HTTP server holds no client"
   const { folder, from, to } = crossingOf(file, target)

@@ -43,8 +43,8 @@ it.each([
   ["internal/kernel/a.ts", 'import "effect/http/HttpRouter"', "@stability stable"],
   ["internal/kernel/a.ts", 'import "node:fs"', "@stability stable"],
   ["http/a.ts", 'import "effect/http/internal/a"', "is internal to Effect"],
-  ["internal/remote/a.ts", 'import "./rpc/a.ts"', "for src/worker and src/cluster only"],
-  ["Agent.ts", 'import "./internal/remote/rpc/a.ts"', "for src/worker and src/cluster only"],
+  ["internal/remote/a.ts", 'import "./rpc/a.ts"', "for src/worker, src/cluster and src/rpc only"],
+  ["Agent.ts", 'import "./internal/remote/rpc/a.ts"', "for src/worker, src/cluster and src/rpc only"],
   ["internal/remote/rpc/a.ts", 'import "node:fs"', "src/internal/remote/rpc/ imports only"],
   [
     "internal/definition/a.ts",

@@ -3,12 +3,14 @@ import { Clock, Context, Effect, Exit, Layer, Scope } from "effect"
 import { Agent } from "effect-agents"
 import { AgentCluster } from "effect-agents/cluster"
 import { AgentApi } from "effect-agents/http"
+import { AgentRpc } from "effect-agents/rpc"
 import { AgentWorker } from "effect-agents/worker"
 import { FetchHttpClient } from "effect/http"
 import { join } from "node:path"
 import { pathToFileURL } from "node:url"
 import { info, listen } from "../http/fixtures/harness.ts"
 import { bundle } from "../support/bundle.ts"
+import { dial, serveRpc } from "../rpc/support.ts"
 import { newJob, release } from "./board.ts"
 import { type Client, Desk, Desks, handlers } from "./desk.ts"
 import { overSockets } from "./sockets.ts"
@@ -89,6 +91,20 @@ const servedByKey = Effect.fnUntraced(function* ({ close, desks, home }: Effect.
   return { desk: Context.get(yield* Layer.build(client), Desks).get(key), home, close, cut }
 })
 
+const overRpc = Effect.fnUntraced(function* (options: Options) {
+  const { close, home } = yield* inProcess(options)
+  const served = AgentRpc.layer(Desk, { limits }).pipe(Layer.provide(Layer.succeed(Desk, home)))
+  const [url, cut] = yield* closable(serveRpc(AgentRpc.group(Desk), served))
+  return { desk: Context.get(yield* dial(url, AgentRpc.layerClient(Desk)), Desk), home, close, cut }
+})
+
+const keyedOverRpc = Effect.fnUntraced(function* (options: Options) {
+  const { close, desks, home } = yield* keyed(options)
+  const served = AgentRpc.layer(Desks, { limits }).pipe(Layer.provide(Layer.succeed(Desks, desks)))
+  const [url, cut] = yield* closable(serveRpc(AgentRpc.group(Desks), served))
+  return { desk: Context.get(yield* dial(url, AgentRpc.layerClient(Desks)), Desks).get(key), home, close, cut }
+})
+
 const onThreads = Effect.fnUntraced(function* ({ concurrency: size = 1, ...options }: Options) {
   const crash = newJob()
   const entry = pathToFileURL(yield* Effect.promise(() => bundle(join(import.meta.dirname, "entry.ts"))))
@@ -122,6 +138,8 @@ export const placements: ReadonlyArray<Placement> = [
   { name: "keyed", column: "In process", start: keyed },
   { name: "over HTTP", column: "HTTP client", start: overHttp },
   { name: "keyed over HTTP", column: "HTTP client", start: (options) => Effect.flatMap(keyed(options), servedByKey) },
+  { name: "over RPC", column: "RPC client", start: overRpc },
+  { name: "keyed over RPC", column: "RPC client", start: keyedOverRpc },
   { name: "on threads", column: "Worker threads", start: onThreads },
   { name: "in a cluster of one process", column: "Cluster, key here", start: inOneProcess },
   { name: "in a cluster over sockets", column: "Cluster, key elsewhere", start: acrossSockets },

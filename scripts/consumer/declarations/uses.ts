@@ -6,6 +6,7 @@ import { AgentCluster } from "effect-agents/cluster"
 import { AgentApi, Body, Field, Reply, Route, Security } from "effect-agents/http"
 import { Inspector } from "effect-agents/inspector"
 import { AgentIndex } from "effect-agents/reflect"
+import { AgentRpc } from "effect-agents/rpc"
 import { AgentTest } from "effect-agents/testing"
 import { AgentWorker } from "effect-agents/worker"
 import { tokens } from "../shop.js"
@@ -124,6 +125,16 @@ export const cluster = [
   AgentCluster.layerClient(As),
   AgentCluster.layerMemory
 ] as const
+export const rpc = [
+  AgentRpc.group(A),
+  AgentRpc.group(Bs),
+  AgentRpc.layer(B),
+  AgentRpc.layer(As),
+  AgentRpc.layerClient(A),
+  AgentRpc.layerClient(Bs)
+] as const
+export const rpcOf = <D extends Agent.Any>(definition: D) =>
+  [AgentRpc.group(definition), AgentRpc.layer(definition)] as const
 export const index = Effect.map(
   AgentIndex.make([A, Bs]),
   (all) => [all, all.agents, AgentIndex.method(all, "A", "read")] as const

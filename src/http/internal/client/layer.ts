@@ -22,12 +22,13 @@ import type { Route } from "../model/route.ts"
 import { definitionsOf } from "../model/securitySchemes.ts"
 import { only } from "../optionChecks.ts"
 import { noReply } from "../wire/callHeaders.ts"
+import { firstAmong, toHeaders } from "../wire/callOptions.ts"
 import { discreet } from "../wire/discreetClient.ts"
 import { authorizer, checkCredentials, type CredentialOptions, type Credentials } from "./credentials.ts"
 import { agentError, withoutCredentials } from "./errors.ts"
 import { makeReader } from "./readResponse.ts"
 import { makeWatched } from "./watchCall.ts"
-import { encodeRequest, firstAmong, toHeaders } from "./writeRequest.ts"
+import { encodeRequest } from "./writeRequest.ts"
 
 /** What `AgentApi.layerClient` takes. */
 export interface ClientOptions<C = Credentials> extends CredentialOptions<C> {
@@ -81,7 +82,7 @@ const makeMethod = (route: Route, transport: Transport, client: ClientOptions): 
     if (options?.listener !== undefined && !watched) {
       return yield* unsupported(route.agent.key, route.name, "a call's listener")
     }
-    const headers = toHeaders(route, options)
+    const headers = toHeaders(route.label, options)
     // The server would not read these headers, and the caller would not learn of it.
     const asked = prefer === undefined ? firstAmong(headers) : "send"
     if (asked !== undefined && !route.request.callHeaders) {

@@ -1,22 +1,17 @@
-/** From a payload and its call's options to a request. */
-import * as Duration from "effect/Duration"
+/** From a payload to a request. */
 import * as Effect from "effect/Effect"
 import * as Equal from "effect/Equal"
 import * as HttpClientRequest from "effect/http/HttpClientRequest"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
-import * as Schema from "effect/Schema"
-import type { Options } from "../../../internal/definition/callTypes.ts"
 import { type AgentError, InvalidPayload } from "../../../internal/definition/errors.ts"
-import * as checks from "../../../internal/definition/optionChecks.ts"
 import { keyField, type Parameter } from "../model/parameters.ts"
 import { assemble, inHeader, readEach, type Source } from "../model/parameterValues.ts"
 import { matchBeside } from "../model/pathMatcher.ts"
 import type { Parameters } from "../model/requestParts.ts"
 import type { Route } from "../model/route.ts"
 import * as shape from "../schema/jsonShape.ts"
-import { expirationHeader, priorityHeader, runTimeoutHeader } from "../wire/callHeaders.ts"
 import { isLost, pathOf } from "../wire/pathTemplate.ts"
 import { encodeOrExplain } from "../wire/refusal.ts"
 import * as styles from "../wire/styles.ts"
@@ -157,23 +152,3 @@ export const encodeRequest = (
   const request = HttpClientRequest.make(route.verb)(baseUrl + path)
   return body === undefined ? Effect.succeed(request) : Effect.mapError(writeBody(body, request, payload), refuse)
 }
-
-const formatLimit = (millis: number | undefined): string | undefined =>
-  millis === undefined || millis === Infinity
-    ? undefined
-    : Schema.encodeSync(Schema.DurationFromIsoString)(Duration.max(Duration.millis(millis), Duration.nanos(1n)))
-
-type Written = Readonly<Record<string, string | undefined>>
-
-/** Throws for a wrong value, as a local call does. No limit needs no header: the server's limit holds either way. */
-export const toHeaders = (route: Route, options: Options | undefined): Written => ({
-  [expirationHeader]: formatLimit(checks.timeout(route.label, "expiration", options?.expiration)),
-  [runTimeoutHeader]: formatLimit(checks.timeout(route.label, "runTimeout", options?.runTimeout)),
-  [priorityHeader]: checks.priority(route.label, "priority", options?.priority)?.toString()
-})
-
-/** The name of the first option that was written. */
-export const firstAmong = (headers: Written): string | undefined =>
-  Object.entries({ expiration: expirationHeader, runTimeout: runTimeoutHeader, priority: priorityHeader }).find(
-    ([, header]) => headers[header] !== undefined
-  )?.[0]

@@ -37,6 +37,21 @@ export const isLeftOut = (field: AST.AST, direction: Direction): boolean =>
   marksOf(field).includes(direction === "request" ? "readOnly" : "writeOnly")
 
 const maxSuspended = 20_000
+
+/** Whether a value can hold a field that is left out. A schema with no end is taken to. */
+export const leavesOut = (root: AST.AST, direction: Direction): boolean => {
+  const reached = new Set([root])
+  let suspended = 0
+  for (const ast of reached) {
+    if (AST.isSuspend(ast) && ++suspended > maxSuspended) return true
+    const fields = AST.isObjects(ast) ? [...ast.propertySignatures, ...ast.indexSignatures].map(({ type }) => type) : []
+    if (fields.some((field) => isLeftOut(field, direction))) return true
+    const items = AST.isArrays(ast) ? [...ast.elements, ...ast.rest] : AST.isDeclaration(ast) ? ast.typeParameters : []
+    for (const inner of [...formsOf(ast), ...fields, ...items]) reached.add(inner)
+  }
+  return false
+}
+
 const checked = new WeakSet<AST.AST>()
 
 /** Throws if leaving a field out would give a value that is not of its type, or if a mark is not on a field. */

@@ -1,5 +1,5 @@
 /**
- * One method of an agent as an Effect RPC, for both ends. Threads and the cluster share it.
+ * One method of an agent as an Effect RPC, for both ends. Threads and the cluster share it, and `AgentRpc` its codecs.
  *
  * A caller makes a request with `encodeRequest`, and reads what its RPC gives with `receive`. The other end reads the
  * request with `decodeRequest`, calls an ordinary agent, and gives its RPC `reply` of that.
@@ -138,7 +138,7 @@ export class Mapping {
 }
 
 /** Keeps the chunks, since each is one message. The elements before one that fails are still given. */
-const convertEach = <R>(
+export const convertEach = <R>(
   stream: Stream.Stream<unknown, unknown, R>,
   convert: Codec["encode"]
 ): Stream.Stream<unknown, unknown, R> =>

@@ -4,14 +4,15 @@ import type { HttpServerRequest } from "effect/http/HttpServerRequest"
 import * as Result from "effect/Result"
 import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
+import type { Asked } from "../../../../internal/remote/callerLimits.ts"
 import { keyField } from "../../model/parameters.ts"
 import { assemble, malformedOf, readEach } from "../../model/parameterValues.ts"
 import type { Captures } from "../../model/pathMatcher.ts"
 import type { Parameters } from "../../model/requestParts.ts"
 import type { Route } from "../../model/route.ts"
+import { hasOptions, readOptions } from "../../wire/callOptions.ts"
 import * as problem from "../../wire/problem.ts"
 import { faultsIn } from "../response/problems.ts"
-import { type Asked, hasOptions, readOptions } from "./callContext.ts"
 import { type BodyReader, bodyReader } from "./readBody.ts"
 import type { BodyLimits } from "./receive.ts"
 
@@ -82,7 +83,9 @@ export const decoder = ({ keyed, request: { body, callHeaders, parameters } }: R
     const fields = yield* Effect.result(
       parameters === undefined ? Effect.undefined : decodeParameters(parameters, request, captures, limits)
     )
-    const options = yield* Effect.result(asks ? readOptions(request.headers) : Effect.undefined)
+    const options = yield* Effect.result(
+      asks ? Effect.mapError(readOptions(request.headers), (error) => faultsIn("header", error)) : Effect.undefined
+    )
     if (Result.isFailure(fields) || Result.isFailure(options) || Result.isFailure(content)) {
       return yield* Effect.fail(
         problem.invalid([

@@ -1,7 +1,6 @@
 /** What a refused request or a failed call is answered with. */
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import * as ErrorReporter from "effect/ErrorReporter"
 import * as HttpServerResponse from "effect/http/HttpServerResponse"
 import * as ProblemDetails from "effect/http/ProblemDetails"
 import * as Iterable from "effect/Iterable"
@@ -11,6 +10,7 @@ import * as SchemaIssue from "effect/SchemaIssue"
 import type * as Scope from "effect/Scope"
 import * as errors from "../../../../internal/definition/errors.ts"
 import { isAgentError } from "../../../../internal/definition/errors.ts"
+import { logDefect, withoutCause } from "../../hiddenCauses.ts"
 import type { Reply } from "../../model/response.ts"
 import type { Route } from "../../model/route.ts"
 import * as problem from "../../wire/problem.ts"
@@ -69,27 +69,15 @@ export const makeLimiter = (most: number, what: string, tally: Tally) => {
   }
 }
 
-const withoutCause = (reason: errors.Reason): errors.Reason => {
-  const cause = "the cause is in the server's log"
-  if (reason._tag === "TaskUnavailable") return new errors.TaskUnavailable({ cause })
-  return reason._tag === "Unreachable" ? new errors.Unreachable({ cause }) : reason
-}
-
 /** The error of a call that the handler made is 502, so that nobody is told to retry work that half ran. */
 const fromAgentError = Effect.fnUntraced(function* (error: errors.AgentError) {
-  const { agent, method } = error
-  const reason = withoutCause(error.reason)
-  if (reason !== error.reason) yield* Effect.logError(error)
+  const { agent, message, method, reason } = yield* withoutCause(error)
   const status = errors.passedOn.has(error) && reason._tag !== "Deadlock" ? 502 : problem.ownStatus[reason._tag]
-  const { message } = new errors.AgentError({ agent, method, reason })
   return problem.make(status, message, (yield* problem.members.encode({ agent, method, reason })) as object)
 })
 
 const defect = (route: Route, cause: Cause.Cause<unknown>): Effect.Effect<problem.Problem> =>
-  Effect.logError(`${route.label} met a defect`, cause).pipe(
-    Effect.andThen(ErrorReporter.report(cause)),
-    Effect.as(problem.make(500))
-  )
+  Effect.as(logDefect(route.label, cause), problem.make(500))
 
 /** Sorts a failure into a declared error or a problem. What is neither, or cannot be encoded, is a defect. */
 export const recover = <A>(

@@ -1,0 +1,6 @@
+/**
+ * Agents over Effect RPC.
+ *
+ * @module
+ */
+export * as AgentRpc from "./AgentRpc.ts"
