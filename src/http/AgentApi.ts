@@ -81,9 +81,11 @@ type CredentialServices<C> = C extends Effect.Effect<unknown, unknown, infer R> 
  * console.log(api.info.title) // => Shop
  * ```
  */
-export const make: <Entry extends Served | Nest<Served> = never, S extends Schemes = {}>(
+export function make<Entry extends Served | Nest<Served> = never, S extends Schemes = {}>(
   options: Options<Served, S> & { readonly agents: ReadonlyArray<Entry> }
-) => AgentApi<AgentsIn<Entry>, S> = makeApi as never
+): AgentApi<AgentsIn<Entry>, S> {
+  return makeApi(options) as never
+}
 
 /**
  * Adds the API's routes, document and docs page to the `HttpRouter`, and starts its verifiers.
@@ -106,7 +108,7 @@ export const make: <Entry extends Served | Nest<Served> = never, S extends Schem
  * await dispose()
  * ```
  */
-export const layer = <A extends Served, S extends Schemes = {}>(
+export function layer<A extends Served, S extends Schemes = {}>(
   api: AgentApi<A, S>,
   options?: ServerOptions
 ): Layer.Layer<
@@ -116,7 +118,7 @@ export const layer = <A extends Served, S extends Schemes = {}>(
   | A["Identifier"]
   | TypesOf<S[keyof S]>["services"]
   | HttpRouter.Request.From<"Requires", ServerServices<A>>
-> => {
+> {
   checkServerKeys("AgentApi.layer", options)
   checkLimitKeys("AgentApi.layer, limits", options?.limits)
   return secure(serverLayer(api, options), api.securitySchemes) as never
@@ -160,15 +162,11 @@ export const document: (api: AgentApi, options?: DocumentOptions) => Document = 
  * console.log((await Effect.runPromise(refused)).reason._tag) // => InvalidPayload
  * ```
  */
-export const layerClient = <A extends Served, One extends A, S extends Schemes = {}, C extends Credentials<S> = {}>(
+export function layerClient<A extends Served, One extends A, S extends Schemes = {}, C extends Credentials<S> = {}>(
   api: AgentApi<A, S>,
   agent: One,
   options: ClientOptions<C & { readonly [Name in Exclude<keyof C, keyof S>]: never }>
-): Layer.Layer<
-  One["Identifier"],
-  never,
-  HttpClient.HttpClient | ClientServices<One> | CredentialServices<C[keyof C]>
-> => {
+): Layer.Layer<One["Identifier"], never, HttpClient.HttpClient | ClientServices<One> | CredentialServices<C[keyof C]>> {
   checkClientKeys("AgentApi.layerClient", options)
   return clientLayer(api, agent, options as ClientOptions) as never
 }

@@ -85,10 +85,15 @@ export interface SchemeOptions extends Extensions {
   readonly realm?: string | undefined
 }
 
-/** Without `NoInfer`, a scheme that is written inside `AgentApi.make` would take `unknown` from its context. */
-export type Constructor<Options, Received, Sent = Received> = <P = unknown, E = never, R = never, SetupR = never>(
-  options: SchemeOptions & Options & Verifying<Received, P, E, R, SetupR>
-) => Scheme<Sent, NoInfer<E>, NoInfer<Exclude<R, HttpServerRequest | Scope.Scope> | Exclude<SetupR, Scope.Scope>>>
+/**
+ * Without `NoInfer`, a scheme that is written inside `AgentApi.make` would take `unknown` from its context. The tuple
+ * makes the compiler forget this alias, which a user's declaration file could not name.
+ */
+export type Constructor<Options, Received, Sent = Received> = [
+  <P = unknown, E = never, R = never, SetupR = never>(
+    options: SchemeOptions & Options & Verifying<Received, P, E, R, SetupR>
+  ) => Scheme<Sent, NoInfer<E>, NoInfer<Exclude<R, HttpServerRequest | Scope.Scope> | Exclude<SetupR, Scope.Scope>>>
+][0]
 
 const text = (owner: string, option: string, value: unknown, pattern = /^\S+$/, accepts = "a URL"): string =>
   Predicate.isString(value) && pattern.test(value) ? value : checks.refuse(owner, option, accepts, value)
@@ -127,7 +132,7 @@ export const makeScheme = <Options extends Common>(
 
 type Secret = Redacted.Redacted<string>
 
-interface ApiKeyOptions {
+type ApiKeyOptions = {
   readonly in: "header" | "query" | "cookie"
   readonly name: string
 }

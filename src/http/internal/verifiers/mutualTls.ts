@@ -8,7 +8,7 @@ import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
 import * as checks from "../../../internal/definition/optionChecks.ts"
 import { peerCertificateOf } from "../../../internal/runtime/serverRequest.ts"
-import { type Constructor, makeScheme } from "../model/securitySchemes.ts"
+import * as schemes from "../model/securitySchemes.ts"
 import { type Carrier, Invalid } from "../wire/credentialCarriers.ts"
 import { token } from "../wire/mediaTypes.ts"
 import * as x509 from "./x509.ts"
@@ -72,9 +72,12 @@ const certificateCarrier = (owner: string, proxy: ProxyOptions | undefined): Car
   write: () => Result.fail("true, because it is the HttpClient that presents a certificate")
 })
 
-export const mutualTls: Constructor<{ readonly proxy?: ProxyOptions | undefined }, x509.Certificate, never> = (
+// Imported by name, `Constructor` would be kept as this type's alias.
+export const mutualTls: schemes.Constructor<{ readonly proxy?: ProxyOptions | undefined }, x509.Certificate, never> = (
   options
 ) => {
   const owner = "Security.mutualTls"
-  return makeScheme(owner, options, { proxy: true }, certificateCarrier(owner, options.proxy), { type: "mutualTLS" })
+  return schemes.makeScheme(owner, options, { proxy: true }, certificateCarrier(owner, options.proxy), {
+    type: "mutualTLS"
+  })
 }
