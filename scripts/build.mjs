@@ -8,8 +8,8 @@ const node = (...args) => {
 }
 
 rmSync("dist", { recursive: true, force: true })
-node("scripts/embed-swagger-ui.mjs")
 node("node_modules/typescript/bin/tsc", "--project", "tsconfig.build.json")
+node("scripts/embed-swagger-ui.mjs")
 node("scripts/embed-inspector.mjs")
 
 // The package carries a copy of Swagger UI, whose licence asks that these go with it.

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the package outside the checkout, with only `effect` beside it. Then compiles and runs scripts/consumer,
-# imports every entry, and runs the command.
+# imports every entry, bundles a client and a server, writes a user's declaration files, and runs the command.
 #   check-package.sh pack   from a tarball of the work tree
 #   check-package.sh git    from a git URL, so from the last commit
 set -euo pipefail
@@ -38,6 +38,12 @@ done
 "$root/node_modules/.bin/tsc"
 node out/main.js
 node entries.mjs
+node bundles.mjs "$root"
+
+node declarations/everyExport.mjs >declarations/every.ts
+declarations=(--project declarations --typeRoots "$root/node_modules/@types")
+"$root/node_modules/.bin/tsc" "${declarations[@]}"
+npx --yes --package typescript@5.9 tsc "${declarations[@]}"
 
 agents() { npx --no-install effect-agents "$@"; }
 exits() {

@@ -1,4 +1,5 @@
 // Copies Swagger UI into a module, so that the docs page needs no CDN, no file system and no further dependency.
+// It is imported as `#swagger-ui`, from src/ too.
 import { readFileSync, writeFileSync } from "node:fs"
 import { createRequire } from "node:module"
 
@@ -16,10 +17,10 @@ const assets = {
 }
 
 writeFileSync(
-  new URL("../src/http/internal/swaggerUi.generated.ts", import.meta.url),
+  new URL("../dist/http/internal/swaggerUi.generated.js", import.meta.url),
   [
     `// Swagger UI ${version}, Apache-2.0: its notices are in \`licenses\`. Written by scripts/embed-swagger-ui.mjs.`,
-    ...Object.entries(assets).map(([name, text]) => `export const ${name}: string = ${JSON.stringify(text)}`),
+    ...Object.entries(assets).map(([name, text]) => `export const ${name} = ${JSON.stringify(text)}`),
     ""
   ].join("\n")
 )

@@ -20,7 +20,9 @@ beforeAll(() => {
   const installed = at("node_modules/effect-agents")
   const options = ["--project", "tsconfig.build.json", "--noCheck", "--outDir", join(installed, "dist")]
   execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", ...options], { cwd: root })
-  fs.copyFileSync(join(root, "package.json"), join(installed, "package.json"))
+  for (const file of ["package.json", manifest.imports["#swagger-ui"].default]) {
+    fs.copyFileSync(join(root, file), join(installed, file))
+  }
   link("effect")
   const bin = join(installed, manifest.bin["effect-agents"])
   fs.chmodSync(bin, 0o755)

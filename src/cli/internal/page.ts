@@ -28,7 +28,7 @@ const hashOf = (script: string): string => `'sha256-${createHash("sha256").updat
 
 export const standalonePage = (document: Document): Effect.Effect<string> =>
   Effect.map(
-    Effect.promise(() => import("../../http/internal/swaggerUi.generated.ts")),
+    Effect.promise(() => import("#swagger-ui")),
     (swaggerUi) => {
       const scripts = [inlined(swaggerUi.script), start]
       // Descriptions are Markdown, which could name an image elsewhere.

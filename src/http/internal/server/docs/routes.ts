@@ -31,7 +31,7 @@ const asset = (type: string, text: string, headers?: Record<string, string>): Ha
 }
 
 // Two megabytes, which a server whose page nobody opens never loads.
-const swaggerUi = Effect.promise(() => import("../../swaggerUi.generated.ts"))
+const swaggerUi = Effect.promise(() => import("#swagger-ui"))
 
 const embedded =
   (type: string, name: "script" | "style" | "licenses"): Handler =>
