@@ -3,8 +3,10 @@ import * as NodeWorker from "@effect/platform-node/NodeWorker"
 import { assert, it } from "@effect/vitest"
 import { Deferred, Effect, Queue } from "effect"
 import { Worker } from "effect/workers"
+import { once } from "node:events"
 import { Worker as Thread } from "node:worker_threads"
-import { isFrame, takeOverMessageErrors } from "../../src/internal/runtime/workerFraming.ts"
+import { onTestFinished } from "vitest"
+import { isFrame, refuseErrorListeners, takeOverMessageErrors } from "../../src/internal/runtime/workerFraming.ts"
 
 // It says that it is ready, answers each message with the frame that it came in, and ends when it is told to.
 const mirror = `const { parentPort: port } = require("node:worker_threads")
@@ -33,3 +35,23 @@ it.live("messages come in frames, and one that can't be read need not end the th
     assert.deepStrictEqual([errors, running.pollUnsafe()], [["garbled"], undefined])
   })
 )
+
+it("a thread's runner adds its listeners for errors with `on`, before it says that it is ready", async () => {
+  const urls = ["effect/Effect", "effect/workers/WorkerRunner", "@effect/platform-node/NodeWorkerRunner"]
+  const source = `const { parentPort: port } = require("node:worker_threads")
+    Promise.all(${JSON.stringify(urls)}.map((url) => import(url))).then(([Effect, { WorkerRunnerPlatform }, { layer }]) => {
+      const allow = (${refuseErrorListeners})(port)
+      const answer = () => {
+        const before = port.listenerCount("error") + port.listenerCount("messageerror")
+        allow()
+        port.postMessage({ before, after: port.on("messageerror", () => {}).listenerCount("messageerror") })
+      }
+      const run = Effect.flatMap(WorkerRunnerPlatform.use(({ start }) => start()), (runner) => runner.run(answer))
+      Effect.runFork(Effect.provide(run, layer))
+    })`
+  const thread = new Thread(source, { eval: true })
+  onTestFinished(async () => void (await thread.terminate()))
+  await once(thread, "message")
+  thread.postMessage([0, "count"])
+  assert.deepStrictEqual(await once(thread, "message"), [{ before: 0, after: 1 }])
+})

@@ -13,3 +13,17 @@ export const takeOverMessageErrors = (port: Port, handle: (error: unknown) => vo
   port.removeAllListeners("messageerror")
   port.on("messageerror", handle)
 }
+
+interface Emitter {
+  on(event: string, listener: (...args: Array<unknown>) => void): unknown
+}
+
+/**
+ * Inside a thread it listens for "messageerror" and "error", and stops at either with no cause. Deno emits the second
+ * for any uncaught error, and cannot remove all of a port's listeners. So neither is added until the result is called.
+ */
+export const refuseErrorListeners = (port: Emitter): (() => void) => {
+  const { on } = port
+  port.on = (event, listener) => (event === "messageerror" || event === "error" ? port : on.call(port, event, listener))
+  return () => void (port.on = on)
+}

@@ -10,7 +10,6 @@ import * as Method from "../../internal/definition/method.ts"
 import { messageOf } from "../../internal/remote/rpc/codec.ts"
 import { Mapping } from "../../internal/remote/rpc/mapping.ts"
 import type { Failure, Request } from "../../internal/remote/rpc/messages.ts"
-import { takeOverMessageErrors } from "../../internal/runtime/workerFraming.ts"
 import { toCodecClone } from "./clone.ts"
 
 /** Those of the program that made the agent. */
@@ -73,11 +72,11 @@ export const takeTransfers = (collector: Transferable.Collector["Service"]): Rea
 export const areKept = (transfers: ReadonlyArray<unknown> = []): boolean =>
   transfers.every((each) => each instanceof ArrayBuffer && each.byteLength > 0)
 
-export const onGarbled = (
-  port: WorkerThreads.Worker | WorkerThreads.MessagePort,
-  what: Garbled["what"],
-  handle: (garbled: Garbled) => void
-): void => takeOverMessageErrors(port, (error) => handle({ _tag: "Garbled", what, detail: messageOf(error) }))
+export const garbled = (what: Garbled["what"], error: unknown): Garbled => ({
+  _tag: "Garbled",
+  what,
+  detail: messageOf(error)
+})
 
 export const importPlatform = <A>(load: () => Promise<A>): Effect.Effect<A, Error> =>
   Effect.tryPromise({

@@ -10,8 +10,9 @@ import { WorkerRunnerPlatform } from "effect/workers/WorkerRunner"
 import { parentPort } from "node:worker_threads"
 import type { Blueprint } from "../../internal/definition/blueprint.ts"
 import type { Call } from "../../internal/definition/callTypes.ts"
+import { refuseErrorListeners } from "../../internal/runtime/workerFraming.ts"
 import { makeLocalAgent } from "./localAgent.ts"
-import { type FromThread, importPlatform, type LogLevels, mappingsOf, onGarbled, type ToThread } from "./protocol.ts"
+import { type FromThread, garbled, importPlatform, type LogLevels, mappingsOf, type ToThread } from "./protocol.ts"
 import { type CallMessage, makeRpcServer, type Post } from "./rpcServer.ts"
 
 const live = Effect.fnUntraced(function* (blueprint: Blueprint, source: unknown, layer: Layer.Layer<never, unknown>) {
@@ -20,6 +21,7 @@ const live = Effect.fnUntraced(function* (blueprint: Blueprint, source: unknown,
     WorkerRunnerPlatform.use(({ start }) => start<FromThread, ToThread>()),
     platform.layer
   )
+  const allowErrorListeners = refuseErrorListeners(parentPort!)
   const post: Post = (message, transfers) => runner.sendUnsafe(0, message, transfers)
   const mappings = mappingsOf(blueprint)
   const ownFailure = mappings.get("")!.failure
@@ -39,7 +41,8 @@ const live = Effect.fnUntraced(function* (blueprint: Blueprint, source: unknown,
     }
     if (message._tag === "Start") {
       taken = message.taken
-      onGarbled(parentPort!, "request", post)
+      allowErrorListeners()
+      parentPort!.on("messageerror", (error) => post(garbled("request", error)))
       return Deferred.succeed(started, message.logLevels)
     }
     if (message._tag === "Request") Atomics.store(taken, 0, message.id)
@@ -76,16 +79,21 @@ const live = Effect.fnUntraced(function* (blueprint: Blueprint, source: unknown,
     )
   )
 
-  const onFailure = (cause: Cause.Cause<unknown>): Effect.Effect<void> => {
-    if (write !== undefined) return Cause.hasInterruptsOnly(cause) ? Effect.void : report(cause)
-    return Effect.map(ownFailure.encode(cause), (failure) => post({ _tag: "BuildFailed", failure }))
-  }
+  const failBuild = (cause: Cause.Cause<unknown>): Effect.Effect<void> =>
+    Effect.map(ownFailure.encode(cause), (failure) => post({ _tag: "BuildFailed", failure }))
+
+  // An interruption from outside is not told, since it would hide the failure that led to it.
+  const onFailure = (cause: Cause.Cause<unknown>): Effect.Effect<void> =>
+    Cause.hasInterruptsOnly(cause) ? Effect.void : write === undefined ? failBuild(cause) : report(cause)
+
+  const onOwnEnd = (cause: Cause.Cause<unknown>): Effect.Effect<void> =>
+    write === undefined && Cause.hasInterruptsOnly(cause) ? failBuild(cause) : Effect.void
 
   yield* Effect.raceAllFirst([
     // First, so that the calling side knows that the entry has loaded, however long the builder takes.
     runner.run(onMessage),
     Deferred.await(closing),
-    work.pipe(Effect.onError(onFailure), Effect.ignoreCause)
+    work.pipe(Effect.onError(onFailure), Effect.catchCause(onOwnEnd))
   ])
   post({ _tag: "Closed" })
 })

@@ -17,9 +17,9 @@ class NativeWorker extends WorkerThreads.Worker {
   }
 }
 
-/** Node names the module that imported a missing entry, and the name of the first module is all of its source. */
+/** Node and Bun name the module that imported a missing entry, and the name of the first module is all of its source. */
 const hideImporter = (error: Error): void => {
-  const importer = / imported from data:\S+/
+  const importer = / (imported from |from '\/)data:\S+/
   if (!importer.test(error.message)) return
   // Some versions of Node make these read-only in an error from a thread.
   for (const key of ["message", "stack"] as const) {

@@ -18,8 +18,9 @@ import type * as WorkerThreads from "node:worker_threads"
 import type { AgentError } from "../../internal/definition/errors.ts"
 import type { Mapping } from "../../internal/remote/rpc/mapping.ts"
 import type { Failure, Request } from "../../internal/remote/rpc/messages.ts"
+import { takeOverMessageErrors } from "../../internal/runtime/workerFraming.ts"
 import type { Settings } from "./options.ts"
-import { type Ending, type FromThread, type Garbled, type LogLevels, onGarbled, type ToThread } from "./protocol.ts"
+import { type Ending, type FromThread, type Garbled, garbled, type LogLevels, type ToThread } from "./protocol.ts"
 
 /** What all the threads of an agent are started from. */
 export interface Launch {
@@ -87,7 +88,7 @@ export class Thread {
     this.native = native
     const onSpawn = Effect.suspend(() => {
       if (this.phase === "loading") this.phase = "building"
-      onGarbled(native()!, "reply", (garbled) => this.receive(garbled))
+      takeOverMessageErrors(native()!, (error) => this.receive(garbled("reply", error)))
       return Effect.asVoid(Deferred.succeed(this.loaded, undefined))
     })
     const receive = (message: FromThread | undefined) => (this.receive(message), Effect.void)
