@@ -11,7 +11,7 @@ import * as internal from "./internal/agentIndex.ts"
 import type { AgentIndex } from "./internal/agentIndex.ts"
 import { readAgents } from "./internal/agents.ts"
 import { attempt, type IndexError } from "./internal/errors.ts"
-import type { Agent, AnnotationUse, Interface, Method, Parameter, Type, TypeDefinition } from "./internal/model.ts"
+import type { Agent, AnnotationUse, Interface, Method, Parameter, Type, TypeDefinition } from "./internal/indexTypes.ts"
 import { formatType } from "./internal/signature.ts"
 import { childrenOf } from "./internal/walk.ts"
 
@@ -30,7 +30,7 @@ export type {
   Type,
   TypeDefinition,
   Value
-} from "./internal/model.ts"
+} from "./internal/indexTypes.ts"
 
 /** A question about one thing, with the index first or piped in. */
 type Query<Key, Answer> = {

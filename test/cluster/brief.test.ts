@@ -1,6 +1,6 @@
 import { assert, describe, it } from "@effect/vitest"
 import { Schema } from "effect"
-import { readAnswer, readOrder, shortenAnswer, shortenOrder } from "../../src/cluster/internal/brief.ts"
+import { readAnswer, readOrder, shortenAnswer, shortenOrder } from "../../src/cluster/internal/briefMessages.ts"
 import type { Answer, Order } from "../../src/cluster/internal/protocol.ts"
 
 const plain = (payload: unknown): Order => ({ version: 1, method: "add", kind: "reply", request: { payload } })

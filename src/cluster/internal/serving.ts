@@ -13,7 +13,7 @@ import { type CallRecord, relaying, steering } from "../../internal/kernel/index
 import { asCaller, type Mapping, type Received } from "../../internal/remote/rpc/mapping.ts"
 import type { Failure } from "../../internal/remote/rpc/messages.ts"
 import { admit, giveBack, prepare } from "./admission.ts"
-import { isBrief, readOrder, shortenAnswer } from "./brief.ts"
+import { isBrief, readOrder, shortenAnswer } from "./briefMessages.ts"
 import { excessOf } from "./messageSize.ts"
 import {
   answerWith,

@@ -10,7 +10,7 @@ import { append, freeze } from "./data.ts"
 import { checkData } from "./extent.ts"
 import { read, write } from "./file.ts"
 import { link } from "./link.ts"
-import type { Agent, Definitions, Stored, TypeDefinition } from "./model.ts"
+import type { Agent, Definitions, Stored, TypeDefinition } from "./indexTypes.ts"
 import { errorUsage, typeUsage } from "./usage.ts"
 
 const TypeId = "~effect-agents/AgentIndex"

@@ -6,7 +6,7 @@ import { type Blueprint, BlueprintKey, type Member } from "../../internal/defini
 import { type AnyKeyed, isKeyed } from "../../internal/definition/keyedTypes.ts"
 import { present, sortedBy } from "./data.ts"
 import { fail } from "./errors.ts"
-import type { Limit, Stored, StoredAgent, StoredMethod } from "./model.ts"
+import type { Limit, Stored, StoredAgent, StoredMethod } from "./indexTypes.ts"
 import { TypeReader } from "./types.ts"
 
 const limit = (value: number): Limit => (value === Infinity ? "unbounded" : value)

@@ -1,7 +1,7 @@
 /** Every annotation of an index, by its name and by the things that it is on or inside. */
 import { structOf } from "./assemble.ts"
 import { append, freeze } from "./data.ts"
-import type { Agent, Annotation, AnnotationUse, Definitions, Method, Target, Type } from "./model.ts"
+import type { Agent, Annotation, AnnotationUse, Definitions, Method, Target, Type } from "./indexTypes.ts"
 import { walk } from "./walk.ts"
 
 export interface Annotated {

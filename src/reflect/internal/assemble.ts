@@ -1,6 +1,6 @@
 /** Adds to what is stored all that follows from it. */
 import { sortedBy } from "./data.ts"
-import type { Agent, Definitions, Field, Parameter, Stored, StructType, Type } from "./model.ts"
+import type { Agent, Definitions, Field, Parameter, Stored, StructType, Type } from "./indexTypes.ts"
 import { signatureOf } from "./signature.ts"
 
 /** The struct that a type is, under however many names. */

@@ -1,6 +1,6 @@
 /** Which references are recursive. */
 import { append, referencesIn } from "./data.ts"
-import type { ReferenceType, TypeDefinition } from "./model.ts"
+import type { ReferenceType, TypeDefinition } from "./indexTypes.ts"
 
 type Edges = ReadonlyMap<string, ReadonlyArray<string>>
 

@@ -1,7 +1,7 @@
 /** Functions over plain data, for any part of the model. */
 import * as Order from "effect/Order"
 import * as Predicate from "effect/Predicate"
-import type { ReferenceType } from "./model.ts"
+import type { ReferenceType } from "./indexTypes.ts"
 
 /** By code unit, so that no locale changes a file. */
 export const sortedBy = <A>(items: Iterable<A>, keyOf: (item: A) => string): Array<A> =>

@@ -7,7 +7,7 @@ import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import { changed, representationOf } from "./asts.ts"
-import type { Default } from "./model.ts"
+import type { Default } from "./indexTypes.ts"
 
 const withLinks = (ast: AST.AST, links: ReadonlyArray<AST.Link>): AST.AST =>
   changed(ast, { encoding: links.length === 0 ? undefined : (links as AST.Encoding) })

@@ -9,7 +9,7 @@ import { canonical } from "./data.ts"
 import { fail } from "./errors.ts"
 import { checkLength, checkText } from "./extent.ts"
 import { checkIntegrity } from "./integrity.ts"
-import { primitiveNames, type Stored, type Type, type Value } from "./model.ts"
+import { primitiveNames, type Stored, type Type, type Value } from "./indexTypes.ts"
 
 const format = "effect-agents/index"
 const version = 1

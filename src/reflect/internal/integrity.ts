@@ -2,7 +2,7 @@
 import { referenceKinds } from "./cycles.ts"
 import { referencesIn } from "./data.ts"
 import { fail } from "./errors.ts"
-import type { Stored } from "./model.ts"
+import type { Stored } from "./indexTypes.ts"
 
 const damaged = (fault: string): never => fail("Damaged", `The index is damaged: ${fault}`)
 

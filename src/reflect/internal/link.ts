@@ -8,7 +8,7 @@
 import { referenceKinds } from "./cycles.ts"
 import { append, canonical, mapReferences, referencesIn, sortedBy } from "./data.ts"
 import { fail } from "./errors.ts"
-import type { Stored, StoredAgent, TypeDefinition } from "./model.ts"
+import type { Stored, StoredAgent, TypeDefinition } from "./indexTypes.ts"
 
 /** Numbers the distinct keys in their sorted order. */
 const ranked = (keys: ReadonlyArray<string>): { readonly ranks: ReadonlyArray<number>; readonly count: number } => {

@@ -1,5 +1,5 @@
 /** Types and methods as text, much as TypeScript writes them. It holds names and no ids, which other types can change. */
-import type { Definitions, Field, ReferenceType, StoredMethod, Type } from "./model.ts"
+import type { Definitions, Field, ReferenceType, StoredMethod, Type } from "./indexTypes.ts"
 
 const keyOf = (name: string): string =>
   /^[\p{ID_Start}$_][\p{ID_Continue}$]*$/u.test(name) ? name : JSON.stringify(name)

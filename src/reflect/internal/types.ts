@@ -14,7 +14,7 @@ import {
 } from "./asts.ts"
 import { present, sortedBy } from "./data.ts"
 import { splitDefault } from "./defaults.ts"
-import type { Annotation, Check, Field, LiteralType, PrimitiveType, Type, TypeDefinition, Value } from "./model.ts"
+import type { Annotation, Check, Field, LiteralType, PrimitiveType, Type, TypeDefinition, Value } from "./indexTypes.ts"
 
 // A function that makes a new schema in each `Schema.suspend` has no end.
 const maxSuspensions = 20_000

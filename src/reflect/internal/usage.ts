@@ -3,7 +3,7 @@
  * has been asked for: all answers together can be as large as types times methods.
  */
 import { append, closure, isReference } from "./data.ts"
-import type { Definitions, Method, Type, TypeDefinition } from "./model.ts"
+import type { Definitions, Method, Type, TypeDefinition } from "./indexTypes.ts"
 import { walk } from "./walk.ts"
 
 type Holder = Method | TypeDefinition

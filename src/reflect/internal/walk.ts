@@ -1,5 +1,5 @@
 /** The types inside a type. */
-import type { Type } from "./model.ts"
+import type { Type } from "./indexTypes.ts"
 
 export type Step = readonly [step: string, type: Type]
 

@@ -2,7 +2,7 @@
 import type { Agent, AgentIndex, Annotation, Method, Type } from "../../../../reflect/AgentIndex.ts"
 import type { Change } from "../report.ts"
 import { Differences, type Place, type Sender } from "../schema/differences.ts"
-import { canonical } from "../schema/model.ts"
+import { canonical } from "../schema/normalForm.ts"
 import { type Form, typeReader } from "./types.ts"
 
 const agentSettings = ({ capacity, concurrency, expiration, runTimeout }: Agent) => ({

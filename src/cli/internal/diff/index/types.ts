@@ -2,7 +2,16 @@
 import * as AgentIndex from "../../../../reflect/AgentIndex.ts"
 import type { Sender } from "../schema/differences.ts"
 import { cached } from "../schema/goal.ts"
-import { anything, byKey, canonical, type Facts, makeSchema, nothing, type Schema, sorted } from "../schema/model.ts"
+import {
+  anything,
+  byKey,
+  canonical,
+  type Facts,
+  makeSchema,
+  nothing,
+  type Schema,
+  sorted
+} from "../schema/normalForm.ts"
 import { isNode } from "../source.ts"
 
 type Type = AgentIndex.Type

@@ -1,6 +1,6 @@
 /** The media types of a body or a parameter, with their schemas and encodings. */
 import { factsOf } from "../schema/cases.ts"
-import { anything, bare, type Schema } from "../schema/model.ts"
+import { anything, bare, type Schema } from "../schema/normalForm.ts"
 import type { Node } from "../source.ts"
 import { compareParameters, compareStyles, headersOf } from "./parameters.ts"
 import { both, byRole, compareSchemas, keysOf, note, type Pair, type Side, type Spot, within } from "./spot.ts"

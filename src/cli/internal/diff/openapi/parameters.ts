@@ -1,5 +1,5 @@
 /** Parameters, and headers, which are parameters without a name and a place of their own. */
-import type { Schema } from "../schema/model.ts"
+import type { Schema } from "../schema/normalForm.ts"
 import { isNode, type Node, type Source } from "../source.ts"
 import { compareContent } from "./content.ts"
 import { both, byRole, compareRequired, compareSchemas, keysOf, note, type Pair, type Spot, within } from "./spot.ts"

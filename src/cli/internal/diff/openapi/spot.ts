@@ -1,7 +1,7 @@
 /** A place in both documents at once, and the list that its changes go to. */
 import type { Change } from "../report.ts"
 import type { Differences, Sender } from "../schema/differences.ts"
-import type { Schema } from "../schema/model.ts"
+import type { Schema } from "../schema/normalForm.ts"
 import type { Reader } from "../schema/read.ts"
 import type { Source } from "../source.ts"
 

@@ -10,7 +10,7 @@ import {
   type Schema,
   types,
   type Union
-} from "./model.ts"
+} from "./normalForm.ts"
 
 export interface Choice {
   readonly union: Union

@@ -3,7 +3,7 @@ import type { Change } from "../report.ts"
 import { Cases } from "./cases.ts"
 import { makeFit } from "./fit.ts"
 import { type Fault, type Goal, holds } from "./goal.ts"
-import type { Schema } from "./model.ts"
+import type { Schema } from "./normalForm.ts"
 import { shortened } from "./notes.ts"
 import { makeSame } from "./same.ts"
 

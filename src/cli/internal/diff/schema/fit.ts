@@ -2,7 +2,7 @@
 import { type Case, type Cases, factsOf, namesOf, sendsOnlyNamed } from "./cases.ts"
 import { cached, type Goal, makeGoal } from "./goal.ts"
 import { areApart, compareLimits, reachedSizes, tupleLength } from "./limits.ts"
-import { anything, bare, isJsonType, type Schema, types } from "./model.ts"
+import { anything, bare, isJsonType, type Schema, types } from "./normalForm.ts"
 import { Notes, shortened } from "./notes.ts"
 import { compareObjects } from "./objects.ts"
 

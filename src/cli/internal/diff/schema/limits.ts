@@ -1,6 +1,6 @@
 /** The rules of a case that need no other schema: bounds, sizes, multiples, patterns and formats. */
 import { type Case, type Cases, factsOf } from "./cases.ts"
-import { labels, sizes } from "./model.ts"
+import { labels, sizes } from "./normalForm.ts"
 import { type Notes, shortened } from "./notes.ts"
 
 /** An upper bound. A lower one is the upper bound of the negated values. */

@@ -1,7 +1,7 @@
 /** Whether the objects of one case fit another. */
 import { type Case, closureOf, factsOf, namesOf, sendsOnlyNamed } from "./cases.ts"
 import type { Fit, Setting } from "./fit.ts"
-import { anything, makeSchema, type Schema } from "./model.ts"
+import { anything, makeSchema, type Schema } from "./normalForm.ts"
 import type { Notes } from "./notes.ts"
 
 const anyString = makeSchema({ facts: { types: ["string"] } })

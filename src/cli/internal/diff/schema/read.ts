@@ -3,8 +3,8 @@ import * as Predicate from "effect/Predicate"
 import { isNode, type Node, type Source } from "../source.ts"
 import { cached } from "./goal.ts"
 import { makeLower } from "./lower.ts"
-import * as Model from "./model.ts"
-import { anything, canonical, makeSchema, nothing, type Schema, sorted } from "./model.ts"
+import * as Model from "./normalForm.ts"
+import { anything, canonical, makeSchema, nothing, type Schema, sorted } from "./normalForm.ts"
 import { schemasPath } from "../../../../http/internal/schema/jsonSchema/keywords.ts"
 
 type Written = Node | boolean

@@ -1,6 +1,6 @@
 /** Whether two schemas are written alike, apart from names, order and wrapping. */
 import { cached, type Finding, type Goal, holds, makeGoal } from "./goal.ts"
-import { bare, byKey, type Schema, singles } from "./model.ts"
+import { bare, byKey, type Schema, singles } from "./normalForm.ts"
 
 type Part = readonly [label: string, schema: Schema]
 

@@ -13,7 +13,7 @@ import * as codec from "../codec.ts"
 import { defaultOf, marksOf, withoutUndefined } from "../marksAndDefaults.ts"
 import type { Replace } from "../replacements.ts"
 import * as constraints from "./constraints.ts"
-import { noter } from "./notes.ts"
+import { noter } from "./annotationKeywords.ts"
 import { recordOf } from "./records.ts"
 import { anyOf, taggedBy } from "./unions.ts"
 

@@ -15,7 +15,7 @@ import { docsPage, type PageSettings, redirectPage } from "./page.ts"
 import * as scripts from "./pageScripts.ts"
 import { policyFor } from "./securityPolicy.ts"
 import { type DocsOptions, owner, type Settings, settingsOf } from "./settings.ts"
-import { type DocumentFormat, makeView, makeViewOf, type View } from "./views.ts"
+import { type DocumentFormat, makeView, makeViewOf, type View } from "./servedDocuments.ts"
 
 type Handlers = { readonly [path: string]: Handler }
 
