@@ -163,6 +163,35 @@ export const current: Effect.Effect<Call> = Effect.flatMap(CurrentRun, (run) =>
     : Effect.succeed(run.call.reveal())
 )
 
+/**
+ * Gives the handler's task back, and the handler goes on: the step between setting up a subscription, a long poll or a
+ * batched request, and waiting for it. Past `capacity.released` it fails with `CapacityExceeded`.
+ *
+ * ```ts
+ * import { Deferred, Effect, Schema } from "effect"
+ * import { Agent, Call, Method } from "effect-agents"
+ *
+ * class Door extends Agent.Service<Door>()("Door", {
+ *   awaitKnock: Method.make({ success: Schema.String }),
+ *   knock: Method.make({ payload: Schema.String })
+ * }) {}
+ *
+ * const program = Effect.gen(function* () {
+ *   const knocked = yield* Deferred.make<string>()
+ *   const door = yield* Door.make({
+ *     awaitKnock: () => Effect.andThen(Call.release, Deferred.await(knocked)),
+ *     knock: (name) => Effect.asVoid(Deferred.succeed(knocked, name))
+ *   })
+ *   const waiting = yield* door.awaitKnock.fork()
+ *   yield* door.knock("Ada")
+ *   return yield* Call.join(waiting)
+ * })
+ *
+ * console.log(await Effect.runPromise(Effect.scoped(program))) // => Ada
+ * ```
+ */
+export const release: Effect.Effect<void, AgentError> = steering.release
+
 /** The key of a call value. */
 export type Value<Name extends string, S extends Schema.Top> = values.Value<Name, S>
 

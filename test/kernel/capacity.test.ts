@@ -13,7 +13,8 @@ it.effect("by default 1024 calls are accepted, and any number wait for as long a
     assert.deepStrictEqual((yield* Agent.config(a)).capacity, {
       accepted: 1024,
       pending: Infinity,
-      timeout: Duration.infinity
+      timeout: Duration.infinity,
+      released: 10_000
     })
   })
 )

@@ -20,6 +20,7 @@ it.effect("stats gives the numbers by state, the totals by completion, and the l
       pending: 4,
       queued: 3,
       executing: 2,
+      released: 0,
       abandoned: 1,
       paused: false,
       totals: {
@@ -36,7 +37,7 @@ it.effect("stats gives the numbers by state, the totals by completion, and the l
       },
       limits: {
         concurrency: 3,
-        capacity: { accepted: 5, pending: 4, timeout: Duration.millis(1000) },
+        capacity: { accepted: 5, pending: 4, timeout: Duration.millis(1000), released: 10_000 },
         expiration: Duration.infinity,
         runTimeout: Duration.millis(2000)
       }

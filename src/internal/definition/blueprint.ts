@@ -12,7 +12,7 @@ import {
   withLimits,
   withMethodLimits
 } from "./limits.ts"
-import { isMethod, isSame, type Method } from "./method.ts"
+import { extension, isMethod, isSame, type Method, type Wrapper, Wrapping } from "./method.ts"
 import * as checks from "./optionChecks.ts"
 import { makeGuard } from "./validation.ts"
 
@@ -44,6 +44,9 @@ export interface Member {
   readonly method: Method
   readonly settings: MethodSettings
   readonly accepts: (payload: unknown) => boolean
+  readonly wrapper: Wrapper<never> | undefined
+  /** The handler runs on a worker thread, away from its mailbox. */
+  readonly isOnThread: boolean
 }
 
 export interface Blueprint {
@@ -106,7 +109,9 @@ export const makeMember = (agent: string, name: string, method: Method): Member 
   label: `${agent}.${name}`,
   method,
   settings: withMethodLimits(`${agent}.${name}`, defaultMethodSettings, method),
-  accepts: makeGuard(method.payload)
+  accepts: makeGuard(method.payload),
+  wrapper: extension(method, Wrapping),
+  isOnThread: false
 })
 
 const isInterfaces = (shape: Methods | ReadonlyArray<Interface>): shape is ReadonlyArray<Interface> =>

@@ -1,4 +1,5 @@
 /** The catalogue of errors. `AgentError.ts` publishes it. */
+import * as Cause from "effect/Cause"
 import * as Duration from "effect/Duration"
 import * as Formatter from "effect/Formatter"
 import * as Predicate from "effect/Predicate"
@@ -6,14 +7,19 @@ import * as Schema from "effect/Schema"
 
 const reason = <Self>(tag: string) => Schema.TaggedClass<Self>(`effect-agents/AgentError/${tag}`)
 
-/** The mailbox was full: too many callers were waiting (`"pending"`), or this one waited too long (`"timeout"`). */
+/**
+ * The mailbox was full: too many callers were waiting (`"pending"`), or this one waited too long (`"timeout"`).
+ * `released` is there if it was `Call.release` that found too many calls waiting, and is `capacity.released`.
+ */
 export class CapacityExceeded extends reason<CapacityExceeded>("CapacityExceeded")("CapacityExceeded", {
   limit: Schema.Literals(["pending", "timeout"]),
   accepted: Schema.Number,
   pending: Schema.Number,
-  timeout: Schema.Duration
+  timeout: Schema.Duration,
+  released: Schema.optionalKey(Schema.Number)
 }) {
   get message(): string {
+    if (this.released !== undefined) return `no more calls may be released (capacity.released is ${this.released})`
     const full = `the mailbox is full (capacity.accepted is ${this.accepted})`
     return this.limit === "pending"
       ? `${full} and no more callers may wait (capacity.pending is ${this.pending})`
@@ -172,6 +178,13 @@ export const makeError = (agent: string, method: string, reason: Reason): AgentE
 
 export const unsupported = (agent: string, method: string, operation: string): AgentError =>
   new AgentError({ agent, method, reason: new Unsupported({ operation }) })
+
+/** The reason for a call whose task could not be built. A builder that could not load its state has said so already. */
+export const unavailable = (agent: string, cause: Cause.Cause<unknown>): Reason => {
+  const error = Cause.squash(cause)
+  const isSaid = isAgentError(error) && error.agent === agent && error.method === ""
+  return isSaid && error.reason._tag === "TaskUnavailable" ? error.reason : new TaskUnavailable({ cause: error })
+}
 
 /** Tells whether a value is an `AgentError`. */
 export const isAgentError = (value: unknown): value is AgentError => Predicate.hasProperty(value, TypeId)

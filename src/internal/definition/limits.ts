@@ -10,6 +10,8 @@ export interface Capacity {
   readonly pending?: number | undefined
   /** How long a caller may wait for room. Default: no limit. */
   readonly timeout?: Duration.Input | undefined
+  /** How many calls may go on after `Call.release`. Default 10,000. */
+  readonly released?: number | undefined
 }
 
 /** The limits of an agent. */
@@ -41,6 +43,7 @@ export interface AgentSettings {
   readonly accepted: number
   readonly pending: number
   readonly timeout: number
+  readonly released: number
   readonly expiration: number
   readonly runTimeout: number
 }
@@ -58,6 +61,7 @@ export const defaultAgentSettings: AgentSettings = {
   accepted: 1024,
   pending: Infinity,
   timeout: Infinity,
+  released: 10_000,
   expiration: Infinity,
   runTimeout: Infinity
 }
@@ -76,12 +80,13 @@ export const methodLimitNames = ["concurrency", "expiration", "runTimeout", "pri
 export const withLimits = (owner: string, base: AgentSettings, limits: Limits | undefined): AgentSettings => {
   if (limits === undefined) return base
   const capacity = checks.record(owner, "capacity", limits.capacity)
-  checks.known(`${owner}: capacity`, capacity, ["accepted", "pending", "timeout"])
+  checks.known(`${owner}: capacity`, capacity, ["accepted", "pending", "timeout", "released"])
   return {
     concurrency: checks.positiveCount(owner, "concurrency", limits.concurrency) ?? base.concurrency,
     accepted: checks.positiveCount(owner, "capacity.accepted", capacity?.accepted) ?? base.accepted,
     pending: checks.count(owner, "capacity.pending", capacity?.pending) ?? base.pending,
     timeout: checks.timeout(owner, "capacity.timeout", capacity?.timeout) ?? base.timeout,
+    released: checks.count(owner, "capacity.released", capacity?.released) ?? base.released,
     expiration: checks.timeout(owner, "expiration", limits.expiration) ?? base.expiration,
     runTimeout: checks.timeout(owner, "runTimeout", limits.runTimeout) ?? base.runTimeout
   }

@@ -1,6 +1,7 @@
 /** A method's definition. */
 import * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
+import type * as Effect from "effect/Effect"
 import * as Equal from "effect/Equal"
 import * as Pipeable from "effect/Pipeable"
 import * as Predicate from "effect/Predicate"
@@ -133,6 +134,12 @@ export const extend = <M extends Method, I, S>(method: M, key: Context.Key<I, S>
 
 export const extension = <I, S>(method: Method, key: Context.Key<I, S>): S | undefined =>
   Context.getOrUndefined(method[Extensions], key)
+
+/** Runs in a handler's place, on its fiber, and may or may not run it. `Run` is the kernel's. */
+export type Wrapper<Run> = (run: Run, handler: Effect.Effect<unknown, unknown>) => Effect.Effect<unknown, unknown>
+
+/** The extension that wraps the handler of each call of a method. */
+export const Wrapping = Context.Service<Wrapper<never>>("effect-agents/Method/Wrapping")
 
 /** Two methods written apart are the same when all their schemas and settings are. */
 export const isSame = (a: Method, b: Method): boolean =>

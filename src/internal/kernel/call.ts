@@ -13,6 +13,7 @@ import {
   type WaitsFor
 } from "../definition/callTypes.ts"
 import { type AgentError, makeError, type Reason } from "../definition/errors.ts"
+import type { Wrapper } from "../definition/method.ts"
 import { Finished, type Stage, Starting } from "../definition/stage.ts"
 import type { AsyncContext } from "../runtime/asyncContext.ts"
 import type { Ordered } from "../structures/bucketQueue.ts"
@@ -30,6 +31,11 @@ import { waitsFor } from "./waitsFor.ts"
 const oneWay = 1
 const reentry = 2
 const unseen = 4
+const released = 8
+const held = 16
+const wrapped = 32
+
+const wrappers = new WeakMap<CallRecord, Wrapper<Run>>()
 
 export class CallRecord implements Call, Ordered<CallRecord> {
   readonly id: number = nextCallId()
@@ -50,11 +56,11 @@ export class CallRecord implements Call, Ordered<CallRecord> {
   limits: TimeLimits | undefined = undefined
   timer: Timer | undefined = undefined
 
-  /** Its place in the order of arrival, and its neighbours there. Zero until it is in the mailbox. */
+  /** Its place in the order of arrival, and its neighbours there. Zero while it is not in the mailbox. */
   order = 0
   earlier: CallRecord | undefined = undefined
   later: CallRecord | undefined = undefined
-  /** Its place in its site's lane. */
+  /** Its place in its site's lane or, later, among the calls that are held. */
   prev: CallRecord | undefined = undefined
   next: CallRecord | undefined = undefined
   list: List<CallRecord> | undefined = undefined
@@ -70,7 +76,7 @@ export class CallRecord implements Call, Ordered<CallRecord> {
   run: Run | undefined = undefined
   pipe: Pipe | undefined = undefined
   trace: Trace | undefined = undefined
-  /** One field for three, because a backlog has very many calls. */
+  /** One field for all, because a backlog has very many calls. */
   private flags = 0
 
   constructor(site: Site, payload: unknown, created: number) {
@@ -111,6 +117,34 @@ export class CallRecord implements Call, Ordered<CallRecord> {
   /** No code of the user's has been given it, so nobody can ask when it finished. */
   get isUnseen(): boolean {
     return (this.flags & unseen) !== 0
+  }
+
+  get isReleased(): boolean {
+    return (this.flags & released) !== 0
+  }
+
+  set isReleased(is: boolean) {
+    this.flags = is ? this.flags | released : this.flags & ~released
+  }
+
+  /** Its handler has ended, and its outcome waits for a commit. */
+  get isHeld(): boolean {
+    return (this.flags & held) !== 0
+  }
+
+  set isHeld(is: boolean) {
+    this.flags = is ? this.flags | held : this.flags & ~held
+  }
+
+  /** What this one call's handler runs inside, around its method's own wrapper. */
+  get wrapper(): Wrapper<Run> | undefined {
+    return (this.flags & wrapped) === 0 ? undefined : wrappers.get(this)
+  }
+
+  /** After `madeBy`. */
+  wrap(wrapper: Wrapper<Run>): void {
+    this.flags |= wrapped
+    wrappers.set(this, wrapper)
   }
 
   /** Notes how it is made. Only `fork` gives its caller the call. */

@@ -21,7 +21,12 @@ import type { Site } from "./site.ts"
 /** The limits of a running agent. No limit is `Infinity` or `Duration.infinity`. */
 export interface CurrentLimits {
   readonly concurrency: number
-  readonly capacity: { readonly accepted: number; readonly pending: number; readonly timeout: Duration.Duration }
+  readonly capacity: {
+    readonly accepted: number
+    readonly pending: number
+    readonly timeout: Duration.Duration
+    readonly released: number
+  }
   readonly expiration: Duration.Duration
   readonly runTimeout: Duration.Duration
 }
@@ -63,8 +68,10 @@ export interface Stats {
   readonly pending: number
   /** Calls that are Accepted. */
   readonly queued: number
-  /** Calls that are Executing, re-entries included. */
+  /** Calls that are Executing, re-entries included and released ones left out. */
   readonly executing: number
+  /** Calls that go on after `Call.release`. */
+  readonly released: number
   /** Handlers that still run, though their calls are Finished. */
   readonly abandoned: number
   readonly paused: boolean
@@ -75,7 +82,12 @@ export interface Stats {
 
 const limitsOf = ({ settings, pool }: Kernel): CurrentLimits => ({
   concurrency: pool.concurrency,
-  capacity: { accepted: settings.accepted, pending: settings.pending, timeout: Duration.millis(settings.timeout) },
+  capacity: {
+    accepted: settings.accepted,
+    pending: settings.pending,
+    timeout: Duration.millis(settings.timeout),
+    released: settings.released
+  },
   expiration: Duration.millis(settings.expiration),
   runTimeout: Duration.millis(settings.runTimeout)
 })
@@ -84,6 +96,7 @@ export const statsOf = (kernel: Kernel): Stats => ({
   pending: kernel.mailbox.pending,
   queued: kernel.mailbox.queued,
   executing: kernel.mailbox.executing,
+  released: kernel.released,
   abandoned: kernel.abandoned,
   paused: kernel.isPaused,
   totals: Object.fromEntries(Completion.literals.map((name) => [name, kernel.total(name)])) as Stats["totals"],

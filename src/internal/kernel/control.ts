@@ -21,8 +21,10 @@ export const setPaused = (kernel: Kernel, isPaused: boolean): void => {
   kernel.settleAtOnce()
 }
 
-export const callsOf = (kernel: Kernel): ReadonlyArray<Call> =>
-  kernel.mailbox.toArray().flatMap((call) => (call.site.isMark ? [] : call.reveal()))
+export const callsOf = ({ aside, mailbox }: Kernel): ReadonlyArray<Call> =>
+  [...(aside?.calls.sort((a, b) => a.id - b.id) ?? []), ...mailbox.toArray()].flatMap((call) =>
+    call.site.isMark ? [] : call.reveal()
+  )
 
 export const site = (kernel: Kernel, method: string): Effect.Effect<MethodSite, ConfigurationError> =>
   Effect.map(findSite(kernel, method), viewOf)

@@ -3,6 +3,7 @@ import * as Exit from "effect/Exit"
 import { Cancelled, Closed } from "../definition/errors.ts"
 import { Accepted, Executing } from "../definition/stage.ts"
 import type { CallRecord } from "./call.ts"
+import { finishAfter } from "./committing.ts"
 import { checkAgentForDeadlock } from "./deadlock.ts"
 import type { Kernel } from "./kernel.ts"
 import { armExpiry } from "./timeLimits.ts"
@@ -30,7 +31,7 @@ export const dispatch = (kernel: Kernel): boolean => {
     else return false
     return true
   }
-  if (mailbox.release()) return kernel.spend(clock.currentTimeMillisUnsafe())
+  if (mailbox.advance()) return kernel.spend(clock.currentTimeMillisUnsafe())
   const mark = mailbox.barriers === 0 ? undefined : mailbox.readyMark(kernel.isQuiet)
   const call =
     mark ?? (mailbox.queued > 0 && pool.hasFree && kernel.mayStart ? mailbox.best(kernel.isQuiet) : undefined)
@@ -81,7 +82,10 @@ const pass = (kernel: Kernel, mark: CallRecord, now: number): void => {
   if (kernel.isClosed) return drop(kernel, mark)
   mark.started = now
   kernel.move(mark, Executing)
-  if (!mark.isFinished) kernel.finish(mark, "Handled", Exit.void)
+  if (mark.isFinished) return
+  const commit = mark.site.waitsForEarlier ? kernel.durable?.latest : undefined
+  if (commit === undefined) kernel.finish(mark, "Handled", Exit.void)
+  else finishAfter(kernel, mark, Exit.void, commit)
 }
 
 /** Drops the first calls and marks of a closed agent that have not started. */

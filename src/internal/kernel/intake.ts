@@ -31,7 +31,7 @@ export const route = (kernel: Kernel, call: CallRecord, from: Run | undefined): 
     call.reenter()
     call.accepted = now
     mailbox.addReentry(call, parent.call!)
-    return kernel.execute(call, new Run(kernel, parent.task, call, parent.host), now)
+    return kernel.execute(call, new Run(kernel, parent.task, call, parent), now)
   }
   if (kernel.idleWaits !== undefined && isAwaitedByActor(kernel)) kernel.needsDeadlockCheck = true
   const hasRoom = mailbox.pending === 0 && mailbox.occupied < settings.accepted
@@ -55,14 +55,14 @@ export const route = (kernel: Kernel, call: CallRecord, from: Run | undefined): 
   if (!call.isFinished) armExpiry(call)
 }
 
-/** The running call of the same agent that a waiting call is made for, directly or through other agents. */
+/** The running call of the same agent that a waiting call is made for, directly or through others. A released one has no task to lend. */
 const reenteredBy = (call: CallRecord): Run | undefined => {
   let wait = call.caller
   while (wait !== undefined && wait.kind !== "fork" && wait.kind !== "send") {
     const run = wait.actor
     if (run instanceof Relay) wait = run.calledBy
     else if (!(run instanceof Run) || run.call?.stage !== Executing) return undefined
-    else if (run.kernel === call.site.kernel) return run
+    else if (run.kernel === call.site.kernel && !run.isReleased) return run
     else wait = run.call.caller
   }
   return undefined

@@ -7,7 +7,6 @@ import * as Context from "effect/Context"
 import * as Exit from "effect/Exit"
 import type { Blueprint } from "../definition/blueprint.ts"
 import type { Completion, Outcome } from "../definition/callTypes.ts"
-import { explainMissingValue } from "../definition/callValues.ts"
 import * as errors from "../definition/errors.ts"
 import type { AgentSettings } from "../definition/limits.ts"
 import type { RunOptions } from "../definition/runOptions.ts"
@@ -16,8 +15,10 @@ import type { Plan } from "../definition/taskSources.ts"
 import { captureAsyncContext, runLastIn } from "../runtime/asyncContext.ts"
 import { Deadlines } from "../structures/deadlines.ts"
 import { List } from "../structures/list.ts"
+import { Aside } from "./aside.ts"
 import { Background } from "./background.ts"
 import type { CallRecord } from "./call.ts"
+import { type Durable, finishAfter } from "./committing.ts"
 import { admitEarly, dispatch, mayDispatch } from "./dispatch.ts"
 import { route } from "./intake.ts"
 import { Audience, notify } from "./listeners.ts"
@@ -48,7 +49,10 @@ export class Kernel extends Settling {
   readonly options: RunOptions
   settings: AgentSettings
   readonly pool: Pool
+  /** The handlers and builders that have a task. */
   readonly running: List<Run> = new List()
+  aside: Aside | undefined = undefined
+  durable: Durable | undefined = undefined
   /** For what runs for no call: builders, timers, finalizers and reports. */
   ownContext: Context.Context<never>
   handlerContext: Context.Context<never>
@@ -98,7 +102,27 @@ export class Kernel extends Settling {
     return (this.fibers ??= new Background(this))
   }
 
-  /** No handler runs, not even an abandoned one. */
+  get ownAside(): Aside {
+    return (this.aside ??= new Aside())
+  }
+
+  /** How many calls go on after `Call.release`. */
+  get released(): number {
+    return this.aside?.releasedCalls ?? 0
+  }
+
+  /** It has no call, released or not. */
+  get isDrained(): boolean {
+    return this.mailbox.isIdle && this.released === 0
+  }
+
+  /** Nothing runs, waits or is being committed. */
+  get isAtRest(): boolean {
+    const isRunning = this.running.size > 0 || !!this.aside?.released.size
+    return !isRunning && this.isDrained && this.durable?.latest === undefined
+  }
+
+  /** No handler has a task, not even an abandoned one. */
   get isQuiet(): boolean {
     return this.pool.leases === 0
   }
@@ -108,7 +132,7 @@ export class Kernel extends Settling {
   }
 
   get hasEnded(): boolean {
-    return this.isClosed && this.running.size === 0 && this.mailbox.isIdle
+    return this.isClosed && this.isAtRest
   }
 
   get mayStart(): boolean {
@@ -156,34 +180,46 @@ export class Kernel extends Settling {
   }
 
   /** A handler and its finalizers have ended. */
-  endRun(run: Run, call: CallRecord, exit: Outcome): void {
-    const { host, task } = run
-    this.running.remove(run)
+  endRun(run: Run, call: CallRecord, handled: Outcome): void {
+    const isHandled = !call.isFinished && run.stopping === undefined
+    const exit = this.durable === undefined ? handled : this.durable.conclude(run, handled, isHandled)
+    run.list!.remove(run)
     call.run = run.fiber = undefined
     if (run.isAbandoned) this.abandoned--
     if (exit._tag === "Failure") {
-      explainMissingValue(exit.cause, run)
-      if (this.options.restart !== undefined && Cause.hasDies(exit.cause)) this.pool.spoil(task, exit.cause)
-      for (const reason of exit.cause.reasons) {
-        if (reason._tag === "Fail" && errors.isAgentError(reason.error)) errors.passedOn.add(reason.error)
-      }
-    } else if (!call.isFinished) task.backOff = undefined
-    if (--host.holds === 0) {
-      host.call!.site.running--
-      if (host.call === this.isolated) this.isolated = undefined
-      this.pool.release(task)
+      run.failWith(exit.cause)
+      if (this.options.restart !== undefined && Cause.hasDies(exit.cause)) this.pool.spoil(run, exit.cause)
+    } else if (!call.isFinished) run.task.backOff = undefined
+    if (run.isReleased) this.pool.endReleased(run)
+    else this.giveUpTask(run)
+    if (isHandled) {
+      const commit = this.durable?.awaitedBy(run)
+      return commit === undefined ? this.finish(call, "Handled", exit) : finishAfter(this, call, exit, commit)
     }
-    if (!call.isFinished && run.stopping === undefined) return this.finish(call, "Handled", exit)
     const inherited = call.inherited
     if (!call.isFinished) this.finish(call, run.stopping!.completion, run.stopping!.exit)
     if (exit._tag === "Failure") this.background.report(exit.cause, call, inherited)
     call.inherited = undefined
   }
 
+  /** The task is free once a host and all its re-entries have given it up. */
+  giveUpTask({ host, task }: Run): void {
+    if (--host.holds > 0) return
+    host.call!.site.running--
+    if (host.call === this.isolated) this.isolated = undefined
+    this.pool.release(task)
+  }
+
+  /** Takes a call that stays Executing out of the order of calls. */
+  leaveMailbox(call: CallRecord): void {
+    this.mailbox.remove(call)
+    call.order = 0
+  }
+
   /** Ends a call from outside. False if that changes nothing. */
   stop(call: CallRecord, completion: Completion, exit: Outcome, interrupt: boolean, abandon: boolean): boolean {
     const run = call.run
-    if (call.isFinished || (run !== undefined && !interrupt && !abandon)) return false
+    if (call.isFinished || call.isHeld || (run !== undefined && !interrupt && !abandon)) return false
     if (run?.fiber === undefined) this.finish(call, completion, exit)
     else if (abandon) {
       run.isAbandoned = true
@@ -200,6 +236,7 @@ export class Kernel extends Settling {
 
   finish(call: CallRecord, completion: Completion, exit: Outcome): void {
     if (call.order !== 0) this.mailbox.remove(call)
+    else if (call.isReleased) this.aside!.releasedCalls--
     if (call.order !== 0 && completion !== "Handled") this.awaitStack(true)
     disarm(call)
     call.exit = exit
@@ -246,13 +283,15 @@ export class Kernel extends Settling {
   failBest(cause: Cause.Cause<unknown>): boolean {
     const call = this.demand() > 0 ? this.mailbox.best(this.isQuiet) : undefined
     if (call === undefined) return false
-    this.finish(call, "Failed", call.failure(new errors.TaskUnavailable({ cause: Cause.squash(cause) })))
+    this.finish(call, "Failed", call.failure(errors.unavailable(this.name, cause)))
     return true
   }
 
   endIdleWaits(): void {
     if (!this.mailbox.isIdle) return
-    for (const wait of this.idleWaits!) if (wait.kind === "idle" || this.hasEnded) wait.end(Exit.void)
+    for (const wait of this.idleWaits!) {
+      if (wait.kind === "idle" || (wait.kind === "drained" ? this.isDrained : this.hasEnded)) wait.end(Exit.void)
+    }
   }
 
   protected override get mayHaveWork(): boolean {

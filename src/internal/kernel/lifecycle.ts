@@ -17,6 +17,7 @@ import { siblings } from "./intake.ts"
 import { Kernel } from "./kernel.ts"
 import { operation } from "./nesting.ts"
 import { enter, leave } from "./registry.ts"
+import { endReleased } from "./releasing.ts"
 import { Run } from "./run.ts"
 import { outlivingRunSync, ownContextOf, surround } from "./surroundings.ts"
 import { type Actor, runOf, Wait } from "./wait.ts"
@@ -40,6 +41,7 @@ const shut = (kernel: Kernel): void => {
     if (run.call === undefined || run.call.isFinished) run.interrupt()
     else kernel.stop(run.call, "Closed", run.call.failure(new Closed()), true, false)
   }
+  endReleased(kernel, kernel.aside?.released.toArray() ?? [])
   kernel.held--
   kernel.settle()
 }
@@ -55,11 +57,14 @@ export const drain = Effect.fnUntraced(function* (kernels: ReadonlyArray<Kernel>
     return millis === Infinity ? undefined : kernel.deadlines.set(kernel.deadlines.after(millis), shut, kernel)
   })
   for (const kernel of kernels) if (kernel.phase === "open") shut(kernel)
-  for (const kernel of draining) kernel.settle()
+  for (const kernel of draining) {
+    endReleased(kernel, kernel.aside?.released.toArray().filter(({ call }) => call!.pipe !== undefined) ?? [])
+    kernel.settle()
+  }
   // An idle agent stays open while a sibling may still call it.
-  const findBusy = (): Array<Kernel> => draining.filter((kernel) => !kernel.mailbox.isIdle)
+  const findBusy = (): Array<Kernel> => draining.filter((kernel) => !kernel.isDrained)
   for (let busy = findBusy(); busy.length > 0; busy = findBusy()) {
-    for (const kernel of busy) yield* waitForAgent(kernel, "idle", false)
+    for (const kernel of busy) yield* waitForAgent(kernel, "drained", false)
   }
   draining.forEach((kernel, index) => timers[index] && kernel.deadlines.clear(timers[index]))
 })

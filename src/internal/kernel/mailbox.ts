@@ -4,10 +4,10 @@
  * Every call is in one list, in order of arrival:
  *
  *     first                  frontier          firstPending          last
- *       | released ...  fence | held back ...   | waiting for room ... |
+ *       | in lanes ...  fence | held back ...   | waiting for room ... |
  *
  * - The Pending calls are the end of the list (marks aside), so admitting the first of them is first come, first served.
- * - `frontier` walks the list and releases each call into its method's lane. It stops behind a leading or isolated
+ * - `frontier` walks the list and puts each call into its method's lane. It stops behind a leading or isolated
  *   call, the `fence`, until that call is gone. A later barrier is met only then, so cancelling one never weakens
  *   another.
  * - A trailing or isolated call never enters a lane. It is ready exactly when it is `first`.
@@ -24,7 +24,10 @@ import { BucketQueue } from "../structures/bucketQueue.ts"
 import type { CallRecord } from "./call.ts"
 import type { Site } from "./site.ts"
 
-const releasesPerStep = 1024
+const callsPerAdvance = 1024
+
+/** One count for all mailboxes, since an idle agent is to be small. */
+let arrivals = 0
 
 export class Mailbox {
   first: CallRecord | undefined = undefined
@@ -34,11 +37,11 @@ export class Mailbox {
   private frontier: CallRecord | undefined = undefined
   /** The sites whose lanes have calls. */
   private busySites: Array<Site> | undefined = undefined
-  private arrivals = 0
 
   // Calls by state. Marks are not counted.
   pending = 0
   queued = 0
+  /** With those that have left the list and wait for a commit. */
   executing = 0
   /** How many of the executing calls are re-entries, which take no room. */
   reentries = 0
@@ -63,7 +66,7 @@ export class Mailbox {
 
   /** Adds a call that is about to be Pending or Accepted. */
   append(call: CallRecord, stage: typeof Pending | typeof Accepted): void {
-    call.order = ++this.arrivals
+    call.order = ++arrivals
     this.link(this.last, call)
     this.frontier ??= call
     if (call.site.barrier !== undefined) this.barriers++
@@ -80,7 +83,7 @@ export class Mailbox {
 
   /** Adds a call that it `isClearFor`, and that is about to be Executing. */
   appendExecuting(call: CallRecord): void {
-    call.order = ++this.arrivals
+    call.order = ++arrivals
     this.link(this.last, call)
     if (call.priority !== 0) this.ranked++
     this.executing++
@@ -107,7 +110,7 @@ export class Mailbox {
     this.executing++
   }
 
-  /** Removes a call that is about to be Finished. */
+  /** Removes a call that is about to be Finished, or to go on aside. */
   remove(call: CallRecord): void {
     if (call.site.barrier !== undefined) this.barriers--
     if (call.stage === Pending) this.leavePending(call)
@@ -134,8 +137,8 @@ export class Mailbox {
   }
 
   /** Moves the frontier as far as `readyMark` and `best` need. True if it has stopped only for a breather. */
-  release(isFully = false): boolean {
-    for (let passed = 0; isFully || passed < releasesPerStep; passed++) {
+  advance(isFully = false): boolean {
+    for (let passed = 0; isFully || passed < callsPerAdvance; passed++) {
       const call = this.frontier
       if (call === undefined || this.fence !== undefined || call.stage === Pending) return false
       const site = call.site
@@ -174,7 +177,7 @@ export class Mailbox {
 
   /** How many calls could start now, given tasks. */
   demand(isQuiet: boolean): number {
-    this.release(true)
+    this.advance(true)
     let count = this.readyBarrier(isQuiet) === undefined ? 0 : 1
     for (const site of this.busySites ?? []) count += Math.max(0, Math.min(site.lane!.size, site.room))
     return count

@@ -22,6 +22,7 @@ import { outsideCallers } from "../runtime/asyncContext.ts"
 import type { Timer } from "../structures/deadlines.ts"
 import { List, type Node } from "../structures/list.ts"
 import type { Kernel } from "./kernel.ts"
+import { endReleased } from "./releasing.ts"
 import { Run } from "./run.ts"
 import { linkedTo } from "./tracing.ts"
 import { UnwantedBuilds } from "./unwantedBuilds.ts"
@@ -52,6 +53,8 @@ export class Task implements Node<Task> {
   handlers: Handlers | undefined = undefined
   scope: Scope.Closeable | undefined = undefined
   leases = 0
+  /** The handlers that have given it back, and still use what its builder made. */
+  released: Set<Run> | undefined = undefined
   /** Why it must be restarted. */
   fault: Cause.Cause<unknown> | undefined = undefined
   /** When it is built anew, if its source has given it up. */
@@ -118,6 +121,10 @@ export class Pool {
     return this.leases <= this.concurrency && !this.isRestarting && this.lost === 0 && this.builders === 0
   }
 
+  private get isReusable(): boolean {
+    return this.plan._tag !== "OnDemand" || this.plan.isReusable
+  }
+
   private get lost(): number {
     return this.losses?.length ?? 0
   }
@@ -157,16 +164,45 @@ export class Pool {
   release(task: Task): void {
     this.leases--
     task.leases--
-    const isSpent = task.fault !== undefined || task.renewal !== undefined
-    if (isSpent || (this.plan._tag === "OnDemand" && !this.plan.isReusable)) {
+    if (task.fault !== undefined || task.renewal !== undefined) {
       if (task.leases === 0) this.retire(task)
+    } else if (!this.isReusable) {
+      if (task.released === undefined) this.retire(task)
     } else if (task.list === undefined) this.free.push(task)
   }
 
-  /** Takes a task out of use after a defect. It is closed when the calls that still have it have ended. */
-  spoil(task: Task, cause: Cause.Cause<unknown>): void {
-    task.fault ??= cause
+  /** A released handler has ended. Its task may have been closed long ago. */
+  endReleased(run: Run): void {
+    const task = run.task
+    if (!task.released?.delete(run) || task.released.size > 0) return
+    task.released = undefined
+    if (task.list !== undefined) {
+      // Its idleness begins now.
+      this.leaveFree(task)
+      this.free.push(task)
+    } else if (task.leases === 0 && !this.toClose?.includes(task)) this.retire(task)
+  }
+
+  /** Takes a run's task out of use after a defect. */
+  spoil(run: Run, cause: Cause.Cause<unknown>): void {
+    if (run.isReleased && !run.task.released?.has(run)) return
+    run.task.fault ??= cause
+    this.withdraw(run.task)
+  }
+
+  /** Has every task built anew, because what they have loaded is out of date. A builder finds that out by itself. */
+  renewAll(renewal: Renewal): void {
+    const inUse = this.kernel.running.toArray().flatMap(({ call, task }) => (call === undefined ? [] : task))
+    for (const task of new Set([...this.free.toArray(), ...inUse])) {
+      task.renewal = renewal
+      this.withdraw(task)
+    }
+  }
+
+  /** It is closed when the calls that still have it have ended. */
+  private withdraw(task: Task): void {
     if (task.list !== undefined) this.leaveFree(task)
+    if (task.leases === 0 && !this.toClose?.includes(task)) this.retire(task)
     if (this.plan._tag !== "Shared") return
     this.isRestarting = true
     this.kernel.needsDeadlockCheck = true
@@ -183,6 +219,10 @@ export class Pool {
     if (!this.mayNeedTending) return false
     const spent = this.toClose?.pop()
     if (spent !== undefined) {
+      const released = spent.released
+      spent.released = undefined
+      // They are not waited for, since their finalizers may call the agent, which needs the next task for that.
+      if (released !== undefined) endReleased(this.kernel, released)
       this.kernel.background.fork(this.recycle(spent))
       return true
     }
@@ -210,13 +250,15 @@ export class Pool {
   }
 
   private shrink(plan: Extract<Plan, { _tag: "OnDemand" }>, demand: number): boolean {
-    if (this.free.size > plan.idle) {
-      this.retire(this.free.head!)
+    const idle = this.free.size > plan.idle ? this.free.toArray().filter(({ released }) => released === undefined) : []
+    if (idle.length > plan.idle) {
+      this.retire(idle[0]!)
       return true
     }
     if (plan.timeToLive !== Infinity) {
       const deadlines = this.kernel.deadlines
       for (let task = this.free.tail; task !== undefined && task.idleTimer === undefined; task = task.prev) {
+        if (task.released !== undefined) continue
         task.idleTimer = deadlines.set(deadlines.after(plan.timeToLive), (old: Task) => this.retire(old), task)
       }
     }
@@ -258,14 +300,14 @@ export class Pool {
     if (makerContext === undefined) outsideCallers(begin)
     else begin()
     // `shrink` sees to the user's own source.
-    const isReusable = this.plan._tag !== "OnDemand" || this.plan.isReusable
-    if (isForCalls && isReusable && !run.hasEnded) (this.unwanted ??= new UnwantedBuilds(kernel)).add(run)
+    if (isForCalls && this.isReusable && !run.hasEnded) (this.unwanted ??= new UnwantedBuilds(kernel)).add(run)
     return run
   }
 
   private endBuild(built: Outcome, run: Run): void {
     const { kernel, task } = run
-    const exit = Exit.isSuccess(built) ? checkHandlers(kernel, built.value) : built
+    const checked = Exit.isSuccess(built) ? checkHandlers(kernel, built.value) : built
+    const exit = kernel.durable?.conclude(run, checked, true) ?? checked
     kernel.running.remove(run)
     // The builder's finalizers keep its run.
     run.fiber = undefined

@@ -1,4 +1,5 @@
-/** Code of the user's that holds a task: a handler from its start to the end of its finalizers, or a task's builder. */
+/** Code of the user's that uses a task: a handler from its start to the end of its finalizers, or a task's builder. */
+import type * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
@@ -6,6 +7,9 @@ import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import * as Scope from "effect/Scope"
 import type { Completion, Outcome } from "../definition/callTypes.ts"
+import { explainMissingValue } from "../definition/callValues.ts"
+import { type AgentError, isAgentError, makeError, passedOn, type Reason } from "../definition/errors.ts"
+import type { Wrapper } from "../definition/method.ts"
 import { isInterruptible, stepsOf } from "../runtime/fiberState.ts"
 import { step } from "../runtime/step.ts"
 import type { List, Node } from "../structures/list.ts"
@@ -16,6 +20,8 @@ import { nesting } from "./nesting.ts"
 import type { Task } from "./pool.ts"
 import { Actor } from "./wait.ts"
 
+const raisedFor = new WeakMap<AgentError, Run>()
+
 export class Run extends Actor implements Node<Run> {
   prev: Run | undefined = undefined
   next: Run | undefined = undefined
@@ -25,6 +31,8 @@ export class Run extends Actor implements Node<Run> {
   readonly task: Task
   /** Absent for a builder. */
   readonly call: CallRecord | undefined
+  /** The run that a re-entry runs for. */
+  readonly parent: Run | undefined
   /** The run that took the task: this one, unless it is a re-entry. */
   readonly host: Run
   /** On a host, how many runs still use its task. */
@@ -33,13 +41,19 @@ export class Run extends Actor implements Node<Run> {
   /** What the call finishes with, once its interrupted handler has ended. */
   stopping: { readonly completion: Completion; readonly exit: Outcome } | undefined = undefined
   isAbandoned = false
+  isReleased = false
+  /** Whoever has started its fiber is still on the stack, and will settle. */
+  isStarting = false
+  /** The store's record of what it has read and changed. */
+  transaction: object | undefined = undefined
 
-  constructor(kernel: Kernel, task: Task, call: CallRecord | undefined, host: Run | undefined) {
+  constructor(kernel: Kernel, task: Task, call: CallRecord | undefined, parent: Run | undefined) {
     super()
     this.kernel = kernel
     this.task = task
     this.call = call
-    this.host = host ?? this
+    this.parent = parent
+    this.host = parent?.host ?? this
     this.host.holds++
     kernel.running.push(this)
   }
@@ -55,6 +69,22 @@ export class Run extends Actor implements Node<Run> {
   /** It has no fiber before its handler has begun, nor if that answers with an `Exit`. */
   get isInterruptible(): boolean {
     return this.fiber === undefined || isInterruptible(this.fiber)
+  }
+
+  /** An error that is the fate of this run's own call, and not of one that its handler has made. */
+  ownError(reason: Reason): AgentError {
+    const error = makeError(this.kernel.name, this.call?.method ?? "", reason)
+    raisedFor.set(error, this)
+    return error
+  }
+
+  /** Notes the errors that its handler has only passed on. */
+  failWith(cause: Cause.Cause<unknown>): void {
+    explainMissingValue(cause, this)
+    for (const reason of cause.reasons) {
+      const error = reason._tag === "Fail" ? reason.error : undefined
+      if (isAgentError(error) && raisedFor.get(error) !== this) passedOn.add(error)
+    }
   }
 
   interrupt(): void {
@@ -77,7 +107,9 @@ export class Run extends Actor implements Node<Run> {
   ): void {
     const opening = step(open, this, effect)
     const ops = nesting.ops
+    this.isStarting = true
     const fiber = Effect.runForkWith(Context.addUnsafe(context, CurrentRun.key, this))(opening, options)
+    this.isStarting = false
     nesting.ops = ops + stepsOf(fiber)
     const exit = fiber.pollUnsafe()
     if (exit !== undefined) return onExit(exit, this)
@@ -97,7 +129,7 @@ const open = (run: Run, effect: Effect.Effect<unknown, unknown>, fiber: Fiber.Fi
   return effect
 }
 
-const begin = (run: Run, call: CallRecord): Effect.Effect<unknown, unknown> => {
+const beginHandler = (run: Run, call: CallRecord): Effect.Effect<unknown, unknown> => {
   let effect: Effect.Effect<unknown, unknown> | undefined
   try {
     const result = run.task.handlers![call.site.member.name]!(call.payload)
@@ -109,6 +141,15 @@ const begin = (run: Run, call: CallRecord): Effect.Effect<unknown, unknown> => {
   if (effect?.[Effect.TypeId] !== undefined) return effect
   return Exit.die(new TypeError(`The handler of ${call} must return an Effect`))
 }
+
+const beginWrapped = (run: Run, call: CallRecord): Effect.Effect<unknown, unknown> =>
+  [call.site.member.wrapper as Wrapper<Run> | undefined, call.wrapper].reduce(
+    (inner, wrapper) => (wrapper === undefined ? inner : Effect.suspend(() => wrapper(run, inner))),
+    Effect.suspend(() => beginHandler(run, call))
+  )
+
+const begin = (run: Run, call: CallRecord): Effect.Effect<unknown, unknown> =>
+  (call.site.member.wrapper ?? call.wrapper) === undefined ? beginHandler(run, call) : beginWrapped(run, call)
 
 const beginAfterGates = (run: Run, call: CallRecord): Effect.Effect<unknown, unknown> => {
   const releases = run.kernel.audience!.gates.flatMap((gate) => gate.release(call) ?? [])

@@ -15,6 +15,7 @@ import { operation } from "./nesting.ts"
 import { armExpiry, armRunTimeout, disarm, expire, setLimits } from "./timeLimits.ts"
 import { currentFiber, stopAndWait } from "./waiting.ts"
 
+export { release } from "./releasing.ts"
 export { remaining } from "./timeLimits.ts"
 export { waitForCall as waitFor } from "./waiting.ts"
 export { outcomeFor } from "./wait.ts"

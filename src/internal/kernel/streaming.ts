@@ -10,6 +10,7 @@ import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { CallRecord } from "./call.ts"
+import { untilDurable } from "./committing.ts"
 import { operation } from "./nesting.ts"
 import { setLimits } from "./timeLimits.ts"
 import { startTrace } from "./tracing.ts"
@@ -18,9 +19,13 @@ import { currentFiber, leave, suspendOn, watch } from "./waiting.ts"
 
 type Chunk = Arr.NonEmptyReadonlyArray<unknown>
 
+const mostWithheld = 10_000
+
 export class Pipe {
   private readonly call: CallRecord
   private chunk: Chunk | undefined = undefined
+  /** Elements that may tell of changes which the call has not committed. They go out once it has. */
+  private withheld: Array<unknown> | undefined = undefined
   /** Whoever pulled last. */
   private consumer: Actor | undefined = undefined
   private isSubmitted = false
@@ -34,7 +39,41 @@ export class Pipe {
   /** The handler's side. */
   produce(stream: unknown): Effect.Effect<void, unknown> {
     if (!Stream.isStream(stream)) return Exit.die(new TypeError(`The handler of ${this.call} must return a Stream`))
-    return Stream.runForEachArray(stream as Stream.Stream<unknown, unknown>, (chunk) => this.offer(chunk))
+    return Stream.runForEachArray(stream as Stream.Stream<unknown, unknown>, (chunk) => this.emit(chunk))
+  }
+
+  private emit(chunk: Chunk): Effect.Effect<void, unknown> {
+    const run = this.call.run!
+    const durable = run.kernel.durable
+    if (durable === undefined) return this.offer(chunk)
+    if (durable.hasChanges(run)) return this.withhold(chunk)
+    const waited = untilDurable(run)
+    return waited === undefined ? this.offer(chunk) : Effect.andThen(waited, () => this.offer(chunk))
+  }
+
+  private withhold(chunk: Chunk): Effect.Effect<void> {
+    this.withheld ??= []
+    for (const element of chunk) this.withheld.push(element)
+    if (this.withheld.length <= mostWithheld) return Exit.void
+    const why = `its changes are not committed, so more than ${mostWithheld} of its elements would have to wait`
+    return Effect.die(new Error(`${this.call}: ${why}. Use Call.release after the last change`))
+  }
+
+  /** What the call has changed is durable now. */
+  flush(): Effect.Effect<void> {
+    if (this.withheld === undefined || this.call.isFinished) return Exit.void
+    this.handOut([])
+    this.call.site.kernel.settle()
+    return Exit.void
+  }
+
+  private handOut(elements: ReadonlyArray<unknown>): void {
+    const { call, chunk, withheld } = this
+    const isAll = chunk === undefined && withheld === undefined
+    this.chunk = (isAll ? elements : [...(chunk ?? []), ...(withheld ?? []), ...elements]) as Chunk
+    this.withheld = undefined
+    call.caller?.end(Exit.void)
+    for (const other of call.watchers ?? []) if (other.kind === "pull") other.end(Exit.void)
   }
 
   private offer(chunk: Chunk): Effect.Effect<void> {
@@ -43,9 +82,7 @@ export class Pipe {
       // An abandoned stream has no consumer, and ends at its next chunk.
       if (call.isFinished) return resume(Effect.interrupt)
       const kernel = call.site.kernel
-      this.chunk = chunk
-      call.caller?.end(Exit.void)
-      for (const other of call.watchers ?? []) if (other.kind === "pull") other.end(Exit.void)
+      this.handOut(chunk)
       const wait = (this.awaitsPull = new Wait(kernel, "actor", call))
       watch(wait, call)
       wait.on = this.consumer
@@ -82,6 +119,7 @@ export class Pipe {
       return suspendOn(wait, resume)
     })
     const pull: Effect.Effect<Chunk, unknown> = Effect.flatMap(turn, () => {
+      if (this.withheld !== undefined && call.completion === "Handled" && Exit.isSuccess(call.exit!)) this.handOut([])
       const chunk = this.chunk
       this.chunk = undefined
       if (chunk !== undefined) return Effect.succeed(chunk)

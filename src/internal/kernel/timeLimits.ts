@@ -59,7 +59,7 @@ export const armRunTimeout = (call: CallRecord): void => {
   const { kernel, settings } = call.site
   const millis = call.limits?.runTimeout ?? settings.runTimeout ?? kernel.settings.runTimeout
   disarm(call)
-  if (millis === Infinity) return
+  if (millis === Infinity || call.isHeld || (call.isReleased && call.pipe !== undefined)) return
   call.timer = kernel.deadlines.set(kernel.deadlines.after(millis), timeOut, { call, millis }, call.order)
 }
 

@@ -25,9 +25,12 @@ export type WaitKind =
   | "state"
   /** A caller who has left, for the call's finalizers. */
   | "leave"
-  /** For the agent to have no call, or to be closed with nothing running. */
+  /** For the agent to have no call in its mailbox, to have no released one either, or to be closed and at rest. */
   | "idle"
+  | "drained"
   | "end"
+  /** For the store. */
+  | "commit"
   /** For another actor: a stream for its consumer, or a maker for a task's builder. */
   | "actor"
 

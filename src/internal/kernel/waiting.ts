@@ -61,7 +61,7 @@ export const waitForCall = <A, E>(
 
 export const waitForAgent = <E extends AgentError = never>(
   kernel: Kernel,
-  kind: "idle" | "end",
+  kind: "idle" | "drained" | "end",
   isTracked: boolean
 ): Effect.Effect<void, E> =>
   operation((resume) => {
@@ -80,7 +80,7 @@ export const leave = (call: CallRecord, completion: Completion, left?: Wait): Ef
   operation((resume) => {
     if (left?.outcome !== undefined) return resume(Exit.void)
     call.caller?.withdraw()
-    if (call.isFinished) return resume(Exit.void)
+    if (call.isFinished || call.isHeld) return resume(Exit.void)
     const kernel = call.site.kernel
     const wait = (call.caller = new Wait(kernel, "leave", call))
     wait.track(currentFiber())
@@ -117,7 +117,7 @@ export const stopAndWait = (
       else watch(wait, call)
       run = call.run
       isStopped = kernel.stop(call, completion, exit, interrupt, abandon)
-      if (!interrupt) wait.withdraw()
+      if (!interrupt || call.isHeld) wait.withdraw()
       kernel.settle()
       return suspendOn(wait, resume)
     })

@@ -5,7 +5,7 @@ import type { CallRecord } from "./call.ts"
 
 const whileQueued = (call: CallRecord): WaitsFor => {
   const { kernel, barrier, isMark, room, waitsForEarlier } = call.site
-  kernel.mailbox.release(true)
+  kernel.mailbox.advance(true)
   const { fence, first } = kernel.mailbox
   const ahead = fence !== undefined && fence.order < call.order ? fence : isMark ? undefined : kernel.isolated
   if (ahead !== undefined) return { _tag: "Barrier", call: ahead }

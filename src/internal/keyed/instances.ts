@@ -6,7 +6,6 @@
  *
  * Only an idle instance is closed. It leaves the table in the same step, so no call can meet it closing.
  */
-import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
@@ -16,7 +15,7 @@ import * as MutableHashMap from "effect/MutableHashMap"
 import * as Option from "effect/Option"
 import type { Blueprint } from "../definition/blueprint.ts"
 import type { Outcome } from "../definition/callTypes.ts"
-import { Closed, type Reason, TaskUnavailable } from "../definition/errors.ts"
+import { Closed, type Reason, unavailable } from "../definition/errors.ts"
 import type { AgentSettings } from "../definition/limits.ts"
 import type { RunOptions } from "../definition/runOptions.ts"
 import { type Plan, planOf } from "../definition/taskSources.ts"
@@ -77,7 +76,7 @@ export class Instance implements Node<Instance>, Keeper {
   }
 
   get isIdle(): boolean {
-    return this.holders === 0 && this.kernel.mailbox.first === undefined && this.kernel.running.size === 0
+    return this.holders === 0 && this.kernel.mailbox.first === undefined && this.kernel.isAtRest
   }
 
   onSettled(): void {
@@ -183,7 +182,7 @@ export class Instances {
   private onBuilt(instance: Instance, exit: Outcome): void {
     const kernel = instance.kernel
     if (Exit.isSuccess(exit) || kernel.isClosed) return
-    const failure = (instance.failure = new TaskUnavailable({ cause: Cause.squash(exit.cause) }))
+    const failure = (instance.failure = unavailable(kernel.name, exit.cause))
     kernel.held++
     // One who has the instance in hand, and has not made a call yet, is given `failure`.
     if (kernel.mailbox.waiting + instance.holders === 0) kernel.background.report(exit.cause, undefined)

@@ -15,7 +15,8 @@ const mostLines = 50
 
 const agentWait = (cast: Cast, { call, kernel, kind, on }: Wait): string => {
   if (kind === "actor") return call === undefined ? (on?.label ?? "a task") : "the consumer of its stream"
-  if (call === undefined) return `${kernel.name} to ${kind === "idle" ? "be idle" : "change or close"}`
+  if (kind === "commit") return `a commit of ${kernel.name}`
+  if (call === undefined) return `${kernel.name} to ${kind !== "end" ? "be idle" : "change or close"}`
   if (kind === "leave") return `the finalizers of ${cast.nameOf(call)}`
   return kind === "fork" || kind === "send" ? `${cast.nameOf(call)} to be accepted` : cast.nameOf(call)
 }

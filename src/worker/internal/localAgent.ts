@@ -56,7 +56,12 @@ export const makeLocalAgent = (
   const blueprint: Blueprint = {
     name: original.name,
     key: Context.Service<unknown, unknown>("effect-agents/worker/LocalAgent"),
-    members: original.members.map((member) => ({ ...member, settings: defaultMethodSettings })),
+    members: original.members.map((member) => ({
+      ...member,
+      settings: defaultMethodSettings,
+      wrapper: undefined,
+      isOnThread: true
+    })),
     settings: defaultAgentSettings
   }
   // Decoding has checked the payload.
