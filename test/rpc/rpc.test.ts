@@ -25,6 +25,7 @@ class Club extends Agent.Service<Club>()("Club", {
   terms: Method.make({ success: Schema.Int, runTimeout: "1 minute" }),
   crash: Method.make(),
   misreply: Method.make({ success: Schema.Literal("fine") }),
+  misstream: Method.make({ success: Schema.Literal("fine"), stream: true }),
   unbuilt: Method.make(),
   join: Method.make({ payload: Member, success: Schema.String }),
   members: Method.make({ success: Schema.Option(Schema.Array(Member)), error: Taken, stream: true }),
@@ -44,6 +45,7 @@ const ClubLive = Club.toLayer({
     Effect.map(Effect.flatMap(Call.current, Call.remaining), (left) => Math.ceil(Duration.toSeconds(left) / 10) * 10),
   crash: () => Effect.die(new Error("secret")),
   misreply: () => Effect.succeed("secret" as "fine"),
+  misstream: () => Stream.make("fine", "secret" as "fine"),
   unbuilt: () =>
     new AgentError.AgentError({ agent: "Db", method: "", reason: new AgentError.TaskUnavailable({ cause: "secret" }) }),
   join: (member) => Effect.succeed(JSON.stringify(member)),
@@ -133,6 +135,14 @@ describe("a peer", () => {
       expect(logged.join()).toContain(name === "misreply" ? "the reply cannot be encoded" : "secret")
     }).pipe(Effect.provide(Logger.layer([logger])))
   })
+
+  it.live("gets the elements before one that cannot be encoded, though they are of one chunk", () =>
+    Effect.gen(function* () {
+      const club = yield* clientAt(yield* serveRpc(ClubRpcs, Handlers))
+      const seen = yield* Stream.runCollect(Stream.catch(club.misstream(), ({ reason }) => Stream.make(reason)))
+      expect(seen).toMatchObject(["fine", { _tag: "Rejected", status: 500 }])
+    })
+  )
 
   it.live("neither sets a read-only field nor reads a write-only one", () =>
     Effect.gen(function* () {

@@ -9,6 +9,7 @@ import * as Queue from "effect/Queue"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { type AgentError, Closed, Expired, makeError } from "../../internal/definition/errors.ts"
+import { OnRelease } from "../../internal/definition/onRelease.ts"
 import { type CallRecord, relaying, steering } from "../../internal/kernel/index.ts"
 import { asCaller, type Mapping, type Received } from "../../internal/remote/rpc/mapping.ts"
 import type { Failure } from "../../internal/remote/rpc/messages.ts"
@@ -156,7 +157,12 @@ const openStream = Effect.fnUntraced(function* (
   )
   const consumer = new relaying.Consumer(call, order.id!)
   yield* Effect.addFinalizer(() => Effect.sync(() => consumer.leave()))
-  const next = yield* Stream.toPull(mapping.replyStream(relaying.callStream(() => call)))
+  const stream = Stream.provideService(
+    relaying.callStream(() => call),
+    OnRelease,
+    () => tell("Released")
+  )
+  const next = yield* Stream.toPull(mapping.replyStream(stream))
   const last = (encoded: Effect.Effect<unknown, Failure>) =>
     mayMove(order, call) ? Effect.succeed(moved) : answerWith(mapping, encoded, call.completion ?? "Cancelled")
   // The rest of a chunk that was too large for one message, the next part last.

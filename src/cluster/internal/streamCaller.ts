@@ -6,6 +6,7 @@ import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as Stream from "effect/Stream"
 import { type AgentError, Cancelled, Closed } from "../../internal/definition/errors.ts"
+import { OnRelease } from "../../internal/definition/onRelease.ts"
 import { relaying } from "../../internal/kernel/index.ts"
 import type { AnyFiber } from "../../internal/runtime/fiberState.ts"
 import { Caller, hear, type Invocation } from "./caller.ts"
@@ -23,6 +24,7 @@ export class StreamCaller extends Caller {
     return Effect.gen({ self: this }, function* () {
       const id = relaying.newId()
       const opener = Fiber.getCurrent()!
+      const onRelease = opener.getRef(OnRelease)
       const order = yield* this.draft("stream", invocation, opener)
       const call = this.remoteCall(invocation, opener, (stop) => this.cancel(target, id, stop, false))
       const pullers = new Set<Set<string>>()
@@ -62,6 +64,7 @@ export class StreamCaller extends Caller {
           const opened = Deferred.makeUnsafe<string | undefined, Miss>()
           const watching = exchanges.ask(at, target.address, rpcs.Watch, text, (element) => {
             if (element === "Starting") Deferred.doneUnsafe(opened, Effect.succeed(undefined))
+            else if (element === "Released") onRelease?.()
             else hear(call, element)
           })
           place = at

@@ -9,6 +9,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
+import { OnRelease } from "../definition/onRelease.ts"
 import type { CallRecord } from "./call.ts"
 import { untilDurable } from "./committing.ts"
 import { operation } from "./nesting.ts"
@@ -29,6 +30,7 @@ export class Pipe {
   /** Whoever pulled last. */
   private consumer: Actor | undefined = undefined
   private isSubmitted = false
+  private readonly onRelease = currentFiber().getRef(OnRelease)
   /** The handler's wait for the next pull. */
   awaitsPull: Wait | undefined = undefined
 
@@ -61,6 +63,7 @@ export class Pipe {
 
   /** What the call has changed is durable now. */
   flush(): Effect.Effect<void> {
+    if (!this.call.isFinished) this.onRelease?.()
     if (this.withheld === undefined || this.call.isFinished) return Exit.void
     this.handOut([])
     this.call.site.kernel.settle()

@@ -72,3 +72,9 @@ export const peerCertificateOf = ({
   const der = socket?.getPeerCertificate?.()?.raw
   return der === undefined ? undefined : { der, isTrusted: socket?.authorized === true }
 }
+
+/** Closes the connection once its response is sent. A Node server that is stopping would wait for its idle timeout. */
+export const hangUp = ({ source }: ServerRequest): void => {
+  const { httpVersionMajor, socket } = source as Partial<Source> & { readonly socket?: { destroySoon?: () => void } }
+  if (httpVersionMajor === 1) socket?.destroySoon?.()
+}

@@ -17,8 +17,9 @@ import { isAgentError, makeError, Rejected } from "../../internal/definition/err
 import { isKeyed } from "../../internal/definition/keyedTypes.ts"
 import * as checks from "../../internal/definition/optionChecks.ts"
 import { withAllowance } from "../../internal/remote/callerLimits.ts"
+import { convertEach } from "../../internal/remote/convertEach.ts"
 import { type Codec, makeCodec } from "../../internal/remote/rpc/codec.ts"
-import { convertEach, Mapping } from "../../internal/remote/rpc/mapping.ts"
+import { Mapping } from "../../internal/remote/rpc/mapping.ts"
 import { acceptedStatus, type Addressed, groupOf, layerContext, membersOf } from "./group.ts"
 import { stripper } from "./markedFields.ts"
 

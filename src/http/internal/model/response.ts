@@ -161,7 +161,8 @@ const isFraming = (type: string): boolean => [media.sse, media.ndjson].includes(
 /** In milliseconds. */
 export const keepAliveOf = ({ label, levels, options }: Declaration): number => {
   const keepAlive = [...levels, options].findLast((level) => level.keepAlive !== undefined)?.keepAlive
-  return checks.timeout(label, "keepAlive", keepAlive) ?? 15_000
+  // Bun's idle limit is 10 seconds, on a timer that can be 4 early.
+  return checks.timeout(label, "keepAlive", keepAlive) ?? 5000
 }
 
 const streamOf = (declaration: Declaration): Streaming => {

@@ -53,7 +53,7 @@ export interface SharedResponseOptions {
   readonly responses?: { readonly [Status in number | Range]?: Description } | undefined
   /** Errors of every route below. Each also gives its status and form to the same error in a method's schema. */
   readonly errors?: ReadonlyArray<Schema.Top> | undefined
-  /** The time between the comments that keep an SSE connection open. Default 15 seconds. */
+  /** The time between the bytes that keep a quiet stream open. Default 5 seconds. */
   readonly keepAlive?: Duration.Input | undefined
 }
 

@@ -8,6 +8,7 @@ import type { ClientMethod, ClientStream } from "../../../internal/definition/ag
 import type { Options } from "../../../internal/definition/callTypes.ts"
 import * as checks from "../../../internal/definition/optionChecks.ts"
 import { withAllowance } from "../../../internal/remote/callerLimits.ts"
+import { announceStopping } from "../../../internal/runtime/serverStopping.ts"
 import { type AgentApi, compiledOf } from "../model/api.ts"
 import type { Route } from "../model/route.ts"
 import { only } from "../optionChecks.ts"
@@ -24,6 +25,7 @@ import { type BodyLimitOptions, bodyLimitsOf } from "./request/receive.ts"
 import { keepUploads } from "./request/spool.ts"
 import { answerWith, makeLimiter, type Tally } from "./response/problems.ts"
 import { type Endpoint, negotiate, type Responder } from "./response/respond.ts"
+import { isBackAfterEnd, nothingMore } from "./response/stream.ts"
 import { makeGuard } from "./security/guard.ts"
 
 /** What `AgentApi.layer` takes. */
@@ -83,6 +85,7 @@ const makeHandler = (route: Route, service: unknown, limits: Limits, host: Host 
   const handle: Handler = (incoming, captures) => {
     const respond = negotiate(route, incoming)
     if ("status" in respond) return answerWith(respond)
+    if (route.method.stream && isBackAfterEnd(route, incoming.headers)) return Effect.succeed(nothingMore)
     const answer = Effect.matchEffect(decode(incoming, captures), {
       onFailure: answerWith,
       // Nothing touches the agent before this, so a request that is refused builds no instance.
@@ -116,6 +119,7 @@ export const serverLayer = (api: AgentApi, options: ServerOptions = {}): Layer.L
       const limits = limitsOf(options)
       const router = yield* HttpRouter.HttpRouter
       const { calls, routes } = compiledOf(api)
+      yield* announceStopping
       const guard = yield* makeGuard
       const inFlight: Tally = { count: 0 }
       const limited = makeLimiter(limits.inFlight, "calls in flight", inFlight)

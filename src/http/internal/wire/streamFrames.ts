@@ -9,6 +9,8 @@ const events = ["message", "end", "failure", "problem"] as const
 export interface Frame {
   readonly event: (typeof events)[number]
   readonly data: unknown
+  /** Only SSE has one. */
+  readonly id?: string | undefined
 }
 
 export const decode = Schema.decodeUnknownEffect(Schema.Struct({ event: Schema.String, data: Schema.Unknown }))
@@ -20,8 +22,8 @@ export const isKnown = (frame: { readonly event: string; readonly data: unknown 
 /** Without it, a stream that a proxy cut short would look complete. */
 export const end: Frame = { event: "end", data: null }
 
-const toSse = ({ data, event }: Frame): string =>
-  Sse.encoder.write({ _tag: "Event", id: undefined, event, data: JSON.stringify(data) })
+const toSse = ({ data, event, id }: Frame): string =>
+  Sse.encoder.write({ _tag: "Event", id, event, data: JSON.stringify(data) })
 
 const toNdjson = (frame: Frame): string => `${JSON.stringify(frame)}\n`
 
@@ -29,6 +31,9 @@ export const writer = (mediaType: string): ((frame: Frame) => string) => (mediaT
 
 /** A comment, which readers of SSE pass over. */
 export const keepAlive = ": keep-alive\n\n"
+
+/** NDJSON has no comments, and not every reader passes over an empty line. JSON allows a space before the next frame. */
+export const keepAliveIn = (mediaType: string): string => (mediaType === media.sse ? keepAlive : " ")
 
 /** Effect's own channel ends at a `retry` field, which asks nothing of a client that does not reconnect. */
 export const sseEvents = <E>(bytes: Stream.Stream<Uint8Array, E>): Stream.Stream<Sse.Event, E> =>

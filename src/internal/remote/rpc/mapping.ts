@@ -20,6 +20,7 @@ import {
 } from "../../definition/errors.ts"
 import * as checks from "../../definition/optionChecks.ts"
 import { type Inherited, withInherited } from "../../kernel/index.ts"
+import { convertEach } from "../convertEach.ts"
 import { type Blame, type Codec, type CodecFor, makeCodec } from "./codec.ts"
 import { type FailureCodec, makeFailureCodec } from "./failures.ts"
 import { type InheritedCodec, makeInheritedCodec } from "./inherited.ts"
@@ -136,23 +137,3 @@ export class Mapping {
       ? Effect.flatMap(this.failure.decode(error), Effect.failCause)
       : Effect.fail(isAgentError(error) ? error : this.unreachable(error))
 }
-
-/** Keeps the chunks, since each is one message. The elements before one that fails are still given. */
-export const convertEach = <R>(
-  stream: Stream.Stream<unknown, unknown, R>,
-  convert: Codec["encode"]
-): Stream.Stream<unknown, unknown, R> =>
-  Stream.transformPull(stream, (pull) =>
-    Effect.sync(() => {
-      let failure: AgentError | undefined = undefined
-      const next = Effect.flatMap(pull, (chunk) => {
-        const done: Array<unknown> = []
-        const converted = Effect.forEach(chunk, (element) => Effect.map(convert(element), (each) => done.push(each)))
-        return Effect.catch(Effect.as(converted, done), (error) => {
-          failure = error
-          return done.length === 0 ? Effect.fail(error) : Effect.succeed(done)
-        }) as Effect.Effect<[unknown, ...Array<unknown>], AgentError>
-      })
-      return Effect.suspend(() => (failure === undefined ? next : Effect.fail(failure)))
-    })
-  )

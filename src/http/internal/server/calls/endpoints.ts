@@ -1,4 +1,5 @@
 /** Reading, watching and cancelling a call, for the principal that made it. */
+import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Sse from "effect/encoding/Sse"
 import type { HttpServerRequest } from "effect/http/HttpServerRequest"
@@ -15,8 +16,10 @@ import * as problem from "../../wire/problem.ts"
 import * as frames from "../../wire/streamFrames.ts"
 import { decoder } from "../request/readRequest.ts"
 import type { BodyLimits } from "../request/receive.ts"
+import { closing, unbuffered } from "../response/openStreams.ts"
 import { type Answer, answerWith, makeLimiter, problemResponse, recover } from "../response/problems.ts"
 import type { Endpoint } from "../response/respond.ts"
+import { nothingMore } from "../response/stream.ts"
 import { type Guard, identity } from "../security/guard.ts"
 import type { Host } from "./host.ts"
 import type { Resource } from "./store.ts"
@@ -44,6 +47,21 @@ const eventsOf = (resource: Resource, after: number): Stream.Stream<string> =>
     })
   })
 
+const sendEvents = Effect.fnUntraced(function* (resource: Resource, after: number) {
+  const { route } = resource
+  const write = frames.writer(media.sse)
+  const lastLine = (cause: Cause.Cause<unknown>) =>
+    recover(route, cause, Effect.die, (data) => write({ event: "problem", data }))
+  // The headers go with the first bytes.
+  const texts = Stream.concat(Stream.succeed(frames.keepAlive), eventsOf(resource, after)).pipe(
+    Stream.interruptWhen(yield* closing(route, Effect.never)),
+    Stream.catchCause((cause) => Stream.fromEffect(lastLine(cause)))
+  )
+  // A web handler reads the body outside the request's fiber.
+  const body = Stream.provideContext(Stream.encodeText(texts), yield* Effect.context<never>())
+  return HttpServerResponse.stream(body, { contentType: media.sse, headers: unbuffered })
+})
+
 export const callEndpoints = (
   host: Host,
   routes: CallRoutes,
@@ -66,20 +84,8 @@ export const callEndpoints = (
     const lastId = headers["last-event-id"] || undefined
     if (lastId !== undefined && !(/^\d$/.test(lastId) && Number(lastId) <= resource.stage)) return badEventId
     const after = Number(lastId ?? -1)
-    const noStore = { "cache-control": "no-store" }
     // An EventSource reconnects after any end of its stream, and stops at this status.
-    if (after === Finished) return Effect.succeed(HttpServerResponse.empty({ status: 204, headers: noStore }))
-    // The headers go with the first bytes.
-    const texts = Stream.concat(Stream.succeed(frames.keepAlive), eventsOf(resource, after))
-    return watching(
-      // A web handler reads the body outside the request's fiber.
-      Effect.map(Effect.context<never>(), (context) =>
-        HttpServerResponse.stream(Stream.provideContext(Stream.encodeText(texts), context), {
-          contentType: media.sse,
-          headers: noStore
-        })
-      )
-    )
+    return after === Finished ? Effect.succeed(nothingMore) : watching(sendEvents(resource, after))
   }
 
   const cancel = (_: HttpServerRequest, resource: Resource, { abandon, interrupt }: Asked): Answer => {

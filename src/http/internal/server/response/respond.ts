@@ -1,4 +1,4 @@
-/** Putting routes on an `HttpRouter`, where several APIs may need the same wildcard. */
+/** The ways to answer a request, in the media types that it accepts. */
 import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type { HttpServerRequest } from "effect/http/HttpServerRequest"
@@ -104,7 +104,7 @@ const makeResponder = (route: Route, accept: string | undefined): Responder | pr
     accepted,
     success: successes.length === 1 ? writers.get(successes[0]!)! : anySuccess,
     encoded: (reply, ...parts) => finishers.get(reply)!(...parts),
-    stream: (source) => sendStream(route, source, mediaType),
+    stream: (source) => sendStream(route, source, mediaType, accept),
     failure: (cause) => recover(route, cause, (error, reply) => writers.get(reply)!(error), problemResponse)
   }
 }

@@ -1,16 +1,22 @@
 /** From the stream of a call to a response. */
 import type * as Cause from "effect/Cause"
-import * as Duration from "effect/Duration"
+import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
+import type { Headers } from "effect/http/Headers"
 import * as HttpServerResponse from "effect/http/HttpServerResponse"
+import * as Latch from "effect/Latch"
 import * as Pull from "effect/Pull"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
+import { OnRelease } from "../../../../internal/definition/onRelease.ts"
+import { convertEach } from "../../../../internal/remote/convertEach.ts"
 import { isWrapped, type Reply, type Streaming } from "../../model/response.ts"
 import type { Route } from "../../model/route.ts"
 import * as download from "../../wire/downloadName.ts"
 import * as media from "../../wire/mediaTypes.ts"
+import type { Problem } from "../../wire/problem.ts"
 import * as frames from "../../wire/streamFrames.ts"
+import { closing, unbuffered } from "./openStreams.ts"
 import { recover } from "./problems.ts"
 
 type Source<A = unknown> = Stream.Stream<A, unknown>
@@ -40,41 +46,60 @@ const failureData = Effect.fnUntraced(function* (error: unknown, reply: Reply) {
   }
 })
 
-const withKeepAlive = (lines: Source<string>, interval: Duration.Duration): Source<string> =>
-  Stream.merge(lines, Stream.fromEffectRepeat(Effect.as(Effect.sleep(interval), frames.keepAlive)), {
-    haltStrategy: "left"
-  })
+/** An `EventSource` reconnects after any end. It then sends the last id back, and stops if the answer is 204. */
+const lastId = "end"
 
-const sendFrames = (
+const isEventSource = ({ verb }: Route, accept: string | undefined): boolean => verb === "GET" && accept === media.sse
+
+export const isBackAfterEnd = (route: Route, headers: Headers): boolean =>
+  headers["last-event-id"] === lastId && isEventSource(route, headers.accept)
+
+export const nothingMore = HttpServerResponse.empty({ status: 204, headers: { "cache-control": "no-store" } })
+
+/** The call was closed or never ran, so an `EventSource` does well to make it again. */
+const isPassing = ({ status }: Problem): boolean => status === 429 || status === 503
+
+/** The first is sent at the call's release, if that comes sooner, and takes the headers with it. */
+const pulses = (text: string, interval: Duration.Duration, released: Effect.Effect<void>): Source<string> => {
+  const pause = Effect.sleep(interval)
+  const ticks = Stream.concat(Stream.fromEffect(Effect.raceFirst(released, pause)), Stream.fromEffectRepeat(pause))
+  return Stream.map(ticks, () => text)
+}
+
+const sendFrames = Effect.fnUntraced(function* (
   route: Route,
   { framings, keepAlive, reply }: Streaming,
   source: Source,
-  contentType: string
-): Sending => {
+  contentType: string,
+  id: string | undefined
+) {
   const write = frames.writer(contentType)
-  const lines = source.pipe(
-    Stream.mapEffect((element) => Effect.orDie(reply.codec.encode(element))),
-    Stream.map((data) => write({ event: "message", data: data ?? null })),
-    Stream.concat(Stream.succeed(write(frames.end)))
+  const released = Latch.makeUnsafe()
+  const beside = Stream.interruptWhen(
+    pulses(frames.keepAliveIn(contentType), keepAlive, released.await),
+    yield* closing(route, released.await)
+  )
+  const elements = Stream.provideService(source, OnRelease, () => void released.openUnsafe())
+  const toLine = (element: unknown) =>
+    Effect.map(Effect.orDie(reply.codec.encode(element)), (data) => write({ event: "message", data: data ?? null }))
+  const lines = convertEach(elements, toLine).pipe(
+    Stream.merge(beside, { haltStrategy: "left" }),
+    Stream.concat(Stream.succeed(write({ ...frames.end, id })))
   )
   const lastLine = (cause: Cause.Cause<unknown>) =>
     recover(
       route,
       cause,
-      (error, reply) => Effect.map(failureData(error, reply), (data) => write({ event: "failure", data })),
-      (data) => write({ event: "problem", data })
+      (error, reply) => Effect.map(failureData(error, reply), (data) => write({ event: "failure", data, id })),
+      (data) => write({ event: "problem", data, id: isPassing(data) ? undefined : id })
     )
-  const isKeptAlive = contentType === media.sse && Duration.isFinite(keepAlive)
-  return Effect.map(
-    begin(isKeptAlive ? withKeepAlive(lines, keepAlive) : lines, (cause) => Stream.fromEffect(lastLine(cause))),
-    ({ all }) =>
-      HttpServerResponse.stream(Stream.encodeText(all), {
-        status: reply.statuses.lowest,
-        contentType,
-        headers: { "cache-control": "no-store", ...(framings.length > 1 && { vary: "Accept" }) }
-      })
-  )
-}
+  const { all } = yield* begin(lines, (cause) => Stream.fromEffect(lastLine(cause)))
+  return HttpServerResponse.stream(Stream.encodeText(all), {
+    status: reply.statuses.lowest,
+    contentType,
+    headers: { ...unbuffered, ...(framings.length > 1 && { vary: "Accept" }) }
+  })
+})
 
 /** Bytes have no frame for a failure. The body fails too, and the server then breaks the connection. */
 const sendBytes = (route: Route, { content, statuses }: Reply, source: Source): Sending => {
@@ -93,7 +118,8 @@ const sendBytes = (route: Route, { content, statuses }: Reply, source: Source): 
   )
 }
 
-export const sendStream = (route: Route, source: Source, mediaType: string): Sending => {
+export const sendStream = (route: Route, source: Source, mediaType: string, accept: string | undefined): Sending => {
   const stream = route.response.stream!
-  return stream.reply.content ? sendBytes(route, stream.reply, source) : sendFrames(route, stream, source, mediaType)
+  if (stream.reply.content) return sendBytes(route, stream.reply, source)
+  return sendFrames(route, stream, source, mediaType, isEventSource(route, accept) ? lastId : undefined)
 }
