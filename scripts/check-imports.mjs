@@ -4,7 +4,17 @@ import { posix, sep } from "node:path"
 
 // In each of these folders, a part imports itself and the rows below it. "." is the files directly in the folder.
 const layers = {
-  ".": [["cli"], ["inspector", "rpc"], ["http"], ["worker", "cluster"], ["testing"], ["reflect"], ["."], ["internal"]],
+  ".": [
+    ["cli"],
+    ["inspector", "rpc"],
+    ["http"],
+    ["worker", "cluster"],
+    ["sql"],
+    ["testing"],
+    ["reflect"],
+    ["."],
+    ["internal"]
+  ],
   internal: [["remote"], ["durable"], ["keyed"], ["kernel"], ["definition", "structures"], ["runtime"]],
   "http/internal": [["server"], ["client", "document", "verifiers"], ["model"], ["wire"], ["schema"], ["."]]
 }

@@ -1,4 +1,5 @@
 /** Each of these fails if Effect changes something that it does not promise, and that an adapter rests on. */
+import { LibsqlClient } from "@effect/sql-libsql"
 import { assert, it } from "@effect/vitest"
 import { Cache, Effect, FiberSet, Option, Pool, PubSub, Schema, SchemaAST, Stream, Terminal } from "effect"
 import { HttpApiSchema } from "effect/http-api"
@@ -69,5 +70,6 @@ it.effect("a SQL client's transaction is known by its key", () =>
       spanAttributes: []
     })
     assert.deepStrictEqual([sql.transactionService.key, SqlClient.SqlClient.key].map(isTransactionKey), [true, false])
+    assert.isTrue(isTransactionKey((yield* LibsqlClient.make({ url: ":memory:" })).transactionService.key))
   }).pipe(Effect.provide(Reactivity.layer))
 )

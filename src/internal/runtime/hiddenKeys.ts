@@ -18,5 +18,7 @@ export const terminalMark = { "~effect/Terminal": "~effect/Terminal" } as const
 /** The annotation that `HttpApiSchema.asText`, `asMultipart` and their like put on a schema. */
 export const httpApiEncodingKey = "~httpApiEncoding"
 
-/** Each SQL client keeps its transaction in the context under a key of its own. */
-export const isTransactionKey = (key: string): boolean => key.startsWith("effect/sql/SqlClient/TransactionConnection/")
+/** Each SQL client keeps its transaction in the context under a key of its own. libSQL's names them itself. */
+export const isTransactionKey = (key: string): boolean =>
+  key.startsWith("effect/sql/SqlClient/TransactionConnection/") ||
+  key.startsWith("@effect/sql-libsql/LibsqlClient/LibsqlTransaction/")

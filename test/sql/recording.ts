@@ -1,0 +1,17 @@
+import { Effect } from "effect"
+import type { SqlClient, SqlConnection } from "effect/sql"
+
+export type Trip = ReadonlyArray<readonly [text: string, parameters: ReadonlyArray<unknown>]>
+
+/** A client that notes the statements of each round trip that the store makes through it. */
+export const recording = (sql: SqlClient.SqlClient) => {
+  const trips: Array<Trip> = []
+  const noting = <A, E>(trip: Trip, run: Effect.Effect<A, E>) => Effect.suspend(() => (trips.push(trip), run))
+  const watch = (connection: SqlConnection.Connection): Partial<SqlConnection.Connection> => ({
+    execute: (text, parameters) => noting([[text, parameters]], connection.execute(text, parameters, undefined)),
+    executeUnprepared: (text, parameters) =>
+      noting([[text, parameters]], connection.executeUnprepared(text, parameters, undefined)),
+    ...(connection.executeBatch && { executeBatch: (trip) => noting(trip, connection.executeBatch!(trip)) })
+  })
+  return { trips, sql: { ...sql, reserve: Effect.map(sql.reserve, watch) } as unknown as SqlClient.SqlClient }
+}

@@ -1,0 +1,16 @@
+/** The storage on each database, in one file so that PGlite starts once. */
+import { describe } from "@effect/vitest"
+import { Effect } from "effect"
+import { conformance } from "./conformance.ts"
+import { opening } from "./opening.ts"
+import { plans } from "./plans.ts"
+import { open } from "./rows.ts"
+import { nodeSqlite, stores } from "./stores.ts"
+
+for (const store of [...stores, nodeSqlite]) {
+  describe.skipIf(store.skip)(store.name, { timeout: 120_000 }, () => {
+    conformance(Effect.flatMap(store.database, open))
+    opening(store)
+    plans(store)
+  })
+}
