@@ -37,6 +37,8 @@ export class Desk extends Agent.Service<Desk>()("Desk", {
   trailing: Method.make({ payload: job, success: job, barrier: "trailing" }),
   brief: Method.make({ payload: job, success: job, runTimeout: "50 millis" }),
   single: Method.make({ payload: job, success: job, concurrency: 1 }),
+  poll: Method.make({ payload: job, success: job }),
+  subscribe: Method.make({ payload: job, success: job, stream: true }),
   block: Method.make({ payload: job }),
   tenant: Method.make({ success: text }),
   fanOutToSelf: Method.make({ payload: job }),
@@ -79,6 +81,9 @@ const hold = (job: number) =>
 
 const note = (job: number) => Effect.as(stamp(job, "started"), job)
 
+const watch = (job: number) =>
+  Stream.ensuring(Stream.concat(Stream.fromEffect(note(job)), Stream.never), finalizer(job))
+
 const aFunction = { value: () => "cannot be encoded" }
 
 export const handlers = Desk.handlers({
@@ -93,6 +98,8 @@ export const handlers = Desk.handlers({
   trailing: hold,
   brief: hold,
   single: hold,
+  poll: (job) => Effect.andThen(Call.release, hold(job)),
+  subscribe: (job) => Stream.unwrap(Effect.as(Call.release, watch(job))),
   block: (job) => Effect.andThen(note(job), Effect.never),
   tenant: () =>
     Effect.delay(
@@ -117,7 +124,7 @@ export const handlers = Desk.handlers({
   users: () => Stream.fromEffect(Effect.serviceOption(User)),
   count: ({ fail, to }) =>
     Stream.concat(Stream.range(1, to), fail ? Stream.fail(new Refused({ why: "enough", until })) : Stream.empty),
-  watch: (job) => Stream.ensuring(Stream.concat(Stream.fromEffect(note(job)), Stream.never), finalizer(job)),
+  watch,
   user: () => Effect.serviceOption(User),
   traceId: () =>
     Effect.map(Effect.option(Effect.currentParentSpan), (span) => Option.getOrUndefined(span)?.traceId ?? "none"),

@@ -341,6 +341,45 @@ describe.each(placements)("$name", ({ column, behind = column, start }) => {
     })
   })
 
+  describe("a released call", () => {
+    if (cell("release") === "no") {
+      return test("is Unsupported", function* ({ desk }) {
+        const uses = [desk.poll(newJob()), Stream.runDrain(desk.subscribe(newJob()))]
+        for (const use of uses) expect(yield* outcomeOf<unknown, unknown, never>(use)).toBe("Unsupported")
+      })
+    }
+
+    test("holds up no other, and gets its reply or is stopped by its caller", function* (placed) {
+      const { desk, home } = placed
+      const { 0: polled, 1: watched } = jobs(2)
+      const poll = yield* Effect.forkChild(desk.poll(polled))
+      const subscription = yield* Effect.forkChild(Stream.runDrain(desk.subscribe(watched)))
+      yield* Effect.all([reach(polled, "started"), reach(watched, "started"), desk.note(newJob())])
+      expect(yield* Agent.stats(home)).toMatchObject({ executing: 0, released: 2 })
+      expect(yield* Effect.andThen(release(polled), Fiber.join(poll))).toBe(polled)
+      yield* Effect.andThen(Fiber.interrupt(subscription), reach(watched, "ended"))
+      yield* untilStats(placed, ({ released }) => released === 0)
+    })
+
+    test("lets its stream's consumer call the agent", function* ({ desk }) {
+      const job = newJob()
+      const echoed = Stream.mapEffect(Stream.take(desk.subscribe(job), 1), (element) => desk.note(element))
+      expect(yield* Stream.runCollect(echoed)).toEqual([job])
+    })
+
+    test(
+      "that is a stream ends with Closed at once, even with drain",
+      function* ({ close, desk }) {
+        const job = newJob()
+        const pull = yield* Stream.toPull(desk.subscribe(job))
+        const next = yield* Effect.andThen(pull, Effect.forkChild(pull, { startImmediately: true }))
+        yield* close
+        expect([yield* outcomeOf(Fiber.join(next)), has(job, "ended")]).toEqual(["Closed", true])
+      },
+      { drain: "1 hour" }
+    )
+  })
+
   describe("interruption", () => {
     test("stops a running call, whose finalizers run before the next call", function* (placed) {
       const { 0: job, 1: next } = jobs(2)

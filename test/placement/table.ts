@@ -21,6 +21,7 @@ export const table = {
   steering:     ["Other `Call.*` on a forked call", "yes", "yes", "no", "no", "yes", "no"],
   control:      ["`Agent.*`", "yes", "yes", "no", "no", "yes", "no"],
   ownClient:    ["A handler's own client", "yes", "no", "yes", "yes", "yes", "yes"],
+  release:      ["`Call.release`", "yes", "no", "yes", "yes", "yes", "yes"],
   callValues:   ["The caller's call values", "cross", "cross", "stay", "stay", "cross", "cross"],
   logging:      ["The caller's log annotations", "cross", "cross", "stay", "stay", "cross", "cross"],
   stores:       ["The caller's `AsyncLocalStorage`", "crosses", "stays", "stays", "stays", "stays", "stays"],
