@@ -25,11 +25,11 @@ export const sqliteQueries = (tables: Tables): Queries => {
     SELECT agent, key, id FROM ${receipts} ${by.expiry} WHERE expires <= ? ORDER BY expires LIMIT ?) RETURNING 1`
 
   // SQLite would search by `(due, id) > (?, ?)` on `due` alone, and all sends have the same.
-  const firstDue = (condition: string): string => `SELECT seq FROM (
-    SELECT seq FROM ${messages} d ${by.due} WHERE d.agent = w.value AND ${isWaiting} AND ${condition} AND d.due <= ?
+  const firstDue = (condition: string): string => `SELECT id FROM (
+    SELECT id FROM ${messages} d ${by.due} WHERE d.agent = w.value AND ${isWaiting} AND ${condition} AND d.due <= ?
     ORDER BY d.due, d.id LIMIT ?)`
-  const due = `SELECT m.agent, m.key, m.due, m.id FROM json_each(?) w CROSS JOIN ${messages} m
-    ON m.seq IN (${firstDue("d.due = ? AND d.id > ?")} UNION ALL ${firstDue("d.due > ?")})
+  const due = `SELECT m.agent, m.key, m.due, m.id FROM json_each(?) w CROSS JOIN ${messages} m ${by.id}
+    ON m.id IN (${firstDue("d.due = ? AND d.id > ?")} UNION ALL ${firstDue("d.due > ?")})
     ORDER BY m.due, m.id LIMIT ?`
 
   const nextDue = `SELECT min((
@@ -38,13 +38,13 @@ export const sqliteQueries = (tables: Tables): Queries => {
 
   const inboxes = `SELECT w.key AS n, i.revision, ${content}
     FROM json_each(?) w LEFT JOIN ${instances} i ON ${isWanted("i")}
-    LEFT JOIN ${messages} m ON m.seq IN (
-      SELECT seq FROM (
-        SELECT seq FROM ${messages} r ${by.reminder} WHERE ${isWanted("r")} AND ${isWaitingReminder} AND due <= ?
+    LEFT JOIN ${messages} m ${by.id} ON m.id IN (
+      SELECT id FROM (
+        SELECT id FROM ${messages} r ${by.reminder} WHERE ${isWanted("r")} AND ${isWaitingReminder} AND due <= ?
         ORDER BY due, r.id LIMIT ?)
       UNION ALL
-      SELECT seq FROM (
-        SELECT seq FROM ${messages} s ${by.send} WHERE ${isWanted("s")} AND ${isWaitingSend} AND NOT EXISTS (
+      SELECT id FROM (
+        SELECT id FROM ${messages} s ${by.send} WHERE ${isWanted("s")} AND ${isWaitingSend} AND NOT EXISTS (
           SELECT 1 FROM ${messages} d ${by.delay}
           WHERE d.agent = s.agent AND d.key = s.key AND d.sender = s.sender AND ${isDelayedSend} AND due > ?)
         ORDER BY seq LIMIT ?))
