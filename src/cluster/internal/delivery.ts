@@ -9,9 +9,10 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import type { Outcome } from "../../internal/definition/callTypes.ts"
-import { isAgentError } from "../../internal/definition/errors.ts"
+import { isAgentError, messageOf } from "../../internal/definition/errors.ts"
+import { directoryIn } from "../../internal/definition/storeTypes.ts"
+import { onceByDelivery } from "../../internal/durable/once.ts"
 import { type CallRecord, relaying } from "../../internal/kernel/index.ts"
-import { messageOf } from "../../internal/remote/rpc/codec.ts"
 import type { Mapping, Received } from "../../internal/remote/rpc/mapping.ts"
 import { admit } from "./admission.ts"
 import { Attempt } from "./attempts.ts"
@@ -21,6 +22,8 @@ import type { Resident } from "./resident.ts"
 import { mappingFor } from "./serving.ts"
 
 const retryMillis = 1000
+
+const takeEffectOnce = onceByDelivery((call) => deliveryIds.get(call))
 
 const leaveInStorage = (resident: Resident): Effect.Effect<never> =>
   Effect.andThen(
@@ -104,14 +107,16 @@ const isCutShort = (resident: Resident, { completion, exit }: CallRecord): boole
       reason._tag === "Interrupt" ? true : isAgentError(reason._tag === "Fail" ? reason.error : reason.defect)
     ))
 
-/** It found no task or no room, which may pass. */
+/** It found no task, room or store, which may pass. If its commit has landed after all, its receipt says so. */
 const isTurnedAway = ({ completion, exit }: CallRecord): boolean =>
   completion === "CapacityExceeded" ||
   (completion === "Failed" &&
     Exit.isFailure(exit!) &&
     exit.cause.reasons.some(
-      (reason) => reason._tag === "Fail" && isAgentError(reason.error) && reason.error.reason._tag === "TaskUnavailable"
+      (reason) => reason._tag === "Fail" && isAgentError(reason.error) && mayPass.has(reason.error.reason._tag)
     ))
+
+const mayPass: ReadonlySet<string> = new Set(["TaskUnavailable", "Unreachable"])
 
 const run = Effect.fnUntraced(function* (
   resident: Resident,
@@ -130,6 +135,7 @@ const run = Effect.fnUntraced(function* (
     attempt?.guard(call)
     relaying.acknowledge(call)
     deliveryIds.set(call, id)
+    if (directoryIn(call.site.kernel.ownContext) !== undefined) call.wrap(takeEffectOnce)
   }
   const after = (call: CallRecord): void => {
     resident.name(id, { call, claim: relaying.claimOf(order.chain) })

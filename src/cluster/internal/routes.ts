@@ -155,7 +155,7 @@ export class Routes {
     return Number(this.exchanges.clock.monotonicTimeNanosUnsafe()) / 1e6
   }
 
-  private isHere({ address }: Target): boolean {
+  isHere({ address }: Target): boolean {
     return this.exchanges.sharding.hasShardId(address.shardId)
   }
 

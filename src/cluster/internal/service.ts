@@ -10,7 +10,7 @@ import * as Fiber from "effect/Fiber"
 import type { Headers } from "effect/http/Headers"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import { type Blueprint, BlueprintKey } from "../../internal/definition/blueprint.ts"
+import { type Blueprint, BlueprintKey, type Member } from "../../internal/definition/blueprint.ts"
 import type { Options } from "../../internal/definition/callTypes.ts"
 import {
   type AgentError,
@@ -21,14 +21,20 @@ import {
 } from "../../internal/definition/errors.ts"
 import { type AnyKeyed, isKeyed, type KeyedOptions } from "../../internal/definition/keyedTypes.ts"
 import * as checks from "../../internal/definition/optionChecks.ts"
+import { directoryIn, enrol } from "../../internal/definition/storeTypes.ts"
+import {
+  type Target as MessageTarget,
+  TargetKey,
+  targetOf as messageTargetOf
+} from "../../internal/definition/targets.ts"
 import { type Control, impersonal, outlivingRunSync, registerLocal, runOf } from "../../internal/kernel/index.ts"
 import { Instance, Instances, IsClosing } from "../../internal/keyed/instances.ts"
+import { keyCodecOf } from "../../internal/keyed/keyCodec.ts"
 import { makeKeyedClient } from "../../internal/keyed/keyedClient.ts"
 import { settingsOf } from "../../internal/keyed/keyedService.ts"
 import { Caller } from "./caller.ts"
 import { deliver } from "./delivery.ts"
 import { Exchanges, isFromHere, type Place } from "./exchange.ts"
-import { keyCodecOf } from "./keyCodec.ts"
 import { checkSizeLimit, excessOf } from "./messageSize.ts"
 import { persistenceOf } from "./persistence.ts"
 import { entityOf, type Location, mappingsOf, rpcs, type Rpcs } from "./protocol.ts"
@@ -64,7 +70,7 @@ const checkAttempts = (owner: string, value: unknown = defaultMaxAttempts): numb
     : checks.refuse(owner, "maxAttempts", "an integer of 2 or more, or Infinity", value)
 
 /** The calling side. */
-const connect = Effect.fnUntraced(function* (keyed: AnyKeyed, options: Reach | undefined) {
+const connect = Effect.fnUntraced(function* (keyed: AnyKeyed, options: Reach | undefined, isRunner: boolean) {
   const blueprint: Blueprint = Reflect.get(keyed.agent, BlueprintKey)
   const { name } = blueprint
   const reachTimeout = checks.timeout(name, "reachTimeout", options?.reachTimeout) ?? defaultReachMillis
@@ -82,6 +88,24 @@ const connect = Effect.fnUntraced(function* (keyed: AnyKeyed, options: Reach | u
     return { member, caller: new Kind(routes, mappings.get(member.name)!, expiration, transactions) }
   })
 
+  const hasStore = isRunner ? directoryIn(context) !== undefined : undefined
+  // The poll of the key's runner makes up for one that is lost.
+  const nudge = (target: Target): void => {
+    const told = routes.reach(target, Infinity, (place) =>
+      exchanges.ask(place, target.address, rpcs.Locate, "messages")
+    )
+    exchanges.fork(Effect.ignore(told))
+  }
+  const messageTarget = (member: Member, target: Target | Reason): MessageTarget => ({
+    member,
+    hasStore,
+    key: () => {
+      if ("address" in target) return target.address.entityId
+      throw target
+    },
+    nudge: () => nudge(target as Target)
+  })
+
   const clientAt = (target: Target | Reason, control: (target: Target) => Control): object => {
     const methods = callers.map(({ caller, member }) => {
       const callOf = (kind: "reply" | "fork" | "send") => (payload: unknown, options?: Options) =>
@@ -94,7 +118,11 @@ const connect = Effect.fnUntraced(function* (keyed: AnyKeyed, options: Reach | u
           : Stream.fail(caller.error(target))
       const method = member.method.stream
         ? streamOf
-        : Object.assign(callOf("reply"), { fork: callOf("fork"), send: callOf("send") })
+        : Object.assign(callOf("reply"), {
+            fork: callOf("fork"),
+            send: callOf("send"),
+            [TargetKey]: () => messageTarget(member, target)
+          })
       return [member.name, method] as const
     })
     return makeKeyedClient(
@@ -121,7 +149,7 @@ const noControl =
 
 export const makeClientOnly = Effect.fnUntraced(function* (keyed: AnyKeyed, options: Reach | undefined) {
   checks.known(keyed.agent.key, options, clientOptions)
-  return (yield* connect(keyed, options)).serviceOf(noControl)
+  return (yield* connect(keyed, options, false)).serviceOf(noControl)
 })
 
 /** `Agent.*` on a key that this runner holds. */
@@ -171,6 +199,12 @@ const handlersOf = (station: Station) =>
     yield* Effect.addFinalizer(() => resident.close())
     return {
       Locate: ({ payload }) => {
+        if (payload === "messages") {
+          directoryIn(station.table.context)?.wake({
+            agent: resident.address.entityType,
+            key: resident.address.entityId
+          })
+        }
         if (payload !== "inTurn" && payload !== "afterStored") return here(resident.setAside?.get(payload))
         const turn = resident.turn(payload === "afterStored")
         return turn === undefined ? here() : Effect.andThen(Fiber.await(turn), here())
@@ -195,7 +229,8 @@ const ownClientOf = ({ client, kernel }: Instance, throughCluster: () => object)
     const handOff = (kind: string) => (payload: unknown, options?: Options) =>
       Reflect.get(throughCluster(), name)[kind](payload, options)
     const direct = (payload: unknown, options?: Options) => Reflect.get(client, name)(payload, options)
-    own[name] = Object.assign(direct, { fork: handOff("fork"), send: handOff("send") })
+    const target = () => messageTargetOf(Reflect.get(client, name))
+    own[name] = Object.assign(direct, { fork: handOff("fork"), send: handOff("send"), [TargetKey]: target })
   }
   registerLocal(own, kernel)
   return own
@@ -210,10 +245,11 @@ export const makeRunner = Effect.fnUntraced(function* (
   const maxAttempts = checkAttempts(settings.blueprint.name, options?.maxAttempts)
   const { blueprint, clientAt, context, entity, exchanges, keys, mappings, routes, serviceOf } = yield* connect(
     keyed,
-    options
+    options,
+    true
   )
   const sourceOf = (id: unknown) => settings.sourceOf(keys.decode(id as string))
-  const table = new Instances({ ...settings, sourceOf }, context)
+  const table = new Instances({ ...settings, sourceOf, storedKeyOf: String }, context)
   const handover = settings.options.drain ?? defaultHandoverMillis
   const hasPersisted = blueprint.members.some(({ method }) => persistenceOf(method) !== undefined)
   const expiration = checks.timeout(blueprint.name, "expiration", options?.expiration) ?? blueprint.settings.expiration
@@ -245,5 +281,8 @@ export const makeRunner = Effect.fnUntraced(function* (
   yield* Effect.setContext(registered, impersonal(context) as Context.Context<Scope.Scope>)
   // First to close, while the cluster still carries the calls of handlers that drain and of finalizers.
   yield* Effect.addFinalizer((exit) => table.close(exit))
+  const clientOf = (id: string): object => clientAt(routes.targetOf(id), controlOf(routes, station))
+  const isHere = (id: string): boolean => routes.isHere(routes.targetOf(id))
+  yield* enrol(yield* Effect.context<Scope.Scope>(), () => [{ blueprint, clientOf, isHere }])
   return service
 })

@@ -76,14 +76,14 @@ export class TaskUnavailable extends reason<TaskUnavailable>("TaskUnavailable")(
   cause: Schema.Defect()
 }) {
   get message(): string {
-    return `no task is available: ${describeCause(this.cause)}`
+    return `no task is available: ${messageOf(this.cause)}`
   }
 }
 
 /** The transport to a remote agent failed. The call may or may not have run. */
 export class Unreachable extends reason<Unreachable>("Unreachable")("Unreachable", { cause: Schema.Defect() }) {
   get message(): string {
-    return `the agent is unreachable: ${describeCause(this.cause)}`
+    return `the agent is unreachable: ${messageOf(this.cause)}`
   }
 }
 
@@ -218,7 +218,7 @@ export class ConfigurationError extends Schema.TaggedError<ConfigurationError>("
 
 export const describeCycle = (cycle: ReadonlyArray<string>): string => [...cycle, cycle[0]].join(" → ")
 
-const describeCause = (cause: unknown): string =>
+export const messageOf = (cause: unknown): string =>
   cause instanceof Error ? cause.message || cause.name : Formatter.format(cause)
 
 /**

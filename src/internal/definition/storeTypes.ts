@@ -1,6 +1,8 @@
 /** The store as a service, and its error. `Store.ts` publishes these. */
 import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
+import * as Scope from "effect/Scope"
 import type { Blueprint } from "./blueprint.ts"
 
 /** Why state or a message could not be loaded or stored. It is the `cause` of an `AgentError`, or a defect. */
@@ -18,11 +20,7 @@ export interface Receiver {
   readonly blueprint: Blueprint
   readonly clientOf: (key: string) => object
   /** Present where some keys are run by other processes. */
-  readonly spread?: {
-    readonly isHere: (key: string) => boolean
-    /** Tells the key's process that it has messages, if that can be done. */
-    readonly nudge: (key: string) => void
-  }
+  readonly isHere?: (key: string) => boolean
 }
 
 export const TypeId = "~effect-agents/Store"
@@ -40,3 +38,21 @@ export class Store extends Context.Service<Store, { readonly [TypeId]: unknown }
 
 export const directoryIn = (context: Context.Context<never>): Directory | undefined =>
   Context.getOrUndefined(context, Store)?.[TypeId] as Directory | undefined
+
+/** Has the agents' messages delivered while the scope is open, if the context has a store. */
+export const enrol = (
+  context: Context.Context<Scope.Scope>,
+  receivers: () => ReadonlyArray<Receiver>
+): Effect.Effect<void> => {
+  const directory = directoryIn(context)
+  if (directory === undefined) return Effect.void
+  return Effect.uninterruptible(
+    Effect.suspend(() => {
+      const leavings = receivers().map((receiver) => directory.enrol(receiver))
+      return Scope.addFinalizer(
+        Context.get(context, Scope.Scope),
+        Effect.sync(() => leavings.forEach((leave) => leave()))
+      )
+    })
+  )
+}

@@ -1,6 +1,8 @@
 /** The client of a local agent: an object with a function for each method. */
 import type * as Effect from "effect/Effect"
 import type { Options } from "../definition/callTypes.ts"
+import { directoryIn } from "../definition/storeTypes.ts"
+import { type Target, TargetKey } from "../definition/targets.ts"
 import { registerLocal } from "./clientLinks.ts"
 import { invoke, makeCall } from "./invocation.ts"
 import type { Kernel } from "./kernel.ts"
@@ -20,7 +22,16 @@ const onFirstUse = (kind: "fork" | "send"): PropertyDescriptor => ({
   }
 })
 
-const MethodProto: object = Object.create(Function.prototype, { fork: onFirstUse("fork"), send: onFirstUse("send") })
+function target(this: { readonly [SiteKey]: Site }): Target {
+  const { kernel, member } = this[SiteKey]
+  return { member, key: () => kernel.keeper?.storedKey() ?? "", hasStore: directoryIn(kernel.ownContext) !== undefined }
+}
+
+const MethodProto: object = Object.create(Function.prototype, {
+  fork: onFirstUse("fork"),
+  send: onFirstUse("send"),
+  [TargetKey]: { value: target }
+})
 
 // Bound, it is half the size of a closure.
 function ask(this: Site, payload: unknown, options?: Options): Effect.Effect<unknown, unknown> {

@@ -5,6 +5,7 @@ export * as control from "./control.ts"
 export * as keeping from "./keeping.ts"
 export * as relaying from "./relaying.ts"
 export * as steering from "./steering.ts"
+export * as storing from "./storing.ts"
 export * as watching from "./watching.ts"
 
 // Agents and their clients.
@@ -22,6 +23,7 @@ export { Kernel } from "./kernel.ts"
 export { Wait } from "./wait.ts"
 
 export type { Control } from "./clientLinks.ts"
+export type { Commit, Durable } from "./committing.ts"
 export type { Changes, Config, CurrentLimits, CurrentMethodLimits, MethodSite, Stats } from "./configuration.ts"
 export type { Inherited } from "./inheritance.ts"
 export type { Keeper } from "./kernel.ts"

@@ -41,6 +41,8 @@ export interface Keeper {
   /** How many callers have it in hand. */
   readonly holders: number
   onSettled(): void
+  /** Throws if the key cannot be stored. */
+  storedKey(): string
 }
 
 export class Kernel extends Settling {

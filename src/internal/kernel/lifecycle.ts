@@ -9,6 +9,7 @@ import type { Outcome } from "../definition/callTypes.ts"
 import { Closed } from "../definition/errors.ts"
 import { withLimits } from "../definition/limits.ts"
 import { runOptions } from "../definition/runOptions.ts"
+import { enrol } from "../definition/storeTypes.ts"
 import { planOf } from "../definition/taskSources.ts"
 import { makeClient } from "./client.ts"
 import { supervised } from "./deadlock.ts"
@@ -157,6 +158,11 @@ export const makeGroup = (members: ReadonlyArray<Member>): Effect.Effect<Readonl
         Context.get(makerContext, Scope.Scope),
         close.bind(undefined, kernels)
       )
-      return Effect.as(Effect.andThen(closesWithScope, built), clients)
+      const enrolled = enrol(makerContext, () =>
+        members.flatMap(({ blueprint }, i) =>
+          blueprint.members[0]?.isOnThread ? [] : { blueprint, clientOf: () => clients[i]! }
+        )
+      )
+      return Effect.as(Effect.andThen(Effect.andThen(closesWithScope, built), enrolled), clients)
     })
   )

@@ -39,7 +39,7 @@ export class Trace {
 }
 
 /** The span that a new one would be recorded under, by the rules of `Effect.withSpan`. */
-const recordingParent = (fiber: Fiber.Fiber<unknown, unknown>): Tracer.AnySpan | undefined => {
+export const recordingParent = (fiber: Fiber.Fiber<unknown, unknown>): Tracer.AnySpan | undefined => {
   let span = fiber.cache.tracerEnabled ? fiber.cache.span : undefined
   while (span !== undefined && Context.get(span.annotations, Tracer.DisablePropagation)) {
     span = span._tag === "Span" ? Option.getOrUndefined(span.parent) : undefined
@@ -96,16 +96,34 @@ export const startTrace = (call: CallRecord, fiber: Fiber.Fiber<unknown, unknown
   // A span keeps its parent, so a chain that goes on for ever, as of a timer that its handler sets again, would keep
   // every span, and a first read of the trace's id at its far end would recurse through all of them.
   if ((!isAwaited && runOf(fiber) !== undefined) || hasLongAncestry(parent)) parent = referenceTo(parent)
+  openSpan(call, fiber, parent, [...fiber.getRef(References.TracerSpanLinks)])
+}
+
+/** A stored message may come days after it was sent, so its call begins a trace of its own. */
+export const startLinkedTrace = (
+  call: CallRecord,
+  fiber: Fiber.Fiber<unknown, unknown>,
+  link: Tracer.AnySpan
+): void => {
+  if (fiber.cache.tracerEnabled) openSpan(call, fiber, undefined, [{ span: link, attributes: {} }])
+}
+
+const openSpan = (
+  call: CallRecord,
+  fiber: Fiber.Fiber<unknown, unknown>,
+  parent: Tracer.AnySpan | undefined,
+  links: Array<Tracer.SpanLink>
+): void => {
   const clock = fiber.getRef(References.TracerTimingEnabled) ? call.site.kernel.clock : undefined
   const startTime = clock?.currentTimeNanosUnsafe() ?? 0n
   const span = fiber.getRef(Tracer.Tracer).span({
     name: call.site.member.label,
-    parent: Option.some(parent),
+    parent: Option.fromUndefinedOr(parent),
     annotations: Context.empty(),
-    links: [...fiber.getRef(References.TracerSpanLinks)],
+    links,
     startTime,
     kind: "internal",
-    root: false,
+    root: parent === undefined,
     sampled: true
   })
   const annotations = fiber.getRef(References.TracerSpanAnnotations)

@@ -30,6 +30,8 @@ type Closing = Fiber.Fiber<unknown>
 export interface Settings {
   readonly blueprint: Blueprint
   readonly sourceOf: (key: unknown) => unknown
+  /** Throws if the key cannot be stored. */
+  readonly storedKeyOf: (key: unknown) => string
   readonly limits: AgentSettings
   readonly options: RunOptions
   /** In milliseconds. */
@@ -79,6 +81,10 @@ export class Instance implements Node<Instance>, Keeper {
     return this.holders === 0 && this.kernel.mailbox.first === undefined && this.kernel.isAtRest
   }
 
+  storedKey(): string {
+    return this.table.settings.storedKeyOf(this.key)
+  }
+
   onSettled(): void {
     if (this.isIdle && this.kernel.phase === "open") this.table.rest(this)
   }
@@ -89,7 +95,7 @@ export class Instances {
   held = 0
   context: Context.Context<never>
   host: Host | undefined = undefined
-  private readonly settings: Settings
+  readonly settings: Settings
   private readonly live = MutableHashMap.empty<unknown, Instance>()
   private readonly closing = MutableHashMap.empty<unknown, Closing>()
   /** The longest idle first. One that has been called through its own client is dropped from here when it is met. */

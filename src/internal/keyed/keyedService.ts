@@ -8,14 +8,17 @@ import * as Schema from "effect/Schema"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { Any } from "../definition/agentTypes.ts"
-import { type Blueprint, BlueprintKey } from "../definition/blueprint.ts"
+import { type Blueprint, BlueprintKey, type Member } from "../definition/blueprint.ts"
 import type { Options as CallOptions } from "../definition/callTypes.ts"
 import { type AgentError, makeError } from "../definition/errors.ts"
 import { type AnyKeyed, checkKey, type KeyedDefinition, type KeyedOptions } from "../definition/keyedTypes.ts"
 import { withLimits } from "../definition/limits.ts"
 import * as checks from "../definition/optionChecks.ts"
 import { runOptions } from "../definition/runOptions.ts"
+import { directoryIn, enrol } from "../definition/storeTypes.ts"
+import { type Target, TargetKey } from "../definition/targets.ts"
 import { Instance, Instances, type Settings } from "./instances.ts"
+import { keyCodecOf } from "./keyCodec.ts"
 import { makeKeyedClient } from "./keyedClient.ts"
 
 /** Copies a key, without what its schema does not have, so that it is one key wherever it came from and stays so. */
@@ -62,13 +65,18 @@ const clientOf = (keyed: AnyKeyed, { members, name: agent }: Blueprint, table: I
             Effect.succeed((instance.client as Record<string, Invoke<Stream.Stream<unknown>>>)[name]!(payload, options))
         )
       )
+  const methodOf = (member: Member): Call =>
+    Object.assign(callOf(member.name), {
+      fork: callOf(member.name, "fork"),
+      send: callOf(member.name, "send"),
+      [TargetKey]: (): Target => ({
+        member,
+        key: () => table.settings.storedKeyOf(key),
+        hasStore: directoryIn(table.context) !== undefined
+      })
+    })
   return makeKeyedClient(
-    members.map(({ method, name }) => [
-      name,
-      method.stream
-        ? streamOf(name)
-        : Object.assign(callOf(name), { fork: callOf(name, "fork"), send: callOf(name, "send") })
-    ]),
+    members.map((member) => [member.name, member.method.stream ? streamOf(member.name) : methodOf(member)]),
     (_, use) => using("", ({ kernel }) => use(kernel))
   )
 }
@@ -85,6 +93,11 @@ export const settingsOf = (
   return {
     blueprint,
     sourceOf: checks.requiredCallback(name, "the source of a keyed agent", sourceOf) as Settings["sourceOf"],
+    storedKeyOf: (key) => {
+      const text = keyCodecOf(keyed).encode(key)
+      if (typeof text === "string") return text
+      throw text
+    },
     options: runOptions(name, options, ["idleTimeout", "maxLive", ...others]),
     limits: withLimits(name, blueprint.settings, options),
     idleTimeout: checks.timeout(name, "idleTimeout", idleTimeout) ?? Infinity,
@@ -99,10 +112,10 @@ const makeService = (keyed: AnyKeyed, sourceOf: unknown, options: KeyedOptions |
     const copy = copierOf(keyed)
     const service = { get: (key: unknown) => clientOf(keyed, settings.blueprint, table, copy(key)) }
     table.context = Context.add(table.context, keyed, service)
-    return Effect.as(
-      Scope.addFinalizerExit(Context.get(context, Scope.Scope), (exit) => table.close(exit)),
-      service
-    )
+    const closesWithScope = Scope.addFinalizerExit(Context.get(context, Scope.Scope), (exit) => table.close(exit))
+    const clientOfStored = (key: string): object => service.get(keyCodecOf(keyed).decode(key))
+    const enrolled = enrol(context, () => [{ blueprint: settings.blueprint, clientOf: clientOfStored }])
+    return Effect.as(Effect.andThen(closesWithScope, enrolled), service)
   })
 
 export const makeKeyed = <A extends Any, Key extends Schema.Top>(agent: A, keySchema: Key): KeyedDefinition<A, Key> => {

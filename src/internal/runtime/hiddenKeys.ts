@@ -22,3 +22,6 @@ export const httpApiEncodingKey = "~httpApiEncoding"
 export const isTransactionKey = (key: string): boolean =>
   key.startsWith("effect/sql/SqlClient/TransactionConnection/") ||
   key.startsWith("@effect/sql-libsql/LibsqlClient/LibsqlTransaction/")
+
+/** Whether a `Cron` wants both its day of the month and its weekday, as `Cron.make` takes in `and`. */
+export const restrictsBothDays = (cron: object): boolean => Reflect.get(cron, "and") === true

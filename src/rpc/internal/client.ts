@@ -16,12 +16,18 @@ import { noReply } from "../../http/internal/wire/callHeaders.ts"
 import { toHeaders } from "../../http/internal/wire/callOptions.ts"
 import type { Member } from "../../internal/definition/blueprint.ts"
 import type { Options } from "../../internal/definition/callTypes.ts"
-import { isAgentError, makeError, passedOn, Rejected, unsupported } from "../../internal/definition/errors.ts"
+import {
+  isAgentError,
+  makeError,
+  messageOf,
+  passedOn,
+  Rejected,
+  unsupported
+} from "../../internal/definition/errors.ts"
 import { checkKey, isKeyed } from "../../internal/definition/keyedTypes.ts"
 import * as checks from "../../internal/definition/optionChecks.ts"
 import { registerRemote } from "../../internal/kernel/index.ts"
 import { makeKeyedClient } from "../../internal/keyed/keyedClient.ts"
-import { messageOf } from "../../internal/remote/rpc/codec.ts"
 import { Mapping } from "../../internal/remote/rpc/mapping.ts"
 import { acceptedStatus, type AnyRpc, groupOf, layerContext, membersOf } from "./group.ts"
 

@@ -1,9 +1,8 @@
 /** Encodes and decodes by a schema, so that whatever goes wrong is an `AgentError` of the one call. */
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import * as Formatter from "effect/Formatter"
 import * as Schema from "effect/Schema"
-import type { AgentError } from "../../definition/errors.ts"
+import { type AgentError, messageOf } from "../../definition/errors.ts"
 
 /** Gives the schema whose encoded side a transport can carry, as `Schema.toCodecJson` does. */
 export type CodecFor = (schema: Schema.Top) => Schema.Top
@@ -17,8 +16,6 @@ export interface Codec {
 
 /** Makes the error of a value that could not be converted. */
 export type Blame = (detail: string) => AgentError
-
-export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : Formatter.format(error))
 
 /** `what` names the value in a message. Nothing is compiled before its first use. */
 export const makeCodec = (schema: Schema.Top, codecFor: CodecFor, what: string, blame: Blame): Codec => {

@@ -1,9 +1,8 @@
-/** A key as an entity's id: the JSON of its schema, with fields in order, so that equal keys give the same text. */
+/** A key as it is stored, and as an entity's id: the JSON of its schema, with fields in order, so that equal keys give the same text. */
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
-import { InvalidPayload } from "../../internal/definition/errors.ts"
-import { type AnyKeyed, checkKey } from "../../internal/definition/keyedTypes.ts"
-import { messageOf } from "../../internal/remote/rpc/codec.ts"
+import { InvalidPayload, messageOf } from "../definition/errors.ts"
+import { type AnyKeyed, checkKey } from "../definition/keyedTypes.ts"
 
 export interface KeyCodec {
   readonly encode: (key: unknown) => string | InvalidPayload
@@ -13,7 +12,7 @@ export interface KeyCodec {
 const inOrder = (_: string, value: unknown): unknown =>
   Predicate.isObject(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value
 
-export const keyCodecOf = (keyed: AnyKeyed): KeyCodec => {
+const makeKeyCodec = (keyed: AnyKeyed): KeyCodec => {
   const json = Schema.toCodecJson(keyed.keySchema) as unknown as Schema.Codec<unknown>
   const encode = Schema.encodeUnknownSync(json)
   const decode = Schema.decodeUnknownSync(json)
@@ -29,3 +28,8 @@ export const keyCodecOf = (keyed: AnyKeyed): KeyCodec => {
     decode: (id) => decode(JSON.parse(id))
   }
 }
+
+const codecs = new WeakMap<AnyKeyed, KeyCodec>()
+
+export const keyCodecOf = (keyed: AnyKeyed): KeyCodec =>
+  codecs.get(keyed) ?? codecs.set(keyed, makeKeyCodec(keyed)).get(keyed)!

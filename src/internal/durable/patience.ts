@@ -1,0 +1,53 @@
+/** Trying a database again and again, for as long as the store's patience lasts. */
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import { messageOf } from "../definition/errors.ts"
+import { StoreError } from "../definition/storeTypes.ts"
+import type { Engine } from "./engine.ts"
+
+const firstPause = 20
+const longestPause = 1000
+
+const noAnswer = (): Effect.Effect<never, StoreError> => Effect.fail(new StoreError({ detail: "it did not answer" }))
+
+/** A connection that hangs may not end when it is interrupted either, so that is not waited for. */
+const within = <A>(effect: Effect.Effect<A, StoreError>, millis: number): Effect.Effect<A, StoreError> =>
+  millis === Infinity
+    ? effect
+    : Effect.flatMap(
+        Effect.forkDetach(effect, { startImmediately: true }),
+        (fiber) =>
+          fiber.pollUnsafe() ??
+          Effect.ensuring(
+            Effect.timeoutOrElse(Fiber.join(fiber), { duration: millis, orElse: noAnswer }),
+            Effect.sync(() => fiber.interruptUnsafe())
+          )
+      )
+
+/** `since` is when the wait began, in the store's monotonic time. */
+export const patiently = Effect.fnUntraced(function* <A>(
+  engine: Engine,
+  since: number,
+  attempt: () => Effect.Effect<A, StoreError>
+): Effect.fn.Return<A, StoreError> {
+  const { patience } = engine.settings
+  const left = (): number => since + patience - engine.elapsed()
+  let cause: unknown = undefined
+  for (let pause = firstPause; left() > 0 && !engine.isClosed; pause = Math.min(2 * pause, longestPause)) {
+    const exit = yield* Effect.exit(within(Effect.suspend(attempt), left()))
+    if (Exit.isSuccess(exit)) {
+      engine.isAway = false
+      return exit.value
+    }
+    cause = Cause.squash(exit.cause)
+    if (!engine.isAway) yield* Effect.logWarning("The store's database failed, and is being tried again", exit.cause)
+    engine.isAway = true
+    if (left() > 0) yield* Effect.raceFirst(Effect.sleep(Math.min(pause, left())), engine.closed.await)
+  }
+  const why = engine.isClosed
+    ? "the store is closed"
+    : `the store's database was away for ${patience} ms (its patience)`
+  return yield* new StoreError(cause === undefined ? { detail: why } : { detail: `${why}: ${messageOf(cause)}`, cause })
+})

@@ -1,0 +1,104 @@
+/**
+ * Gets stored messages to the agents of this process.
+ *
+ * Nothing here carries a message. A commit, a timer or a poll only says which instance has some, and that instance's
+ * inbox reads them from the store. So a message has one way in, whoever stored it and whenever.
+ */
+import * as Semaphore from "effect/Semaphore"
+import type { Receiver } from "../definition/storeTypes.ts"
+import type { Batch } from "./batch.ts"
+import type { Engine } from "./engine.ts"
+import { Inbox } from "./inbox.ts"
+import type { Journal } from "./journal.ts"
+import { idOf } from "./json.ts"
+import { Scanner } from "./scanner.ts"
+import type { Address } from "./storage.ts"
+
+const mostPrepaid = 16_384
+
+export class Post {
+  readonly scanner: Scanner
+  /** Held by a message that may be what took a process down, so that the blame falls on one. */
+  readonly alone: Semaphore.Semaphore = Semaphore.makeUnsafe(1)
+  /** The sends that were stored with their first attempt counted, until it begins. That spares a commit. */
+  readonly prepaid: Set<string> = new Set()
+  isClosed = false
+  private readonly engine: Engine
+  private readonly receivers = new Map<string, ReadonlyArray<Receiver>>()
+  private readonly inboxes = new Map<string, Inbox>()
+
+  constructor(engine: Engine) {
+    this.engine = engine
+    this.scanner = new Scanner(engine, this)
+  }
+
+  get agents(): ReadonlyArray<string> {
+    return this.isClosed ? [] : [...this.receivers.keys()]
+  }
+
+  enrol(receiver: Receiver): () => void {
+    const { name } = receiver.blueprint
+    this.receivers.set(name, [...(this.receivers.get(name) ?? []), receiver])
+    this.scanner.catchUp()
+    return () => {
+      const others = this.receivers.get(name)!.filter((each) => each !== receiver)
+      if (others.length > 0) this.receivers.set(name, others)
+      else this.receivers.delete(name)
+      if (this.receivers.size === 0) this.scanner.stop()
+    }
+  }
+
+  /** Of several agents with one name, the newest. */
+  receiverOf({ agent, key }: Address): Receiver | undefined {
+    return this.isClosed ? undefined : this.receivers.get(agent)?.findLast(({ isHere }) => isHere?.(key) ?? true)
+  }
+
+  /** Gives the inbox, unless it was at work already or the instance is not run here. */
+  wake({ agent, key }: Address): Inbox | undefined {
+    const address = { agent, key }
+    if (this.receiverOf(address) === undefined) return undefined
+    const id = idOf(address)
+    const known = this.inboxes.get(id)
+    const inbox = known ?? new Inbox(this.engine, address, () => this.inboxes.delete(id))
+    this.inboxes.set(id, inbox)
+    inbox.wake()
+    return known === undefined ? inbox : undefined
+  }
+
+  /** A message has been stored with this `due`. */
+  expectAt(address: Address, due: number): void {
+    if (due <= this.engine.now()) this.wake(address)
+    else this.scanner.lookAt(due)
+  }
+
+  /** A batch is about to be committed. */
+  expect({ sends }: Batch): void {
+    if (sends === undefined) return
+    for (const { message } of sends) if (message.attempts > 0) this.prepaid.add(message.id)
+    for (const id of this.prepaid) {
+      if (this.prepaid.size <= mostPrepaid) return
+      this.prepaid.delete(id)
+    }
+  }
+
+  /** These batches are durable. */
+  announce(landed: ReadonlyArray<{ readonly journal: Journal; readonly batch: Batch }>): void {
+    let told: Set<string> | undefined
+    for (const { batch, journal } of landed) {
+      for (const reminder of batch.reminders?.values() ?? []) if (reminder) this.expectAt(journal.address, reminder.due)
+      for (const { due } of batch.ticks ?? []) this.expectAt(journal.address, due)
+      for (const { message, nudge } of batch.sends ?? []) {
+        const id = idOf(message)
+        if (told?.has(id)) continue
+        ;(told ??= new Set()).add(id)
+        if (this.receiverOf(message) !== undefined) this.wake(message)
+        else nudge?.()
+      }
+    }
+  }
+
+  close(): void {
+    this.isClosed = true
+    this.scanner.stop()
+  }
+}
