@@ -40,7 +40,7 @@ const explain = Effect.fnUntraced(function* (sql: SqlClient.SqlClient, trip: Tri
 })
 
 // In SQLite's plans, `w` and `r` are the lists of parameters, and the rest have no table.
-const scan = /Seq Scan|JIT|AUTOMATIC|^SCAN (?![wr] VIRTUAL|\(subquery|CONSTANT)/
+const scan = /Seq Scan|JIT|AUTOMATIC|\(agent=\?\)|^SCAN (?![wr] VIRTUAL|\(subquery|CONSTANT)/
 
 export const plans = ({ database, dialect }: TestStore): void => {
   const check = (title: string, fill: (storage: Storage) => Effect.Effect<unknown, unknown>) =>

@@ -25,16 +25,22 @@ export const sqliteCommit = (database: Database, tables: Tables): Dialect["commi
     FROM json_each(?) r CROSS JOIN ${messages} m ${by.id} WHERE ${condition}
     ON CONFLICT (seq) DO UPDATE
     SET due = excluded.due, attempts = excluded.attempts, failure = excluded.failure, set_aside = excluded.set_aside`
-  const isDestroyed = `(agent, key) IN (SELECT r.value->>1, r.value->>2 FROM ${current})`
+  // A search by `(agent, key, name) IN …` may use only some of the columns.
+  const removeReminders = (condition: string): string =>
+    `DELETE FROM ${messages} ${by.id} WHERE id IN (
+      SELECT m.id FROM json_each(?) r CROSS JOIN ${messages} m ${by.name}
+      WHERE m.agent = r.value->>1 AND m.key = r.value->>2 AND ${condition} AND ${isCurrent})`
+  const removeAll = (table: string, index: string): string =>
+    `DELETE FROM ${table} ${index} WHERE (agent, key) IN (SELECT r.value->>1, r.value->>2 FROM ${current})`
 
   const steps: ReadonlyArray<readonly [List, string]> = [
     [
       "notes",
       update("r.value->>2, r.value->>3, r.value->>4, r.value->>5", "m.id = r.value->>0 AND m.due = r.value->>1")
     ],
-    ["destroyed", `DELETE FROM ${values} ${by.value} WHERE ${isDestroyed}`],
-    ["destroyed", `DELETE FROM ${messages} ${by.name} WHERE ${isNamed} AND ${isDestroyed}`],
-    ["destroyed", `DELETE FROM ${receipts} ${by.receipt} WHERE ${isDestroyed}`],
+    ["destroyed", removeAll(values, by.value)],
+    ["destroyed", removeReminders(isNamed)],
+    ["destroyed", removeAll(receipts, by.receipt)],
     [
       "values",
       `INSERT INTO ${values} SELECT r.value->>1, r.value->>2, r.value->>4, r.value->>5, r.value->>6 FROM ${current}
@@ -42,11 +48,7 @@ export const sqliteCommit = (database: Database, tables: Tables): Dialect["commi
     ],
     ["done", `DELETE FROM ${messages} ${by.id} WHERE id IN (SELECT r.value->>4 FROM ${current})`],
     ["ticks", update("r.value->>5, 0, NULL, m.set_aside", `m.id = r.value->>4 AND ${isCurrent}`)],
-    [
-      "cancelled",
-      `DELETE FROM ${messages} ${by.name}
-      WHERE ${isNamed} AND (agent, key, name) IN (SELECT r.value->>1, r.value->>2, r.value->>4 FROM ${current})`
-    ],
+    ["cancelled", removeReminders("name = r.value->>4")],
     [
       "messages",
       `INSERT INTO ${messages} (id, agent, key, name, sender, method, body, due, attempts, failure)

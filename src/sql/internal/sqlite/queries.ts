@@ -21,8 +21,11 @@ export const sqliteQueries = (tables: Tables): Queries => {
   const receiptsOf = `SELECT w.key AS n, r.outcome, r.expires
     FROM json_each(?) w CROSS JOIN ${receipts} r ${by.receipt} ON ${isWanted("r")} AND r.id = w.value->>2`
 
-  const forgetReceipts = `DELETE FROM ${receipts} ${by.receipt} WHERE (agent, key, id) IN (
-    SELECT agent, key, id FROM ${receipts} ${by.expiry} WHERE expires <= ? ORDER BY expires LIMIT ?) RETURNING 1`
+  const forgetReceipts = `DELETE FROM ${receipts} ${by.expiry} WHERE (expires, rowid) <= (
+      SELECT expires, place FROM (
+        SELECT expires, rowid AS place FROM ${receipts} ${by.expiry} WHERE expires <= ? ORDER BY expires, rowid LIMIT ?)
+      ORDER BY expires DESC, place DESC LIMIT 1)
+    RETURNING 1`
 
   // SQLite would search by `(due, id) > (?, ?)` on `due` alone, and all sends have the same.
   const firstDue = (condition: string): string => `SELECT id FROM (
