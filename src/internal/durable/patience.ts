@@ -10,7 +10,9 @@ import type { Engine } from "./engine.ts"
 const firstPause = 20
 const longestPause = 1000
 
-const noAnswer = (): Effect.Effect<never, StoreError> => Effect.fail(new StoreError({ detail: "it did not answer" }))
+const silence = "it did not answer"
+
+const noAnswer = (): Effect.Effect<never, StoreError> => Effect.fail(new StoreError({ detail: silence }))
 
 /** A connection that hangs may not end when it is interrupted either, so that is not waited for. */
 const within = <A>(effect: Effect.Effect<A, StoreError>, millis: number): Effect.Effect<A, StoreError> =>
@@ -41,7 +43,9 @@ export const patiently = Effect.fnUntraced(function* <A>(
       engine.isAway = false
       return exit.value
     }
-    cause = Cause.squash(exit.cause)
+    const latest = Cause.squash(exit.cause)
+    // The last attempt is cut short, and an earlier one may have been told why.
+    if (cause === undefined || messageOf(latest) !== silence) cause = latest
     if (!engine.isAway) yield* Effect.logWarning("The store's database failed, and is being tried again", exit.cause)
     engine.isAway = true
     if (left() > 0) yield* Effect.raceFirst(Effect.sleep(Math.min(pause, left())), engine.closed.await)
