@@ -2,6 +2,8 @@
 import { describe } from "@effect/vitest"
 import { Effect } from "effect"
 import { conformance } from "./conformance.ts"
+import { fixtures } from "./fixtures.ts"
+import { model } from "./model.ts"
 import { opening } from "./opening.ts"
 import { plans } from "./plans.ts"
 import { open } from "./rows.ts"
@@ -10,6 +12,8 @@ import { nodeSqlite, stores } from "./stores.ts"
 for (const store of [...stores, nodeSqlite]) {
   describe.skipIf(store.skip)(store.name, { timeout: 120_000 }, () => {
     conformance(Effect.flatMap(store.database, open))
+    fixtures(store)
+    model(store)
     opening(store)
     plans(store)
   })

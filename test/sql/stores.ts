@@ -3,6 +3,8 @@ import { LibsqlClient } from "@effect/sql-libsql"
 import { PgClient } from "@effect/sql-pg"
 import { PgliteClient } from "@effect/sql-pglite"
 import { Context, Effect, Layer, ManagedRuntime, Redacted, type Scope } from "effect"
+import type { Store } from "effect-agents"
+import { SqlStore } from "effect-agents/sql"
 import { SqlClient } from "effect/sql"
 import { mkdtempSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os"
@@ -19,6 +21,8 @@ export interface TestDatabase {
   readonly sql: SqlClient.SqlClient
   /** Another client, as another process would have. On PGlite all have one connection, so only one may use transactions. */
   readonly connect: (options?: ClientOptions) => Effect.Effect<SqlClient.SqlClient, never, Scope.Scope>
+  /** A store on `sql`, or on another client. Each layer that this gives is a store of its own, on the same tables. */
+  readonly layer: (options?: SqlStore.Options, sql?: SqlClient.SqlClient) => Layer.Layer<Store.Store, Store.StoreError>
 }
 
 export interface TestStore {
@@ -33,7 +37,10 @@ const clientOf = <E>(layer: Layer.Layer<SqlClient.SqlClient, E>) =>
 
 const databaseOf = Effect.fnUntraced(function* (connect: TestDatabase["connect"]) {
   const prefix = `t_${crypto.randomUUID().replaceAll("-", "").slice(0, 16)}`
-  return { prefix, sql: yield* connect(), connect } satisfies TestDatabase
+  const sql = yield* connect()
+  const layer: TestDatabase["layer"] = (options, client = sql) =>
+    Layer.provide(SqlStore.layer({ prefix, ...options }), Layer.succeed(SqlClient.SqlClient, client))
+  return { prefix, sql, connect, layer } satisfies TestDatabase
 })
 
 export const temporaryFile = Effect.map(

@@ -7,6 +7,7 @@ import { AgentApi, Body, Field, Reply, Route, Security } from "effect-agents/htt
 import { Inspector } from "effect-agents/inspector"
 import { AgentIndex } from "effect-agents/reflect"
 import { AgentRpc } from "effect-agents/rpc"
+import { SqlStore } from "effect-agents/sql"
 import { AgentTest } from "effect-agents/testing"
 import { AgentWorker } from "effect-agents/worker"
 import { tokens } from "../shop.js"
@@ -125,6 +126,8 @@ export const cluster = [
   AgentCluster.layerClient(As),
   AgentCluster.layerMemory
 ] as const
+export const sql = [SqlStore.layer(), SqlStore.layer({ prefix: "p" }).pipe(Layer.orDie)] as const
+
 export const rpc = [
   AgentRpc.group(A),
   AgentRpc.group(Bs),
