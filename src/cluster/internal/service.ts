@@ -283,6 +283,8 @@ export const makeRunner = Effect.fnUntraced(function* (
   yield* Effect.addFinalizer((exit) => table.close(exit))
   const clientOf = (id: string): object => clientAt(routes.targetOf(id), controlOf(routes, station))
   const isHere = (id: string): boolean => routes.isHere(routes.targetOf(id))
-  yield* enrol(yield* Effect.context<Scope.Scope>(), () => [{ blueprint, clientOf, isHere }])
+  yield* enrol(yield* Effect.context<Scope.Scope>(), () => [
+    { blueprint, clientOf, isHere, drain: settings.options.drain }
+  ])
   return service
 })

@@ -19,6 +19,8 @@ export class StoreError extends Schema.TaggedError<StoreError>("effect-agents/St
 export interface Receiver {
   readonly blueprint: Blueprint
   readonly clientOf: (key: string) => object
+  /** Its option of that name, in milliseconds. */
+  readonly drain: number | undefined
   /** Present where some keys are run by other processes. */
   readonly isHere?: (key: string) => boolean
 }
@@ -27,8 +29,8 @@ export const TypeId = "~effect-agents/Store"
 
 /** What the layers below `durable` need of a store. */
 export interface Directory {
-  /** Has the agent's messages delivered, until what this gives is called. */
-  enrol(receiver: Receiver): () => void
+  /** Has the agent's messages delivered, until what this gives has run. */
+  enrol(receiver: Receiver): Effect.Effect<void>
   /** Looks for the messages of an instance now. */
   wake(address: { readonly agent: string; readonly key: string }): void
 }
@@ -51,7 +53,7 @@ export const enrol = (
       const leavings = receivers().map((receiver) => directory.enrol(receiver))
       return Scope.addFinalizer(
         Context.get(context, Scope.Scope),
-        Effect.sync(() => leavings.forEach((leave) => leave()))
+        Effect.all(leavings, { concurrency: "unbounded", discard: true })
       )
     })
   )

@@ -87,7 +87,7 @@ export class Engine implements Directory {
     return Effect.setContext(asked, this.context)
   }
 
-  enrol(receiver: Receiver): () => void {
+  enrol(receiver: Receiver): Effect.Effect<void> {
     return this.post.enrol(receiver)
   }
 

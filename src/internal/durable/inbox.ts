@@ -25,6 +25,8 @@ export class Inbox {
   readonly engine: Engine
   readonly address: Address
   readonly done: Latch.Latch = Latch.makeUnsafe()
+  /** Opened whenever the messages of a read have become calls. */
+  readonly round: Latch.Latch = Latch.makeUnsafe(true)
   private readonly onDone: () => void
   private readonly deliveries = new Map<string, Delivery>()
   private over: Array<Delivery> = []
@@ -61,6 +63,7 @@ export class Inbox {
     if (this.isReading) return
     if (this.isWanted && this.busy <= pageSize) {
       this.isReading = true
+      this.round.closeUnsafe()
       this.engine.fork(this.serve())
     } else if (!this.isWanted && this.over.length === this.deliveries.size) {
       this.onDone()
@@ -70,16 +73,16 @@ export class Inbox {
 
   private serve(): Effect.Effect<void> {
     const round = Effect.catch(
-      Effect.gen(() => this.round()),
+      Effect.gen(() => this.readAndDeliver()),
       () => Effect.sync(() => this.engine.post.scanner.lookAgain())
     )
-    return Effect.map(round, () => {
+    return Effect.map(Effect.andThen(round, this.round.open), () => {
       this.isReading = false
       this.goOn()
     })
   }
 
-  private *round(): Effect.gen.Return<void, StoreError> {
+  private *readAndDeliver(): Effect.gen.Return<void, StoreError> {
     const { address, deliveries, engine } = this
     this.isWanted = false
     for (const { message } of this.over.splice(0)) deliveries.delete(message.id)

@@ -4,8 +4,10 @@
  * Nothing here carries a message. A commit, a timer or a poll only says which instance has some, and that instance's
  * inbox reads them from the store. So a message has one way in, whoever stored it and whenever.
  */
+import * as Effect from "effect/Effect"
 import * as Semaphore from "effect/Semaphore"
 import type { Receiver } from "../definition/storeTypes.ts"
+import { within } from "../structures/within.ts"
 import type { Batch } from "./batch.ts"
 import type { Engine } from "./engine.ts"
 import { Inbox } from "./inbox.ts"
@@ -36,16 +38,27 @@ export class Post {
     return this.isClosed ? [] : [...this.receivers.keys()]
   }
 
-  enrol(receiver: Receiver): () => void {
+  enrol(receiver: Receiver): Effect.Effect<void> {
     const { name } = receiver.blueprint
     this.receivers.set(name, [...(this.receivers.get(name) ?? []), receiver])
+    this.scanner.hasLooked.closeUnsafe()
     this.scanner.catchUp()
-    return () => {
+    const leave = Effect.sync(() => {
       const others = this.receivers.get(name)!.filter((each) => each !== receiver)
       if (others.length > 0) this.receivers.set(name, others)
       else this.receivers.delete(name)
       if (this.receivers.size === 0) this.scanner.stop()
-    }
+    })
+    const { drain } = receiver
+    return drain === undefined ? leave : Effect.andThen(within(this.handOver(name), drain), leave)
+  }
+
+  /** Lets the messages that are on their way reach their mailboxes, so that a short-lived process delivers them too. */
+  private handOver(agent: string): Effect.Effect<void> {
+    const underWay = (): Array<Inbox> => [...this.inboxes.values()].filter(({ address }) => address.agent === agent)
+    return Effect.andThen(this.scanner.hasLooked.await, () =>
+      Effect.forEach(underWay(), (inbox) => inbox.round.await, { discard: true })
+    )
   }
 
   /** Of several agents with one name, the newest. */

@@ -6,6 +6,7 @@
  */
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
+import * as Latch from "effect/Latch"
 import * as Scheduler from "effect/Scheduler"
 import type { StoreError } from "../definition/storeTypes.ts"
 import type { Engine } from "./engine.ts"
@@ -69,6 +70,8 @@ const oneAtATime = (engine: Engine, job: () => Effect.Effect<unknown>): (() => v
 
 export class Scanner {
   readonly catchUp: () => void
+  /** Opened when a catch-up has woken its first page, or failed. */
+  readonly hasLooked: Latch.Latch = Latch.makeUnsafe(true)
   private readonly engine: Engine
   private readonly post: Post
   private readonly dueAlarm: Alarm
@@ -110,7 +113,7 @@ export class Scanner {
   }
 
   private orLookAgain(work: Effect.Effect<unknown, StoreError>): Effect.Effect<unknown> {
-    return Effect.catch(work, () => Effect.sync(() => this.lookAgain()))
+    return Effect.catch(work, () => Effect.map(this.hasLooked.open, () => this.lookAgain()))
   }
 
   private findNext(now: number): Effect.Effect<unknown> {
@@ -142,6 +145,7 @@ export class Scanner {
       for (let agents = post.agents; agents.length > 0; agents = post.agents) {
         const rows = yield* engine.ask((storage) => storage.due(agents, after, until, pageSize))
         const woken = rows.flatMap((row) => post.wake(row) ?? [])
+        if (from === 0) yield* this.hasLooked.open
         // The key may yet come to this process.
         if (rows.some((row) => post.receiverOf(row) === undefined)) this.lookAgain()
         if (rows.length < pageSize) return

@@ -153,13 +153,14 @@ export class Writer {
   }
 
   private end(entries: ReadonlyArray<Entry>, notes: ReadonlyArray<Notes>, failures: ReadonlyMap<number, Reason>): void {
+    // First, since a caller who is answered may close the agents at once.
+    const landed = failures.size === 0 ? entries : entries.filter((_, index) => !failures.has(index))
+    this.engine.post.announce(landed)
     entries.forEach(({ journal }, index) => {
       const failure = failures.get(index)
       if (failure === undefined) return journal.land()
       journal.lose(failure)
     })
-    const landed = failures.size === 0 ? entries : entries.filter((_, index) => !failures.has(index))
-    this.engine.post.announce(landed)
     if (landed.some(({ part }) => part.receipts.length > 0)) this.engine.forgetReceipts()
     for (const { onEnd } of notes) onEnd(true)
   }

@@ -160,7 +160,9 @@ export const makeGroup = (members: ReadonlyArray<Member>): Effect.Effect<Readonl
       )
       const enrolled = enrol(makerContext, () =>
         members.flatMap(({ blueprint }, i) =>
-          blueprint.members[0]?.isOnThread ? [] : { blueprint, clientOf: () => clients[i]! }
+          blueprint.members[0]?.isOnThread
+            ? []
+            : { blueprint, clientOf: () => clients[i]!, drain: kernels[i]!.options.drain }
         )
       )
       return Effect.as(Effect.andThen(Effect.andThen(closesWithScope, built), enrolled), clients)

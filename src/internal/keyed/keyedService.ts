@@ -114,7 +114,9 @@ const makeService = (keyed: AnyKeyed, sourceOf: unknown, options: KeyedOptions |
     table.context = Context.add(table.context, keyed, service)
     const closesWithScope = Scope.addFinalizerExit(Context.get(context, Scope.Scope), (exit) => table.close(exit))
     const clientOfStored = (key: string): object => service.get(keyCodecOf(keyed).decode(key))
-    const enrolled = enrol(context, () => [{ blueprint: settings.blueprint, clientOf: clientOfStored }])
+    const enrolled = enrol(context, () => [
+      { blueprint: settings.blueprint, clientOf: clientOfStored, drain: settings.options.drain }
+    ])
     return Effect.as(Effect.andThen(closesWithScope, enrolled), service)
   })
 

@@ -1,8 +1,8 @@
 import { assert } from "@effect/vitest"
-import { Effect, Option, Schema, Tracer } from "effect"
+import { Effect, Option, Record, Schema, Tracer } from "effect"
 import { Agent, Call, Method, Outbox } from "effect-agents"
 import { makeJobs, outcome } from "../../support/scripted.ts"
-import type { Test } from "./harness.ts"
+import { Box, Boxes, type Test } from "./harness.ts"
 import { timed } from "./reminders.ts"
 
 const sending =
@@ -42,6 +42,19 @@ export const outbox = (test: Test) => {
     yield* boot({ onNote })
     yield* Effect.andThen(jobs.release("x"), pass(4000, 4))
     assert.deepStrictEqual([jobs.log, yield* stored("Notes", "target")], [["x", "x"], ["x"]])
+  })
+
+  test("with drain, a process that closes at once still delivers what is due", function* ({ boot, connect, stored }) {
+    const [lazy, draining] = [yield* boot(), yield* boot({ agent: { drain: "1 second" } })]
+    yield* Effect.andThen(draining.box.run(sending("drained")), draining.stop)
+    yield* Effect.andThen(lazy.box.run(sending("left")), lazy.stop)
+    assert.deepStrictEqual(yield* stored("Notes", "target"), ["drained"])
+
+    const noted = []
+    const note = (text) => Effect.sync(() => noted.push(text))
+    const handlers = Record.map(Box.methods, () => note)
+    yield* (yield* connect()).provide(Effect.scoped(Boxes.make(() => handlers, { drain: "1 second" })))
+    assert.deepStrictEqual(noted, ["left"])
   })
 
   test("it waits for an agent that has no state, and that only a poll tells", function* ({ boot, connect, pass }) {
