@@ -30,8 +30,8 @@ const write = async (source: string): Promise<string> => {
     platform: "node",
     target: `node${process.versions.node}`,
     keepNames: true,
-    // It reads its WebAssembly from its own folder.
-    external: ["@electric-sql/pglite"],
+    // They read their WebAssembly and native code from their own folders.
+    external: ["@electric-sql/pglite", "libsql"],
     // For the CommonJS packages among the imports.
     banner: { js: 'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url)' },
     plugins: [keepLocations],
