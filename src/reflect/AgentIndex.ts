@@ -1,5 +1,5 @@
 /**
- * An immutable model of agent definitions, which tools can query, merge, save and load without starting an agent.
+ * An immutable model of agents and states, which tools can query, merge, save and load without starting an agent.
  *
  * @module
  */
@@ -7,11 +7,21 @@ import type * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
 import type { Any } from "../internal/definition/agentTypes.ts"
 import type { AnyKeyed } from "../internal/definition/keyedTypes.ts"
+import type { AnyDefinition } from "../internal/durable/stateDefinition.ts"
 import * as internal from "./internal/agentIndex.ts"
 import type { AgentIndex } from "./internal/agentIndex.ts"
-import { readAgents } from "./internal/agents.ts"
+import { readDefinitions } from "./internal/agents.ts"
 import { attempt, type IndexError } from "./internal/errors.ts"
-import type { Agent, AnnotationUse, Interface, Method, Parameter, Type, TypeDefinition } from "./internal/indexTypes.ts"
+import type {
+  Agent,
+  AnnotationUse,
+  Interface,
+  Method,
+  Parameter,
+  State,
+  Type,
+  TypeDefinition
+} from "./internal/indexTypes.ts"
 import { formatType } from "./internal/signature.ts"
 import { childrenOf } from "./internal/walk.ts"
 
@@ -26,6 +36,7 @@ export type {
   Interface,
   Method,
   Parameter,
+  State,
   Target,
   Type,
   TypeDefinition,
@@ -41,7 +52,7 @@ type Query<Key, Answer> = {
 const query = <Key, Answer>(ask: (self: AgentIndex, key: Key) => Answer): Query<Key, Answer> => dual(2, ask)
 
 /**
- * Makes the index of some agents, keyed or not, in any order.
+ * Makes the index of some agents, keyed or not, and definitions of `State`, in any order.
  *
  * ```ts
  * import { Effect, Schema } from "effect"
@@ -57,10 +68,10 @@ const query = <Key, Answer>(ask: (self: AgentIndex, key: Key) => Answer): Query<
  * console.log(AgentIndex.method(index, "Stock", "take")?.signature) // => Stock.take(count: number): boolean
  * ```
  */
-export const make = (agents: Iterable<Any | AnyKeyed>): Effect.Effect<AgentIndex, IndexError> =>
-  attempt(() => internal.build([readAgents(agents)]))
+export const make = (definitions: Iterable<Any | AnyKeyed | AnyDefinition>): Effect.Effect<AgentIndex, IndexError> =>
+  attempt(() => internal.build([readDefinitions(definitions)]))
 
-/** Gives the index of all the agents of some indexes, and fails if two different agents have one name. */
+/** Gives the index of all that is in some indexes, and fails if two different agents or states have one name. */
 export const merge = (indexes: Iterable<AgentIndex>): Effect.Effect<AgentIndex, IndexError> =>
   attempt(() => internal.build(Array.from(indexes, (index) => internal.sourceOf(index).stored)))
 
@@ -90,6 +101,9 @@ export const method: {
   (agent: string, name: string): (self: AgentIndex) => Method | undefined
   (self: AgentIndex, agent: string, name: string): Method | undefined
 } = dual(3, (self: AgentIndex, agent: string, name: string) => internal.namesOf(self).methods.get(agent)?.get(name))
+
+/** Finds a state by its name. */
+export const state: Query<string, State | undefined> = query((self, name) => internal.namesOf(self).states.get(name))
 
 /** Finds the definition of a type by its id, which is its name unless different types have that name. */
 export const definition: Query<string, TypeDefinition | undefined> = query((self, id) =>
@@ -123,7 +137,7 @@ export const annotated: Query<string | { readonly key: string }, ReadonlyArray<A
 
 /** Gives the annotations on a part of this index together with those inside it; its `annotations` has the first alone. */
 export const annotationsIn: Query<
-  Agent | Interface | Method | Parameter | TypeDefinition,
+  Agent | Interface | Method | Parameter | State | TypeDefinition,
   ReadonlyArray<AnnotationUse>
 > = query((self, part) => {
   const uses = internal.annotatedOf(self).inside.get(part)

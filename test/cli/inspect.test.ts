@@ -5,6 +5,7 @@ import { AgentApi } from "effect-agents/http"
 import { AgentIndex } from "effect-agents/reflect"
 import { readFileSync } from "node:fs"
 import * as YAML from "yaml"
+import * as auction from "../reflect/auction.ts"
 import { cli, savings, scratch } from "./harness.ts"
 
 const { at, save } = scratch()
@@ -87,6 +88,39 @@ it("inspect lists the uses of an annotation", async () => {
   expect(await inspect("--annotation", "Owner", "--agent", "Account")).toBe(onAgent + onMethod)
   expect(await inspect("--annotation", "Owner", "--method", "take")).toBe(onMethod)
   expect(await inspect("--annotation", "Owner", "--agent", "Clock")).toBe("Nothing matches.\n")
+})
+
+it("index takes the exported states, and inspect prints and finds them", async () => {
+  const saved = at("auction.json")
+  await cli(["index", "auction.ts", "-o", saved], auction)
+  const shown = async (...args: Array<string>) => (await cli(["inspect", saved, ...args])).out
+  expect(await shown()).toMatchInlineSnapshot(`
+    "agent Auction
+      capacity 1024, released 50000
+      Auction.watch(): Stream<Money>
+
+    state Bidders
+      version 1: Array<string>
+
+    state Lot
+      version 1: number
+      version 2: { price: Money, closes: Date | null }
+
+    type Money = { cents: bigint }
+    "
+  `)
+  const found = async (...args: Array<string>) => {
+    const { agents, states, types }: AgentIndex.AgentIndex = JSON.parse(await shown(...args, "--format", "json"))
+    return [...agents, ...states, ...types].map(({ name }) => name)
+  }
+  expect(await found("--state", "Lot")).toEqual(["Lot", "Date", "Money"])
+  expect(await found("--agent", "Auction")).toEqual(["Auction", "Money"])
+  expect(await found("--type", "Money")).toEqual(["Auction", "Lot", "Date", "Money"])
+  expect(await found("--type", "string")).toEqual(["Bidders"])
+  expect(await shown("--annotation", "Unit", "--state", "Lot")).toBe('type Lot.1: @Unit("cents")\n')
+  expect(await shown("--annotation", "Unit", "--state", "Bidders")).toBe("Nothing matches.\n")
+  const { out } = await cli(["index", "auction.ts", "--export", "Bidders"], auction)
+  expect(JSON.parse(out)).toMatchObject({ agents: [], states: [{ name: "Bidders" }] })
 })
 
 it("inspect reads an index however it was saved, and refuses another file", async () => {

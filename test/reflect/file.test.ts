@@ -43,7 +43,7 @@ describe("a bad file is refused", () => {
     ["null", "null", /^Foreign/],
     ["OpenAPI", '{"openapi":"3.1.0"}', /^Foreign: This is not an index/],
     ["no text", {} as never, /^Foreign: .* the text or the bytes/],
-    ["newer", edited('"version": 1', '"version": 2, "more": 1'), /^Newer: .* version 2.* upgrade/],
+    ["newer", edited('"version": 1', '"version": 3, "more": 1'), /^Newer: .* version 3.* upgrade/],
     ["no version", edited('"version": 1', '"version": "1"'), /^Damaged: .*"version"/],
     ["cut short", version1.slice(0, 999), /^Damaged: .* cut short/],
     ["not UTF-8", Buffer.from(edited("bank", "b\xe4nk"), "latin1"), /^Damaged/],

@@ -63,7 +63,7 @@ describe("the model", () => {
 
   it("refuses what is no agent", () => {
     expect(refusal(AgentIndex.make([42 as never]))).toBe(
-      "InvalidDefinition: Not made by Agent.Service or Agent.keyed: 42"
+      "InvalidDefinition: Not made by Agent.Service, Agent.keyed or State.make: 42"
     )
     expect(refusal(AgentIndex.make(Account as never))).toContain("takes an array of agents")
   })

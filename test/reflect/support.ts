@@ -1,9 +1,10 @@
 import { Effect, type Schema } from "effect"
-import { Agent, Method } from "effect-agents"
+import { Agent, Method, type State } from "effect-agents"
 import { AgentIndex } from "effect-agents/reflect"
 
-export const indexOf = (...agents: Array<Agent.Any | Agent.AnyKeyed>): AgentIndex.AgentIndex =>
-  Effect.runSync(AgentIndex.make(agents))
+export const indexOf = (
+  ...definitions: Array<Agent.Any | Agent.AnyKeyed | State.Definition<any>>
+): AgentIndex.AgentIndex => Effect.runSync(AgentIndex.make(definitions))
 
 export const loaded = (source: string | Uint8Array): AgentIndex.AgentIndex => Effect.runSync(AgentIndex.load(source))
 

@@ -119,7 +119,7 @@ const index = Command.make(
     const text = String(yield* Host.use((host) => host.derive(source)))
     yield* deliver(JSON.parse(text), text)
   })
-).pipe(Command.withDescription("Write the index of a module's agents, and of those of its APIs"))
+).pipe(Command.withDescription("Write the index of a module's agents and states, and of the agents of its APIs"))
 
 const inspect = Command.make(
   "inspect",
@@ -129,8 +129,9 @@ const inspect = Command.make(
       agent: named("agent", "Only this agent"),
       method: named("method", "Only the methods of this name, such as add or Counter.add"),
       interface: named("interface", "Only the agents with this interface, and its methods"),
-      type: named("type", "Only the methods that use this type"),
+      type: named("type", "Only the methods and states that use this type"),
       error: named("error", "Only the methods that can fail with this error"),
+      state: named("state", "Only this state"),
       annotation: named("annotation", "List the uses of this annotation")
     },
     format: report
@@ -162,7 +163,7 @@ const diff = Command.make(
     if (found.breaking) return yield* new Breaking()
   })
 ).pipe(
-  Command.withDescription("Say what would break a caller, and exit with 1 if anything would"),
+  Command.withDescription("Say what would break a caller or stored state, and exit with 1 if anything would"),
   Command.withExamples([{ command: "git show origin/main:openapi.yaml | effect-agents diff - openapi.yaml" }])
 )
 

@@ -10,16 +10,18 @@ import { append, freeze } from "./data.ts"
 import { checkData } from "./extent.ts"
 import { read, write } from "./file.ts"
 import { link } from "./link.ts"
-import type { Agent, Definitions, Stored, TypeDefinition } from "./indexTypes.ts"
+import type { Agent, Definitions, State, Stored, TypeDefinition } from "./indexTypes.ts"
 import { errorUsage, typeUsage } from "./usage.ts"
 
 const TypeId = "~effect-agents/AgentIndex"
 
-/** An immutable model of agent definitions. */
+/** An immutable model of the definitions of agents and states. */
 export interface AgentIndex extends Equal.Equal, Pipeable.Pipeable {
   readonly [TypeId]: typeof TypeId
   /** In the order of their names. */
   readonly agents: ReadonlyArray<Agent>
+  /** In the order of their names. */
+  readonly states: ReadonlyArray<State>
   /** In the order of their ids. */
   readonly types: ReadonlyArray<TypeDefinition>
 }
@@ -49,9 +51,7 @@ const Proto = {
 export const load = (source: string | Uint8Array): AgentIndex => {
   const stored = inOrder(read(source))
   const definitions = new Map(stored.types.map((type) => [type.id, type]))
-  const index = freeze(
-    Object.assign(Object.create(Proto), { agents: assemble(stored, definitions), types: stored.types })
-  )
+  const index = freeze(Object.assign(Object.create(Proto), { ...stored, agents: assemble(stored, definitions) }))
   sources.set(index, { stored, definitions })
   return index
 }
@@ -73,12 +73,13 @@ export const namesOf = memoize((index: AgentIndex) => {
   return {
     agents: new Map(index.agents.map((agent) => [agent.name, agent])),
     methods: new Map(index.agents.map(({ methods, name }) => [name, new Map(methods.map((one) => [one.name, one]))])),
+    states: new Map(index.states.map((state) => [state.name, state])),
     withInterface,
     types
   }
 })
 
-export const annotatedOf = memoize((index: AgentIndex) => collectAnnotations(index.agents, sourceOf(index).definitions))
+export const annotatedOf = memoize((index: AgentIndex) => collectAnnotations(index, sourceOf(index).definitions))
 
 const methodsOf = ({ agents }: AgentIndex) => agents.flatMap(({ methods }) => methods)
 

@@ -1,12 +1,14 @@
-/** Reads agent definitions into the model. */
+/** Reads the definitions of agents and states into the model. */
 import * as Formatter from "effect/Formatter"
 import * as Predicate from "effect/Predicate"
 import type { Any } from "../../internal/definition/agentTypes.ts"
 import { type Blueprint, BlueprintKey, type Member } from "../../internal/definition/blueprint.ts"
 import { type AnyKeyed, isKeyed } from "../../internal/definition/keyedTypes.ts"
+import { defaultAgentSettings } from "../../internal/definition/limits.ts"
+import { type AnyDefinition, isDefinition } from "../../internal/durable/stateDefinition.ts"
 import { present, sortedBy } from "./data.ts"
 import { fail } from "./errors.ts"
-import type { Limit, Stored, StoredAgent, StoredMethod } from "./indexTypes.ts"
+import type { Limit, State, Stored, StoredAgent, StoredMethod } from "./indexTypes.ts"
 import { TypeReader } from "./types.ts"
 
 const limit = (value: number): Limit => (value === Infinity ? "unbounded" : value)
@@ -47,7 +49,7 @@ const readMethod = (reader: TypeReader, { method, name, settings }: Member): Sto
 const readAgent = (reader: TypeReader, given: Any | AnyKeyed): StoredAgent => {
   const agent = isKeyed(given) ? given.agent : given
   if (!Predicate.hasProperty(agent, BlueprintKey)) {
-    return fail("InvalidDefinition", `Not made by Agent.Service or Agent.keyed: ${Formatter.format(given)}`)
+    return fail("InvalidDefinition", `Not made by Agent.Service, Agent.keyed or State.make: ${Formatter.format(given)}`)
   }
   const { members, name, settings } = agent[BlueprintKey] as Blueprint
   const methods = members.map((member) => reading(member.label, reader, () => readMethod(reader, member)))
@@ -63,7 +65,10 @@ const readAgent = (reader: TypeReader, given: Any | AnyKeyed): StoredAgent => {
     capacity: {
       accepted: limit(settings.accepted),
       pending: limit(settings.pending),
-      timeout: limit(settings.timeout)
+      timeout: limit(settings.timeout),
+      ...present({
+        released: settings.released === defaultAgentSettings.released ? undefined : limit(settings.released)
+      })
     },
     expiration: limit(settings.expiration),
     runTimeout: limit(settings.runTimeout),
@@ -76,10 +81,25 @@ const readAgent = (reader: TypeReader, given: Any | AnyKeyed): StoredAgent => {
   }))
 }
 
-export const readAgents = (agents: Iterable<Any | AnyKeyed>): Stored => {
-  if (!Predicate.isIterable(agents) || Predicate.isFunction(agents)) {
-    fail("InvalidDefinition", "AgentIndex.make takes an array of agents")
+const readState = (reader: TypeReader, latest: AnyDefinition): State => {
+  const chain: Array<AnyDefinition> = []
+  for (let each: AnyDefinition | undefined = latest; each; each = each.previous?.definition) chain.unshift(each)
+  return reading(`The state ${latest.name}`, reader, () => ({
+    name: latest.name,
+    versions: chain.map(({ schema, version }) => ({ version, type: reader.type(schema.ast) }))
+  }))
+}
+
+export const readDefinitions = (definitions: Iterable<Any | AnyKeyed | AnyDefinition>): Stored => {
+  if (!Predicate.isIterable(definitions) || Predicate.isFunction(definitions)) {
+    fail("InvalidDefinition", "AgentIndex.make takes an array of agents and states")
   }
   const reader = new TypeReader()
-  return { agents: Array.from(agents, (agent) => readAgent(reader, agent)), types: reader.definitions }
+  const agents: Array<StoredAgent> = []
+  const states: Array<State> = []
+  for (const given of definitions) {
+    if (isDefinition(given)) states.push(readState(reader, given))
+    else agents.push(readAgent(reader, given))
+  }
+  return { agents, states, types: reader.definitions }
 }

@@ -1,7 +1,7 @@
 /** Every annotation of an index, by its name and by the things that it is on or inside. */
 import { structOf } from "./assemble.ts"
 import { append, freeze } from "./data.ts"
-import type { Agent, Annotation, AnnotationUse, Definitions, Method, Target, Type } from "./indexTypes.ts"
+import type { Agent, Annotation, AnnotationUse, Definitions, Method, State, Target, Type } from "./indexTypes.ts"
 import { walk } from "./walk.ts"
 
 export interface Annotated {
@@ -10,7 +10,7 @@ export interface Annotated {
 }
 
 type Uses = ReadonlyArray<AnnotationUse>
-type Owner = Pick<Extract<Target, { kind: "type" }>, "agent" | "method" | "definition">
+type Owner = Pick<Extract<Target, { kind: "type" }>, "agent" | "method" | "definition" | "state">
 
 const on = (target: Target, { annotations }: { readonly annotations: ReadonlyArray<Annotation> }): Uses =>
   annotations.map((annotation) => ({ ...annotation, target }))
@@ -25,7 +25,10 @@ const inType = (owner: Owner, root: Type | undefined, start: ReadonlyArray<strin
   return uses
 }
 
-export const collectAnnotations = (agents: ReadonlyArray<Agent>, definitions: Definitions): Annotated => {
+export const collectAnnotations = (
+  { agents, states }: { readonly agents: ReadonlyArray<Agent>; readonly states: ReadonlyArray<State> },
+  definitions: Definitions
+): Annotated => {
   const inside = new Map<object, Uses>()
   const keep = (thing: object, uses: Uses): Uses => {
     inside.set(thing, freeze(uses))
@@ -71,9 +74,15 @@ export const collectAnnotations = (agents: ReadonlyArray<Agent>, definitions: De
     ])
   }
 
+  const inState = (state: State): Uses =>
+    keep(
+      state,
+      state.versions.flatMap(({ type, version }) => inType({ state: state.name }, type, [String(version)]))
+    )
+
   const byName = new Map<string, Array<AnnotationUse>>()
   const ofTypes = [...definitions.values()].flatMap((one) => keep(one, inType({ definition: one.id }, one.type, [])))
-  for (const use of [...agents.flatMap(inAgent), ...ofTypes]) append(byName, use.name, use)
+  for (const use of [...agents.flatMap(inAgent), ...states.flatMap(inState), ...ofTypes]) append(byName, use.name, use)
   byName.forEach(freeze)
   return { byName, inside }
 }

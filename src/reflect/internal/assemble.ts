@@ -32,11 +32,12 @@ export const assemble = (stored: Stored, definitions: Definitions): ReadonlyArra
   }))
 
 /** A file may have been put in another order, by a merge tool for one. */
-export const inOrder = ({ agents, types }: Stored): Stored => ({
+export const inOrder = ({ agents, states, types }: Stored): Stored => ({
   agents: sortedBy(agents, ({ name }) => name).map((agent) => ({
     ...agent,
     interfaces: sortedBy(agent.interfaces, ({ name }) => name),
     methods: sortedBy(agent.methods, ({ name }) => name)
   })),
+  states: sortedBy(states, ({ name }) => name),
   types: sortedBy(types, ({ id }) => id)
 })

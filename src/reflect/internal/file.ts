@@ -1,4 +1,9 @@
-/** The saved form of an index. Version 1 must load for ever: a change to what is written needs a new version. */
+/**
+ * The saved form of an index. Every version must load for ever: a change to what is written needs a new one.
+ *
+ * Version 2 adds `states` and `capacity.released`. An index that needs neither is written as version 1, so that a
+ * committed file stays fresh, and earlier releases can read it.
+ */
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
@@ -12,7 +17,7 @@ import { checkIntegrity } from "./integrity.ts"
 import { primitiveNames, type Stored, type Type, type Value } from "./indexTypes.ts"
 
 const format = "effect-agents/index"
-const version = 1
+const newest = 2
 
 /** Left out of the file when it is `usual`. */
 const omitted = <S extends Schema.Top>(schema: S, usual: S["Encoded"], isUsual: (value: S["Encoded"]) => boolean) =>
@@ -108,14 +113,20 @@ const Agent = Schema.Struct({
   interfaces: list(Schema.Struct({ name: Schema.String, methods: list(Schema.String), ...about })),
   methods: Schema.Array(Method),
   concurrency: Schema.optionalKey(Limit),
-  capacity: Schema.Struct({ accepted: Limit, pending: Limit, timeout: Limit }),
+  capacity: Schema.Struct({ accepted: Limit, pending: Limit, timeout: Limit, released: Schema.optionalKey(Limit) }),
   expiration: Limit,
   runTimeout: Limit,
   ...about
 })
 
+const State = Schema.Struct({
+  name: Schema.String,
+  versions: Schema.Array(Schema.Struct({ version: Schema.Int, type }))
+})
+
 const Content = Schema.Struct({
   agents: Schema.Array(Agent),
+  states: list(State),
   types: Schema.Array(
     Schema.Struct({ id: Schema.String, name: text, type: Schema.optionalKey(type), declaration: text })
   )
@@ -130,11 +141,14 @@ const oneLine = ({ message }: Error): string => {
   return line.length > 600 ? `${line.slice(0, 300)} ... ${line.slice(-300)}` : line
 }
 
+const versionFor = ({ agents, states }: Stored): number =>
+  states.length > 0 || agents.some(({ capacity }) => capacity.released !== undefined) ? 2 : 1
+
 export const write = (stored: Stored): string => {
   const content = Result.getOrElse(encode(stored), (error) =>
     fail("InvalidDefinition", `A definition holds what an index cannot: ${oneLine(error)}`)
   )
-  const saved = `${canonical({ format, version, ...content }, 2)}\n`
+  const saved = `${canonical({ format, version: versionFor(stored), ...content }, 2)}\n`
   checkLength(new TextEncoder().encode(saved).length)
   return saved
 }
@@ -175,16 +189,16 @@ export const read = (source: string | Uint8Array): Stored => {
     return fail("Foreign", `This is not an index of agents: it has no "format": "${format}"`)
   }
   const { format: _, version: found, ...content } = json
-  if (Number.isInteger(found) && (found as number) > version) {
-    fail(
-      "Newer",
-      `The index has version ${found}, and this effect-agents reads up to ${version}: upgrade effect-agents`
-    )
+  if (Number.isInteger(found) && (found as number) > newest) {
+    fail("Newer", `The index has version ${found}, and this effect-agents reads up to ${newest}: upgrade effect-agents`)
   }
-  if (found !== version) fail("Damaged", 'The index is damaged: its "version" must be a whole number from 1')
+  if (found !== 1 && found !== 2) fail("Damaged", 'The index is damaged: its "version" must be a whole number from 1')
   const stored = Result.getOrElse(decode(content), (error) =>
     fail("Damaged", `The index is damaged: ${oneLine(error)}`)
   )
+  if (found === 1 && versionFor(stored) > 1) {
+    fail("Damaged", 'The index is damaged: version 1 has no "states" and no "released"')
+  }
   checkIntegrity(stored)
   return stored
 }

@@ -140,7 +140,7 @@ export interface Annotation {
   readonly value: Value
 }
 
-/** What an annotation is declared on. A use of a type is found by its `path` from a method, an agent or a definition. */
+/** What an annotation is declared on. A use of a type is found by its `path` from the part that it is in. */
 export type Target =
   | { readonly kind: "agent"; readonly agent: string }
   | { readonly kind: "interface"; readonly agent: string; readonly interface: string }
@@ -151,6 +151,7 @@ export type Target =
       readonly agent?: string
       readonly method?: string
       readonly definition?: string
+      readonly state?: string
       readonly path: ReadonlyArray<string>
       readonly type: Type
     }
@@ -210,11 +211,24 @@ export interface Agent {
   readonly methods: ReadonlyArray<Method>
   /** Absent where its source of tasks decides. */
   readonly concurrency?: Limit
-  readonly capacity: { readonly accepted: Limit; readonly pending: Limit; readonly timeout: Limit }
+  readonly capacity: {
+    readonly accepted: Limit
+    readonly pending: Limit
+    readonly timeout: Limit
+    /** Absent for the default, 10,000. */
+    readonly released?: Limit
+  }
   readonly expiration: Limit
   readonly runTimeout: Limit
   readonly description?: string
   readonly annotations: ReadonlyArray<Annotation>
+}
+
+/** What `State.make` defines, with each `State.evolve` of it. */
+export interface State {
+  readonly name: string
+  /** From version 1 to the one that is written now. */
+  readonly versions: ReadonlyArray<{ readonly version: number; readonly type: Type }>
 }
 
 export type StoredMethod = Omit<Method, "agent" | "parameters" | "signature">
@@ -226,6 +240,7 @@ export interface StoredAgent extends Omit<Agent, "methods"> {
 /** What a file holds: the model, less all that follows from the rest. */
 export interface Stored {
   readonly agents: ReadonlyArray<StoredAgent>
+  readonly states: ReadonlyArray<State>
   readonly types: ReadonlyArray<TypeDefinition>
 }
 

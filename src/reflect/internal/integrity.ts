@@ -15,7 +15,7 @@ const unique = (what: string, names: ReadonlyArray<string>): ReadonlySet<string>
   return seen
 }
 
-export const checkIntegrity = ({ agents, types }: Stored): void => {
+export const checkIntegrity = ({ agents, states, types }: Stored): void => {
   const nameOf = ({ name }: { readonly name: string }): string => name
   const ids = unique(
     "types with the id",
@@ -31,6 +31,14 @@ export const checkIntegrity = ({ agents, types }: Stored): void => {
   for (const { id, name, type } of types) {
     if (name === undefined && type === undefined) damaged(`the type ${JSON.stringify(id)} has no name and no structure`)
     checkReferences(`the type ${JSON.stringify(id)}`, type, (to) => kindOf(id, to))
+  }
+  unique("states named", states.map(nameOf))
+  for (const { name, versions } of states) {
+    const owner = `the state ${JSON.stringify(name)}`
+    checkReferences(owner, versions, () => "named")
+    if (versions.length === 0 || versions.some(({ version }, position) => version !== position + 1)) {
+      damaged(`the versions of ${owner} must count up from 1`)
+    }
   }
   unique("agents named", agents.map(nameOf))
   for (const agent of agents) {

@@ -1,5 +1,5 @@
 /**
- * Joins agents and types into the one form that an index has for them, whatever their order and their earlier ids.
+ * Joins agents, states and types into the one form that an index has for them, whatever their order and their earlier ids.
  *
  * Two definitions are the same type when they are written alike and all that they refer to is the same in turn. With
  * recursion that can't be decided from the leaves up, so definitions start in classes by how they are written, and
@@ -8,7 +8,7 @@
 import { referenceKinds } from "./cycles.ts"
 import { append, canonical, mapReferences, referencesIn, sortedBy } from "./data.ts"
 import { fail } from "./errors.ts"
-import type { Stored, StoredAgent, TypeDefinition } from "./indexTypes.ts"
+import type { State, Stored, StoredAgent, TypeDefinition } from "./indexTypes.ts"
 
 /** Numbers the distinct keys in their sorted order. */
 const ranked = (keys: ReadonlyArray<string>): { readonly ranks: ReadonlyArray<number>; readonly count: number } => {
@@ -71,10 +71,29 @@ const distinct = (agents: ReadonlyArray<StoredAgent>): ReadonlyArray<StoredAgent
   return sortedBy(byName.values(), ({ name }) => name)
 }
 
+/** A state and what has evolved from it are one state. */
+const longest = (states: ReadonlyArray<State>): ReadonlyArray<State> => {
+  const byName = new Map<string, State>()
+  for (const state of states) {
+    const earlier = byName.get(state.name) ?? state
+    const [short, long] = earlier.versions.length < state.versions.length ? [earlier, state] : [state, earlier]
+    const other = short.versions.find((one, position) => canonical(one) !== canonical(long.versions[position]))
+    if (other !== undefined) {
+      const remedy = "If different agents keep them, give each an index of its own"
+      fail(
+        "Conflict",
+        `Two different states are named "${state.name}": they differ in version ${other.version}. ${remedy}`
+      )
+    }
+    byName.set(state.name, long)
+  }
+  return sortedBy(byName.values(), ({ name }) => name)
+}
+
 export const link = (parts: ReadonlyArray<Stored>): Stored => {
   const apart = parts.map((part, position): Stored => {
-    const { agents, types } = mapReferences(part, ({ id }) => ({ id: `${position} ${id}` }))
-    return { agents, types: types.map((type) => ({ ...type, id: `${position} ${type.id}` })) }
+    const { types, ...users } = mapReferences(part, ({ id }) => ({ id: `${position} ${id}` }))
+    return { ...users, types: types.map((type) => ({ ...type, id: `${position} ${type.id}` })) }
   })
   const all = apart.flatMap(({ types }) => types)
   const ids = idsOf(all)
@@ -85,6 +104,7 @@ export const link = (parts: ReadonlyArray<Stored>): Stored => {
   const kindOf = referenceKinds(types)
   return {
     agents: distinct(apart.flatMap(({ agents }) => renamed(agents))),
+    states: longest(apart.flatMap(({ states }) => renamed(states))),
     types: sortedBy(types, ({ id }) => id).map((type) =>
       mapReferences(type, ({ id }) => ({ kind: kindOf(type.id, id) }))
     )

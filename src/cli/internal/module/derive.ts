@@ -1,11 +1,12 @@
-/** Finds the API or the agents among a module's exports, and gives their document or index. */
+/** Finds the API, or the agents and states, among a module's exports, and gives their document or index. */
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import type * as Http from "../../../http/index.ts"
 import type * as Reflection from "../../../reflect/index.ts"
 import { badInput } from "../diff/source.ts"
 import { compiledOf } from "../../../http/internal/model/api.ts"
-import { agentOf, isServed, type Served } from "../../../http/internal/model/declaration.ts"
+import { agentOf, isServed } from "../../../http/internal/model/declaration.ts"
+import { isDefinition as isState } from "../../../internal/durable/stateDefinition.ts"
 
 export interface Job {
   /** The path, as the user gave it. */
@@ -26,7 +27,7 @@ type Export = readonly [name: string, value: unknown]
 const isApi = (value: unknown): value is Http.AgentApi.AgentApi =>
   Predicate.isObjectKeyword(value) && compiledOf(value as Http.AgentApi.AgentApi) !== undefined
 
-const isDefinition = (value: unknown): boolean => isApi(value) || isServed(value)
+const isDefinition = (value: unknown): boolean => isApi(value) || isServed(value) || isState(value)
 
 /** The exports of a CommonJS module are the members of its default export. */
 const exportsOf = (namespace: object): Map<string, unknown> => {
@@ -60,12 +61,14 @@ const documentOf = async (job: Job, namespace: object, library: Library): Promis
 }
 
 const indexOf = async (job: Job, namespace: object, library: Library): Promise<string> => {
-  const chosen = choose(job, namespace, isDefinition, "an agent or an API")
-  const agents = new Set(chosen.flatMap(([, value]) => (isApi(value) ? value.agents : (value as Served))))
+  const chosen = choose(job, namespace, isDefinition, "an agent, a state or an API").map(([, value]) => value)
+  const agents = new Set(chosen.flatMap((value) => (isApi(value) ? value.agents : isServed(value) ? value : [])))
   // A keyed agent stands for the one that it is made from, which a module usually exports too.
   for (const agent of agents) if (agentOf(agent) !== agent) agents.delete(agentOf(agent))
   const { AgentIndex } = (await library("reflect")) as typeof Reflection
-  const made = Effect.mapError(AgentIndex.make(agents), ({ message }) => badInput(job.module, message))
+  const made = Effect.mapError(AgentIndex.make([...agents, ...chosen.filter(isState)]), ({ message }) =>
+    badInput(job.module, message)
+  )
   return AgentIndex.save(await Effect.runPromise(made))
 }
 

@@ -1,5 +1,6 @@
-/** Pairs the agents and methods of two indexes, and compares each pair. */
-import type { Agent, AgentIndex, Annotation, Method, Type } from "../../../../reflect/AgentIndex.ts"
+/** Pairs the agents, methods and states of two indexes, and compares each pair. */
+import { defaultAgentSettings } from "../../../../internal/definition/limits.ts"
+import type { Agent, AgentIndex, Annotation, Method, State, Type } from "../../../../reflect/AgentIndex.ts"
 import type { Change } from "../report.ts"
 import { Differences, type Place, type Sender } from "../schema/differences.ts"
 import { canonical } from "../schema/normalForm.ts"
@@ -11,7 +12,8 @@ const agentSettings = ({ capacity, concurrency, expiration, runTimeout }: Agent)
   runTimeout,
   "capacity.accepted": capacity.accepted,
   "capacity.pending": capacity.pending,
-  "capacity.timeout": capacity.timeout
+  "capacity.timeout": capacity.timeout,
+  "capacity.released": capacity.released ?? defaultAgentSettings.released
 })
 
 const methodSettings = (method: Method) => {
@@ -112,10 +114,32 @@ export const compareIndexes = (before: AgentIndex, after: AgentIndex): Array<Cha
     )
   }
 
+  const compareStored = comparerOf("stored", "caller")
+
+  /** A row keeps its version until it is next written, so each version must go on loading what it has stored. */
+  const compareStates = (was: State, is: State): void => {
+    const operation = `state ${is.name}`
+    for (const { type, version } of was.versions) {
+      const location = `version ${version}`
+      const kept = is.versions[version - 1]
+      if (kept === undefined) note(operation, location, true, "removed, so what it has stored no longer loads")
+      else for (const change of compareStored(type, kept.type, { operation, location })) changes.push(change)
+    }
+    for (const { version } of is.versions.slice(was.versions.length))
+      note(operation, `version ${version}`, false, "added")
+  }
+
   pair(
     [before.agents, after.agents],
     (name, isRemoved, how) => note(name, "", isRemoved, `agent ${how}`),
     compareAgents
+  )
+  // Under another name every instance starts again from its initial value, and nothing fails to say so.
+  const lost = "removed or renamed, so what it has stored is no longer read"
+  pair(
+    [before.states, after.states],
+    (name, isRemoved, how) => note(`state ${name}`, "", isRemoved, isRemoved ? lost : how),
+    compareStates
   )
   return changes
 }

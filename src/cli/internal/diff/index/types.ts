@@ -6,6 +6,7 @@ import {
   anything,
   byKey,
   canonical,
+  decoding,
   type Facts,
   makeSchema,
   nothing,
@@ -13,11 +14,12 @@ import {
   sorted
 } from "../schema/normalForm.ts"
 import { isNode } from "../source.ts"
+import { jsonOf, takesAllItsJson } from "./storedForm.ts"
 
 type Type = AgentIndex.Type
 
-/** Code works with the decoded form of a value, and the encoded form is what travels. */
-export type Form = "decoded" | "encoded"
+/** Code works with the decoded form of a value, the encoded form is what travels, and a store keeps that as JSON. */
+export type Form = "decoded" | "encoded" | "stored"
 
 const ruleOf = (keyword: string, data: unknown = null, schemas: ReadonlyArray<Schema> = []): Schema =>
   makeSchema({ conditions: [{ keyword, data: canonical([data, schemas.length]), schemas }] })
@@ -78,11 +80,12 @@ const ofType = (type: string, parts: Partial<Schema> = {}): Schema =>
 export const typeReader = (index: AgentIndex.AgentIndex, form: Form, sender: Sender): ((type: Type) => Schema) => {
   const definitions = new Map<string, Schema>()
   const unread: Array<[Schema, Type]> = []
+  const readDecoded = form === "stored" ? typeReader(index, "decoded", sender) : undefined
 
   const isOptional = ({ default: fallback, encodedOptional, optional }: AgentIndex.Field): boolean => {
     // A caller may leave out what has a default, and an agent always has it to send.
     if (fallback?.when === "decoding") return sender === "caller" || optional
-    return form === "encoded" ? encodedOptional : optional
+    return form === "decoded" ? optional : encodedOptional
   }
 
   const objectOf = (fields: ReadonlyArray<AgentIndex.Field>, records: ReadonlyArray<{ key: Type; value: Type }>) => {
@@ -147,7 +150,15 @@ export const typeReader = (index: AgentIndex.AgentIndex, form: Form, sender: Sen
 
   const read = (type: Type): Schema => {
     if (form === "encoded" && type.encoded !== undefined) return read(type.encoded)
-    const checks = type.checks.flatMap(({ id, parameters, types }) => {
+    const json = form === "stored" ? jsonOf(index, type) : undefined
+    if (json === undefined) return makeSchema({ all: [shapeOf(type), ...checksOf(type)] })
+    // JSON of the right shape still fails to load if what it decodes to is refused.
+    const rules = takesAllItsJson(index, type) ? [] : [ruleOf(decoding, null, [readDecoded!(type)])]
+    return makeSchema({ all: [read(json), ...rules] })
+  }
+
+  const checksOf = (type: Type): Array<Schema> =>
+    type.checks.flatMap(({ id, parameters, types }) => {
       const name = id.replace("effect/schema/", "")
       const [facts, rule] = [factsOf(name, parameters), ruleOf(name, parameters, types.map(read))]
       if (facts === undefined) return [rule]
@@ -155,8 +166,6 @@ export const typeReader = (index: AgentIndex.AgentIndex, form: Form, sender: Sen
       const elsewhere = makeSchema({ conditions: rule.conditions.map((one) => ({ ...one, type: "other" })) })
       return [makeSchema({ facts }), elsewhere, ...(name === "isInt" ? [finite] : [])]
     })
-    return makeSchema({ all: [shapeOf(type), ...checks] })
-  }
 
   return (type) => {
     const schema = read(type)

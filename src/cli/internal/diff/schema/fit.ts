@@ -2,7 +2,7 @@
 import { type Case, type Cases, factsOf, namesOf, sendsOnlyNamed } from "./cases.ts"
 import { cached, type Goal, makeGoal } from "./goal.ts"
 import { areApart, compareLimits, reachedSizes, tupleLength } from "./limits.ts"
-import { anything, bare, isJsonType, type Schema, types } from "./normalForm.ts"
+import { anything, bare, decoding, isJsonType, type Schema, types } from "./normalForm.ts"
 import { Notes, shortened } from "./notes.ts"
 import { compareObjects } from "./objects.ts"
 
@@ -62,6 +62,12 @@ export const makeFit = (setting: Setting): Fit => {
     const own = sent.rules.flatMap((rule) => rule.conditions)
     for (const { data, keyword, schemas, type = sent.type } of accepted.rules.flatMap((rule) => rule.conditions)) {
       const alike = own.filter((other) => other.keyword === keyword)
+      if (keyword === decoding) {
+        const options = alike.map((other) => fit(other.schemas[0]!, schemas[0]!))
+        if (options.length > 0) notes.needs.push({ step: decoding, options })
+        else notes.unsure("a transformation", false)
+        continue
+      }
       const isKept = alike.some((other) => other.data === data && other.schemas.every((s, i) => same(s, schemas[i]!)))
       if ((type === "other" ? !isJsonType(sent.type) : type === sent.type) && !isKept)
         notes.unsure(`"${keyword}"`, alike.length > 0)

@@ -47,6 +47,9 @@ export interface Condition {
   readonly schemas: ReadonlyArray<Schema>
 }
 
+/** The one condition that can be told to widen. Its schema is what a value must decode to. */
+export const decoding = "(decoded)"
+
 export interface Schema {
   readonly id: number
   facts: Facts
