@@ -132,15 +132,16 @@ it.effect("a timeout that has been counted down past zero only looks", () =>
 )
 
 describe("under runSync", () => {
+  let now = 0
   const long = Effect.as(
-    Effect.forEach(Array.from({ length: 20_000 }), () => Effect.sync(() => 1), { discard: true }),
+    Effect.forEach(Array.from({ length: 20_000 }), () => Effect.sync(() => (now += 0.01)), { discard: true }),
     "done"
   )
   const runSync = (use: (a: A["Service"], b: B["Service"]) => Script) => {
     const scope = Scope.makeUnsafe()
     onTestFinished(() => Effect.runPromise(Scope.close(scope, Exit.void)))
-    // After 8 ms a backlog waits for the agent's scheduler, which `runSync` does not, and a busy machine may take that.
-    vi.spyOn(Date, "now").mockReturnValue(Date.now())
+    // Each long handler takes more than a turn's budget, on any machine.
+    vi.spyOn(Date, "now").mockImplementation(() => now)
     const agents = Effect.all([A.make(handlers), B.make(handlers)])
     return Effect.runSync(
       Scope.provide(

@@ -92,10 +92,15 @@ export abstract class Settling {
     }
   }
 
-  /** `runSync` does not wait for the agent's scheduler, so the hand-over takes a turn on the running fiber's too. */
+  /** `runSync` does not wait for the agent's scheduler, so a turn on the running fiber's counts too. */
   hurryForRunSync(): void {
     const fiber = Fiber.getCurrent()
-    if (fiber !== undefined && isUnderRunSync(fiber)) fiber.currentDispatcher.scheduleTask(() => this.settleAtOnce(), 0)
+    if (fiber === undefined || !isUnderRunSync(fiber)) return
+    fiber.currentDispatcher.scheduleTask(() => {
+      if (this.turnBegan !== undefined) this.turnBegan = this.clock.currentTimeMillisUnsafe()
+      this.steps = 0
+      this.settleAtOnce()
+    }, 0)
   }
 
   /** Leaves something to the next `settle`. */
@@ -179,7 +184,9 @@ export abstract class Settling {
     const steps = this.audience === undefined ? stepsPerTurn : watchedStepsPerTurn
     const hasSteps = this.steps < steps
     this.steps += cost
-    return hasSteps && now - this.turnBegan! < millisPerTurn
+    if (hasSteps && now - this.turnBegan! < millisPerTurn) return true
+    this.hurryForRunSync()
+    return false
   }
 
   /** Settles on the scheduler's next turn. */
