@@ -1,7 +1,7 @@
 /** Each of these fails if Effect changes something that it does not promise, and that an adapter rests on. */
 import { LibsqlClient } from "@effect/sql-libsql"
 import { assert, it } from "@effect/vitest"
-import { Cache, Effect, FiberSet, Option, Pool, PubSub, Schema, SchemaAST, Stream, Terminal } from "effect"
+import { Cache, Cron, Effect, FiberSet, Option, Pool, PubSub, Schema, SchemaAST, Stream, Terminal } from "effect"
 import { HttpApiSchema } from "effect/http-api"
 import { SqlClient, Statement } from "effect/sql"
 import { Reactivity } from "effect/reactivity"
@@ -11,6 +11,7 @@ import {
   isTransactionKey,
   isTypeKey,
   resourceNameOf,
+  restrictsBothDays,
   terminalMark
 } from "../../src/internal/runtime/hiddenKeys.ts"
 
@@ -73,3 +74,11 @@ it.effect("a SQL client's transaction is known by its key", () =>
     assert.isTrue(isTransactionKey((yield* LibsqlClient.make({ url: ":memory:" })).transactionService.key))
   }).pipe(Effect.provide(Reactivity.layer))
 )
+
+it("a Cron says whether it wants both its day and its weekday", () => {
+  const fields = { minutes: [0], hours: [0], days: [13], months: [], weekdays: [5] }
+  assert.deepStrictEqual(
+    [true, false].map((and) => restrictsBothDays(Cron.make({ ...fields, and }))),
+    [true, false]
+  )
+})

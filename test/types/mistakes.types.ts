@@ -1,10 +1,11 @@
 // Each mistake ends in a comment with what the compiler must say about it.
 import { Effect, Exit } from "effect"
-import { Agent, Call, Tasks } from "effect-agents"
+import { Agent, Call, Outbox, Reminder, State, Tasks } from "effect-agents"
 import { Route } from "effect-agents/http"
 import { AgentTest } from "effect-agents/testing"
 import { Account, account, handlers, type Overdrawn } from "./account.ts"
 import { find } from "./routes.types.ts"
+import { auction, lot } from "./state.types.ts"
 import { Till, till } from "./testing.types.ts"
 
 const { withdraw: _, ...partial } = handlers
@@ -43,3 +44,8 @@ AgentTest.checkModel(Till, till, { initial: 0, methods: { ad: () => ({}) } }) //
 AgentTest.checkModel(Till, till, { initial: 0, methods: { add: () => ({ reply: "1" }) } }) // ! 'string' is not assignable
 AgentTest.checkContract(Till, till, { methods: ["fill"] }) // ! '"fill"' is not assignable
 AgentTest.mock(Till, { add: answersText }) // ! Type 'string' is not assignable to type 'number'
+
+State.set(lot, { price: "5", open: true }) // ! Type 'string' is not assignable to type 'number'
+Outbox.send(auction.bid, { price: "5" }) // ! Type 'string' is not assignable to type 'number'
+Outbox.send(auction.bid) // ! Expected 2 arguments
+Reminder.set("close", auction.close, undefined, { in: "1 hour" }) // ! 'in' does not exist

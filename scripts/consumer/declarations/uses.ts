@@ -1,7 +1,7 @@
 // Nothing here is annotated, and each export needs two of whatever it can: the compiler keeps the name of a type alias
 // for a union, and a user's declaration file can't refer to one that the package does not export.
 import { Context, Effect, Layer, Redacted, Schedule, Schema, Stream } from "effect"
-import { Agent, Annotation, Call, Method, Tasks } from "effect-agents"
+import { Agent, Annotation, Call, Method, Outbox, Reminder, State, Store, Tasks } from "effect-agents"
 import { AgentCluster } from "effect-agents/cluster"
 import { AgentApi, Body, Field, Reply, Route, Security } from "effect-agents/http"
 import { Inspector } from "effect-agents/inspector"
@@ -150,3 +150,9 @@ export const tests = [
   AgentTest.checkAgreement(A, layers[0], Layer.fresh(layers[1])),
   AgentTest.checkModel(A, layers[1], { initial: 0, methods: {} })
 ] as const
+
+export const Count = State.make("Count", { schema: Schema.Int, initial: 0 })
+export const Text = Count.pipe(State.evolve({ schema: Schema.String, initial: "", from: String }))
+export const opened = Effect.all([State.open(Text), Reminder.list, A.use((a) => Outbox.send(a.read))])
+export const onceOnly = Method.make({ payload: Schema.String }).pipe(State.once({ key: (id) => id }))
+export const stored = [Store.keys(As), Store.failed, Store.layerMemory]
