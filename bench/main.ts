@@ -9,12 +9,13 @@ import { http } from "./http/suite.ts"
 import { inspector } from "./inspector.ts"
 import { keys } from "./keys.ts"
 import { resources } from "./resources.ts"
+import { state } from "./state/suite.ts"
 import { type Suite, toMarkdown } from "./suite.ts"
 import { testing } from "./testing.ts"
 import { worker } from "./worker/suite.ts"
 
 const suites = new Map<string, Suite>(
-  Object.entries({ calls, cluster, diff, http, inspector, keys, resources, testing, worker })
+  Object.entries({ calls, cluster, diff, http, inspector, keys, resources, state, testing, worker })
 )
 
 const { positionals, values } = parseArgs({

@@ -1,10 +1,10 @@
 /** Requests a second of one server, under wrk. */
-import { execFile, spawn } from "node:child_process"
+import { spawn } from "node:child_process"
 import { once } from "node:events"
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
-import { promisify } from "node:util"
+import { wrk } from "../wrk.ts"
 
 const connections = 32
 
@@ -12,24 +12,6 @@ const script = `wrk.method = "POST"
 wrk.headers["Content-Type"] = "application/json"
 wrk.body = '{"account":"a-1","amount":1}'
 `
-
-const wrk = async (url: string, file: string, seconds: number): Promise<{ requests: number; rate: number }> => {
-  const { stdout } = await promisify(execFile)("wrk", [
-    "-t1",
-    `-c${connections}`,
-    `-d${seconds}s`,
-    "-s",
-    file,
-    url
-  ]).catch((error: NodeJS.ErrnoException) =>
-    Promise.reject(error.code === "ENOENT" ? new Error("The http suite needs wrk on the PATH") : error)
-  )
-  if (/Non-2xx|Socket errors/.test(stdout)) throw new Error(`Some requests failed:\n${stdout}`)
-  return {
-    requests: Number(/(\d+) requests in/.exec(stdout)![1]),
-    rate: Number(/Requests\/sec: +(\S+)/.exec(stdout)![1])
-  }
-}
 
 const post = (url: string, amount: unknown): Promise<Response> =>
   fetch(url, {
@@ -50,7 +32,7 @@ export const requestRate = async (side: string): Promise<number> => {
     const file = join(folder, "post.lua")
     writeFileSync(file, script)
     if ((await post(url, "many")).status !== 400) throw new Error(`${side} does not validate`)
-    const [warmUp, timed] = [await wrk(url, file, 3), await wrk(url, file, 4)]
+    const [warmUp, timed] = [await wrk(url, file, connections, 3), await wrk(url, file, connections, 4)]
     const { balance } = (await (await post(url, 0)).json()) as { balance: number }
     // wrk does not count the requests that are under way when it stops.
     const uncounted = balance - warmUp.requests - timed.requests
