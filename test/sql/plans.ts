@@ -9,12 +9,12 @@ import type { TestStore } from "./stores.ts"
 
 const a = at("0")
 
-const everything = part(a, 99, {
+const everything = part(at("new"), 0, {
   isDestroyed: true,
   values: [value("1")],
   done: ["d"],
   ticks: [{ id: "t", due: 1 }],
-  messages: [reminder(a, "r", 1), send(a, "s")],
+  messages: [reminder(at("new"), "r", 1), send(a, "s")],
   receipts: [{ id: "x", outcome: "1", expires: 1 }]
 })
 

@@ -8,7 +8,7 @@
  * - CTEs run in no set order. One that must follow another counts its rows first.
  */
 import * as Effect from "effect/Effect"
-import type { Changes } from "../storage/changes.ts"
+import { changesOf } from "../storage/changes.ts"
 import type { Database } from "../storage/database.ts"
 import type { Dialect } from "../storage/dialect.ts"
 import { isNamed } from "../storage/messageIndexes.ts"
@@ -63,7 +63,7 @@ const statementOf = (tables: Tables, present: ReadonlyArray<List>): string => {
   if (has("values")) {
     ctes.set(
       "new_values",
-      `INSERT INTO ${values} SELECT r->>1, r->>2, r->>4, (r->>5)::int, (r->>6)::json FROM "values" WHERE ${after("old_values")}
+      `INSERT INTO ${values} SELECT r->>1, r->>2, r->>3, (r->>4)::int, (r->>5)::json FROM "values" WHERE ${after("old_values")}
       ON CONFLICT (agent, key, name) DO UPDATE SET version = excluded.version, value = excluded.value`
     )
   }
@@ -71,7 +71,7 @@ const statementOf = (tables: Tables, present: ReadonlyArray<List>): string => {
     ctes.set(
       "new_receipts",
       `INSERT INTO ${receipts} (agent, key, id, outcome, expires)
-      SELECT r->>1, r->>2, r->>4, (r->>5)::json, (r->>6)::bigint FROM receipts WHERE ${after("old_receipts")}
+      SELECT r->>1, r->>2, r->>3, (r->>4)::json, (r->>5)::bigint FROM receipts WHERE ${after("old_receipts")}
       ON CONFLICT (agent, key, id) DO UPDATE SET outcome = excluded.outcome, expires = excluded.expires`
     )
   }
@@ -79,11 +79,11 @@ const statementOf = (tables: Tables, present: ReadonlyArray<List>): string => {
   const union = (selects: Partial<Record<List, string>>): string =>
     present.flatMap((list) => selects[list] ?? []).join(" UNION ALL ")
   const gone = union({
-    done: 'SELECT (r->>4) COLLATE "C" AS id FROM done',
+    done: 'SELECT (r->>1) COLLATE "C" AS id FROM done',
     destroyed: search("destroyed", "id", messages, isNamed),
-    cancelled: search("cancelled", "id", messages, "name = r->>4")
+    cancelled: search("cancelled", "id", messages, "name = r->>3")
   })
-  const changed = union({ ticks: "SELECT r->>4 FROM ticks", notes: "SELECT r->>0 FROM notes" })
+  const changed = union({ ticks: "SELECT r->>1 FROM ticks", notes: "SELECT r->>0 FROM notes" })
   if (gone) ctes.set("gone", gone)
   if (gone || changed) {
     const ids = [gone && "SELECT id FROM gone", changed].filter(Boolean).join(" UNION ALL ")
@@ -100,8 +100,8 @@ const statementOf = (tables: Tables, present: ReadonlyArray<List>): string => {
   if (has("ticks")) {
     ctes.set(
       "ticked",
-      `UPDATE ${messages} SET due = (r->>5)::bigint, attempts = 0, failure = NULL FROM ticks
-      WHERE ${isTarget("ticks", "r->>4")}`
+      `UPDATE ${messages} SET due = (r->>2)::bigint, attempts = 0, failure = NULL FROM ticks
+      WHERE ${isTarget("ticks", "r->>1")}`
     )
   }
   if (has("notes")) {
@@ -114,8 +114,8 @@ const statementOf = (tables: Tables, present: ReadonlyArray<List>): string => {
   if (has("messages")) {
     ctes.set(
       "new_messages",
-      `INSERT INTO ${messages} (id, agent, key, name, sender, method, body, due, attempts, failure)
-      SELECT r->>4, r->>5, r->>6, r->>7, r->>8, r->>9, (r->>10)::json, (r->>11)::bigint, (r->>12)::int, r->>13
+      `INSERT INTO ${messages} (agent, key, id, name, sender, method, body, due, attempts, failure)
+      SELECT r->>1, r->>2, r->>3, r->>4, r->>5, r->>6, (r->>7)::json, (r->>8)::bigint, (r->>9)::int, r->>10
       FROM messages WHERE ${after("old_messages")} ORDER BY place`
     )
   }
@@ -124,15 +124,17 @@ const statementOf = (tables: Tables, present: ReadonlyArray<List>): string => {
 
 export const postgresCommit = (database: Database, tables: Tables): Dialect["commit"] => {
   const statements = new Map<string, string>()
-  return (changes: Changes) => {
+  return (commit) => {
+    const parts = commit.parts.map(({ agent, key, revision }, n) => [n, agent, key, revision])
+    const values: Array<unknown> = []
+    commit.parts.forEach((part, n) => {
+      for (const { json, name, version } of part.values) values.push([n, part.agent, part.key, name, version, json])
+    })
+    const changes = { values, ...changesOf(commit) }
     const present = lists.filter((list) => changes[list].length > 0)
     const shape = present.join()
     if (!statements.has(shape)) statements.set(shape, statementOf(tables, present))
-    const parameters = [
-      changes.id,
-      JSON.stringify(changes.parts),
-      ...present.map((list) => JSON.stringify(changes[list]))
-    ]
+    const parameters = [commit.id, JSON.stringify(parts), ...present.map((list) => JSON.stringify(changes[list]))]
     return Effect.map(database.run([statements.get(shape)!, parameters]), (rows) => rows.map(({ n }) => Number(n)))
   }
 }

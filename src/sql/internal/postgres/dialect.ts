@@ -26,6 +26,7 @@ export const postgres = (database: Database, tables: Tables): Dialect => ({
   prepare: prepare(database),
   format: postgresFormat(database, tables),
   queries: postgresQueries(tables),
+  readMany: (statement) => database.run(statement),
   write: (statement) => database.runOnce(statement),
   commit: postgresCommit(database, tables)
 })

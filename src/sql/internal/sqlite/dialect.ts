@@ -35,6 +35,10 @@ export const sqlite = (database: Database, tables: Tables): Dialect => ({
   prepare: prepare(database),
   format: sqliteFormat(database, tables),
   queries: sqliteQueries(tables),
+  readMany: (statement) =>
+    Effect.map(database.run<{ readonly packed: string }>(statement), (rows) =>
+      rows.map(({ packed }) => JSON.parse(packed))
+    ),
   write: (statement) => database.atomically([statement]),
   commit: sqliteCommit(database, tables)
 })

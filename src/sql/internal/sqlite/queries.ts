@@ -6,6 +6,10 @@ import { searches } from "./format.ts"
 
 const content = "m.id, m.name, m.sender, m.method, m.body, m.due, m.attempts, m.failure"
 
+/** A row as one JSON text, since libSQL takes a microsecond for each column that it hands over. */
+const packed = (columns: string, more = ""): string =>
+  `json_object('n', w.key, ${columns.replace(/\w\.(\w+)/g, "'$1', $&")}${more}) AS packed`
+
 const isWanted = (table: string): string => `${table}.agent = w.value->>0 AND ${table}.key = w.value->>1`
 
 export const sqliteQueries = (tables: Tables): Queries => {
@@ -13,8 +17,8 @@ export const sqliteQueries = (tables: Tables): Queries => {
   const by = searches(tables)
   const selectMessages = `SELECT m.agent, m.key, ${content} FROM ${messages} m`
 
-  const load = `SELECT w.key AS n, i.revision, i.commit_id, v.name, v.version, v.value,
-      EXISTS (SELECT 1 FROM ${receipts} r ${by.receipt} WHERE r.agent = i.agent AND r.key = i.key) AS has_receipts
+  const hasReceipts = `EXISTS (SELECT 1 FROM ${receipts} r ${by.receipt} WHERE r.agent = i.agent AND r.key = i.key)`
+  const load = `SELECT ${packed("i.revision, i.commit_id, v.name, v.version, v.value", `, 'has_receipts', ${hasReceipts}`)}
     FROM json_each(?) w CROSS JOIN ${instances} i ON ${isWanted("i")}
     LEFT JOIN ${values} v ${by.value} ON v.agent = i.agent AND v.key = i.key`
 
@@ -39,7 +43,7 @@ export const sqliteQueries = (tables: Tables): Queries => {
       SELECT due FROM ${messages} m ${by.due} WHERE m.agent = w.value AND ${isWaiting} AND due > ? ORDER BY due LIMIT 1
     )) AS due FROM json_each(?) w`
 
-  const inboxes = `SELECT w.key AS n, i.revision, ${content}
+  const inboxes = `SELECT ${packed(`i.revision, ${content}`)}
     FROM json_each(?) w LEFT JOIN ${instances} i ON ${isWanted("i")}
     LEFT JOIN ${messages} m ${by.id} ON m.id IN (
       SELECT id FROM (

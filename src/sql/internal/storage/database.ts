@@ -89,7 +89,7 @@ export class Database {
     return this.use((connection) =>
       Effect.map(
         connection.executeBatch?.(statements) ?? inTransaction(connection, statements),
-        (results) => results.at(-1) as ReadonlyArray<A>
+        (results) => (results.at(-1) ?? []) as ReadonlyArray<A>
       )
     )
   }

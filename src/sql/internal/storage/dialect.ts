@@ -1,7 +1,7 @@
 /** What SQLite and PostgreSQL each do in their own SQL. */
 import type * as Effect from "effect/Effect"
 import type { StoreError } from "../../../internal/definition/storeTypes.ts"
-import type { Changes } from "./changes.ts"
+import type { Storage } from "../../../internal/durable/storage.ts"
 import type { Rows, Statement } from "./database.ts"
 
 /**
@@ -41,8 +41,9 @@ export interface Dialect {
   readonly prepare: Effect.Effect<string | undefined, StoreError>
   readonly format: Format
   readonly queries: Queries
+  /** Runs `load` or `inboxes`, which may have many rows. */
+  readMany<A>(statement: Statement): Rows<A>
   /** Runs one of the queries that write. */
   write<A>(statement: Statement): Rows<A>
-  /** Gives the indexes of the parts that were refused, in order. */
-  commit(changes: Changes): Effect.Effect<ReadonlyArray<number>, StoreError>
+  readonly commit: Storage["commit"]
 }

@@ -1,7 +1,7 @@
 /** A `Storage` from a dialect's statements: arguments in, rows out. */
 import * as Effect from "effect/Effect"
 import type { Address, Message, Receipt, Storage, StoredValue } from "../../../internal/durable/storage.ts"
-import { changesOf, finite } from "./changes.ts"
+import { finite } from "./changes.ts"
 import type { Database } from "./database.ts"
 import type { Dialect } from "./dialect.ts"
 
@@ -54,10 +54,10 @@ const messageOf = (row: MessageRow, { agent, key }: Address = row): Message => (
 
 const messagesOf = (rows: ReadonlyArray<MessageRow>): ReadonlyArray<Message> => rows.map((row) => messageOf(row))
 
-export const sqlStorage = (database: Database, { commit, queries, write }: Dialect): Storage => ({
+export const sqlStorage = (database: Database, { commit, queries, readMany, write }: Dialect): Storage => ({
   load: (addresses) =>
     Effect.map(
-      database.run<ValueRow>(queries.load(JSON.stringify(addresses.map(({ agent, key }) => [agent, key])))),
+      readMany<ValueRow>(queries.load(JSON.stringify(addresses.map(({ agent, key }) => [agent, key])))),
       (rows) => {
         const instances = addresses.map(() => ({
           revision: 0,
@@ -76,8 +76,7 @@ export const sqlStorage = (database: Database, { commit, queries, write }: Diale
       }
     ),
 
-  commit: (wanted) =>
-    wanted.parts.length + wanted.notes.length === 0 ? Effect.succeed([]) : commit(changesOf(wanted)),
+  commit,
 
   receipts: (wanted) =>
     Effect.map(
@@ -111,7 +110,7 @@ export const sqlStorage = (database: Database, { commit, queries, write }: Diale
   inboxes: (wanted, now) => {
     const list = JSON.stringify(wanted.map(({ agent, key, limit }) => [agent, key, finite(limit)]))
     const most = wanted.reduce((most, { limit }) => Math.max(most, limit), 0)
-    return Effect.map(database.run<InboxRow>(queries.inboxes(list, finite(now), finite(most))), (rows) => {
+    return Effect.map(readMany<InboxRow>(queries.inboxes(list, finite(now), finite(most))), (rows) => {
       const inboxes = wanted.map(() => ({ revision: 0, reminders: [] as Array<Message>, sends: [] as Array<Message> }))
       for (const row of rows) {
         const [inbox, asked] = [inboxes[Number(row.n)]!, wanted[Number(row.n)]!]
