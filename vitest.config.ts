@@ -18,7 +18,7 @@ const source = fileURLToPath(new URL("./src", import.meta.url))
 
 /** Files that start processes or a browser take longest, so they go first, and short ones fill the end of the run. */
 const longest = [
-  /\/(postgres|installed|checksum)\.test/,
+  /\/durability\/faults\/|\/(postgres|installed|checksum)\.test/,
   /page\.test/i,
   /\/test\/(durability|examples|cli|placement|worker)\//
 ]

@@ -2,10 +2,13 @@
 # Runs a command with a private PostgreSQL server on loopback, whose URL is in TEST_POSTGRES_URL:
 #   scripts/with-postgres.sh npx vitest run test/durability
 # The server has its own folder, port and password, and is removed when the command ends.
+#
+# With --serve it prints the URL and takes commands, one a line, until its input ends. "immediate" and "fast" stop the
+# server in that mode and print "stopped"; "start" starts it again and prints its new URL.
 set -euo pipefail
 
 if [ $# -eq 0 ]; then
-  echo "usage: $0 COMMAND [ARGUMENT...]" >&2
+  echo "usage: $0 COMMAND [ARGUMENT...] | --serve" >&2
   exit 2
 fi
 
@@ -52,10 +55,28 @@ start() {
     --options "-c listen_addresses=127.0.0.1 -c port=$port -c unix_socket_directories='' -c max_connections=200"
 }
 
-# Another process can take the port between the look and the start.
-if ! { start || start || start; }; then
-  cat "$folder/log" >&2
-  exit 1
+launch() {
+  # Another process can take the port between the look and the start.
+  if ! { start || start || start; }; then
+    cat "$folder/log" >&2
+    exit 1
+  fi
+  url="postgres://postgres:$password@127.0.0.1:$port/postgres"
+}
+
+launch
+if [ "$1" != --serve ]; then
+  TEST_POSTGRES_URL=$url "$@"
+  exit
 fi
 
-TEST_POSTGRES_URL="postgres://postgres:$password@127.0.0.1:$port/postgres" "$@"
+echo "$url"
+while read -r command; do
+  if [ "$command" = start ]; then
+    launch
+    echo "$url"
+  else
+    as_owner "$bin/pg_ctl" stop --silent --pgdata data --mode "$command"
+    echo stopped
+  fi
+done

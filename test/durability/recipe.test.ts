@@ -1,10 +1,7 @@
-/** The manual's "State in SQL", as it is written there, and the bank, while the server ends their connections. */
+/** The manual's "Writing to your own tables", as it is written there, while the server ends its connections. */
 import { assert, describe, it } from "@effect/vitest"
 import { Cause, Context, Effect, Exit, Fiber, Layer, Logger } from "effect"
 import { SqlClient } from "effect/sql"
-import { Accounts } from "../../examples/bank/Account.ts"
-import { AccountsLive } from "../../examples/bank/handlers.ts"
-import { Ledger } from "../../examples/bank/Ledger.ts"
 import { cluster } from "./archive.ts"
 import { freshDatabase, lacksPostgres, moduleFromManual, onPostgres, slowOnce } from "./support.ts"
 
@@ -29,35 +26,19 @@ const recipe = Effect.gen(function* () {
   yield* sql`INSERT INTO stock VALUES ('nails', 0)`
   const stocks = Context.get(yield* Layer.build(Layer.provide(StocksLive, onDatabase(sql))), Stocks)
   const total = Effect.map(sql<{ count: number }>`SELECT count FROM stock`, ([row]) => row!.count)
-  return { add: (count: number) => stocks.get("nails").receive({ count }), sql, table: "stock", total }
-})
-
-const bank = Effect.gen(function* () {
-  const { sql } = yield* freshDatabase
-  const layer = AccountsLive.pipe(Layer.provide(Ledger.layer), Layer.provide(onDatabase(sql)))
-  const ada = Context.get(yield* Layer.build(layer), Accounts).get("ada")
-  const add = (amount: number) => Effect.asVoid(ada.deposit({ id: `${amount}`, amount }))
-  return { add, sql, table: "bank_accounts", total: ada.balance() }
+  return { add: (count: number) => stocks.get("nails").receive({ count }), sql, total }
 })
 
 const moments = [
-  { moment: "UPDATE", trigger: (table: string) => `TRIGGER slow AFTER UPDATE ON ${table}` },
-  {
-    moment: "COMMIT",
-    trigger: (table: string) => `CONSTRAINT TRIGGER slow AFTER UPDATE ON ${table} INITIALLY DEFERRED`
-  }
+  { moment: "UPDATE", trigger: "TRIGGER slow AFTER UPDATE ON stock" },
+  { moment: "COMMIT", trigger: "CONSTRAINT TRIGGER slow AFTER UPDATE ON stock INITIALLY DEFERRED" }
 ]
 
-describe.skipIf(lacksPostgres)(onPostgres("state in SQL"), () => {
-  const cases = moments.flatMap((each) => [
-    { ...each, name: "the recipe", start: recipe },
-    { ...each, name: "the bank", start: bank }
-  ])
-
-  it.live.each(cases)("$name counts a call once whose connection ends in the $moment", ({ start, trigger }) =>
+describe.skipIf(lacksPostgres)(onPostgres("a handler's own tables"), () => {
+  it.live.each(moments)("the recipe counts a call once whose connection ends in the $moment", ({ trigger }) =>
     Effect.gen(function* () {
-      const { add, sql, table, total } = yield* start
-      const sleeper = yield* slowOnce(sql, trigger(table), 20)
+      const { add, sql, total } = yield* recipe
+      const sleeper = yield* slowOnce(sql, trigger, 20)
       const adding = yield* Effect.forkChild(add(5))
       yield* sql`SELECT pg_terminate_backend(${yield* sleeper})`
       yield* Fiber.join(adding)

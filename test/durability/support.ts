@@ -17,7 +17,7 @@ export const lacksPostgres = server === undefined
 export const onPostgres = (title: string): string =>
   lacksPostgres ? `${title} (needs PostgreSQL: run under scripts/with-postgres.sh)` : title
 
-const connect = (url: string) =>
+export const connect = (url: string) =>
   Effect.map(Layer.build(PgClient.layer({ url: Redacted.make(url) })), Context.get(SqlClient.SqlClient))
 
 export const freshDatabase = Effect.gen(function* () {
@@ -68,15 +68,13 @@ export const slowOnce = Effect.fnUntraced(function* (sql: SqlClient.SqlClient, t
   )
 })
 
-export const bank = join(import.meta.dirname, "../../examples/bank/main.ts")
-
 export const start = (file: string, args: ReadonlyArray<string>, env: Record<string, string> = {}) =>
   Effect.acquireRelease(
     Effect.promise(async () => {
       const tether = pathToFileURL(await bundle(join(import.meta.dirname, "tether.ts"))).href
       // Optimizing PGlite's WebAssembly takes longer than these processes use it.
       const child = spawn(process.execPath, ["--liftoff-only", "--import", tether, await bundle(file), ...args], {
-        env: { ...process.env, BANK_DATABASE_URL: undefined, NO_COLOR: "1", ...env }
+        env: { ...process.env, NO_COLOR: "1", ...env }
       })
       const lines: Array<string> = []
       for (const input of [child.stdout, child.stderr])
@@ -84,19 +82,12 @@ export const start = (file: string, args: ReadonlyArray<string>, env: Record<str
       const closed = new Promise<number | string>((done) => child.on("close", (code, signal) => done(code ?? signal!)))
       const ended = Effect.promise(() => closed)
       const signal = (name: NodeJS.Signals) => Effect.sync(() => void child.kill(name))
-      return { lines, ended, signal, kill: Effect.andThen(signal("SIGKILL"), ended) }
+      return { pid: child.pid!, lines, ended, signal, kill: Effect.andThen(signal("SIGKILL"), ended) }
     }),
     ({ kill }) => kill
   )
 
 export type Process = Effect.Success<ReturnType<typeof start>>
-
-/** Runs the bank's command line to its end. */
-export const runBank = Effect.fnUntraced(function* (...args: Array<string>) {
-  const { ended, lines } = yield* start(bank, args, quickTimers)
-  const status = yield* ended
-  return { status, output: lines.join("\n") }
-}, Effect.scoped)
 
 export const until = <E, R>(what: string, check: Effect.Effect<boolean, E, R>) =>
   Effect.timeoutOrElse(Effect.repeat(check, { until: (isSo) => isSo, schedule: Schedule.spaced(50) }), {
