@@ -50,6 +50,38 @@ describe("metrics", () => {
     }).pipe(withRegistry)
   )
 
+  it.effect("count the released calls, which stay among those that are Executing", () =>
+    Effect.gen(function* () {
+      const subscribe = () => Stream.unwrap(Effect.as(Call.release, Stream.never))
+      const counts = Effect.all([series("agent_calls_released", "method"), series("agent_calls", "method")])
+      yield* Effect.gen(function* () {
+        const a = yield* A.make({ ...handlers, count: subscribe }, { metrics: true, capacity: { released: 4 } })
+        const twice = Effect.andThen(Call.release, Call.release)
+        const poll = yield* a.run.fork(Effect.andThen(twice, Effect.never))
+        const stuck = yield* a.run.fork(Effect.andThen(Call.release, Effect.uninterruptible(Effect.sleep(20))))
+        yield* a.run.fork(Effect.andThen(Call.release, Effect.sleep(10)))
+        yield* Effect.forkChild(Stream.runDrain(a.count()), { startImmediately: true })
+        yield* Effect.flip(a.run(Call.release))
+        expect(yield* counts).toEqual([
+          { run: 3, count: 1 },
+          { run: 3, count: 1 }
+        ])
+
+        yield* Call.cancel(poll)
+        yield* Call.cancel(stuck, { abandon: true })
+        expect(yield* counts).toEqual([
+          { run: 1, count: 1 },
+          { run: 1, count: 1 }
+        ])
+        yield* TestClock.adjust(20)
+      }).pipe(Effect.scoped)
+      expect(yield* counts).toEqual([
+        { run: 0, count: 0 },
+        { run: 0, count: 0 }
+      ])
+    }).pipe(withRegistry)
+  )
+
   it.effect("time the wait and the run, in seconds", () =>
     Effect.gen(function* () {
       const a = yield* A.make(handlers, { metrics: true })

@@ -6,6 +6,7 @@ import { type AgentError, CapacityExceeded, Closed, Unsupported } from "../defin
 import { untilDurable } from "./committing.ts"
 import { CurrentRun } from "./inheritance.ts"
 import type { Kernel } from "./kernel.ts"
+import { recordRelease } from "./metrics.ts"
 import { operation } from "./nesting.ts"
 import type { Run } from "./run.ts"
 import { disarm } from "./timeLimits.ts"
@@ -29,6 +30,7 @@ const stepAside = (run: Run): void => {
   kernel.leaveMailbox(call)
   kernel.ownAside.releasedCalls++
   call.isReleased = true
+  if (kernel.options.metrics) recordRelease(call)
   if (call.pipe !== undefined) disarm(call)
   kernel.giveUpTask(run)
 }
