@@ -8,6 +8,7 @@ import { spawnSync } from "node:child_process"
 import { request } from "node:http"
 import type { Browser, Page } from "playwright-core"
 import { launch, openPage, serveNode, serveProxy, withoutChromium } from "../http/fixtures/browser.ts"
+import { bidBy, makeLots } from "./lots.ts"
 import { deadlock, Desk, handlers, keyIn, login, named, quiet, serve, serveRoutes, token } from "./support.ts"
 
 let browser: Browser
@@ -94,6 +95,42 @@ describe("the page", () => {
         await page.click("#calls .row")
         await sees(page, "pre", '{ markup: "<i>x</i>", card: <redacted> }')
         expect(await page.locator("b, i, [data-do=cancel]").count()).toBe(0)
+      })
+      expect(errors).toEqual([])
+    }))
+
+  test("shows released and held calls, durable state and stored messages, all as text", () =>
+    Effect.gen(function* () {
+      const { lot, setAside, tap } = yield* makeLots
+      const vase = lot("<b>vase</b>")
+      yield* Effect.all([vase.bid(bidBy("<i>ann</i>")), vase.bid(bidBy("<i>bo</i>")), lot("rug").bid(bidBy("cy"))])
+      const id = yield* setAside("<u>no funds</u>")
+      yield* Effect.all([vase.poll.send(), vase.poll.send(), tap.gate.close, lot("rug").bid.send(bidBy("di"))])
+      const { errors } = yield* visit((yield* serve({ payloads: true, control: true })).url, async (page) => {
+        const isSound = async () => {
+          expect(await page.locator("b, i, u").count()).toBe(0)
+          expect(await page.textContent("body")).not.toContain("secret")
+          expect(await page.evaluate(faintTexts)).toEqual([])
+        }
+        await sees(page, "#agents .row", /1 set aside.*2 released/)
+        await sees(page, "#calls .row", "Released")
+        await page.click("#agents .row")
+        await sees(page, ".entry", /<b>vase<\/b>.*revision 2Best v1\{ by: "<i>bo<\/i>", card: <redacted> \}/)
+        await sees(page, ".entry", /rug.*revision 1committing/)
+        await sees(page, ".entry", /Lot\.close.*close-<i>bo<\/i>in 24 h/)
+        await isSound()
+        await page.click("#calls .row:has-text('Held')")
+        await sees(page, "#detail dd", "a commit")
+        expect(await page.locator("[data-do=cancel]").count()).toBe(0)
+        await page.emulateMedia({ colorScheme: "dark" })
+        await page.click("header :text('Store')")
+        await sees(page, "#detail dl", "Commits3")
+        await sees(page, ".entry", new RegExp(`attempt 10, id ${id}.*<u>no funds</u>`))
+        await isSound()
+        await page.setViewportSize({ width: 360, height: 640 })
+        expect(await page.evaluate("document.documentElement.scrollWidth")).toBeLessThanOrEqual(360)
+        await page.keyboard.press("Escape")
+        await sees(page, "#detail h2", "Select an agent or a call")
       })
       expect(errors).toEqual([])
     }))

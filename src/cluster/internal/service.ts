@@ -284,7 +284,7 @@ export const makeRunner = Effect.fnUntraced(function* (
   const clientOf = (id: string): object => clientAt(routes.targetOf(id), controlOf(routes, station))
   const isHere = (id: string): boolean => routes.isHere(routes.targetOf(id))
   yield* enrol(yield* Effect.context<Scope.Scope>(), () => [
-    { blueprint, clientOf, isHere, drain: settings.options.drain }
+    { blueprint, clientOf, keyOf: keys.decode, isHere, drain: settings.options.drain }
   ])
   return service
 })

@@ -14,9 +14,13 @@ import { show } from "./show.ts"
 
 const stepsIntoMailbox = 2048
 
-/** Up to `limit` of the oldest calls that run, and as many that wait. */
-export const liveCalls = ({ mailbox, running }: Kernel, limit: number): Array<CallRecord> => {
+/** Up to `limit` of the oldest calls that run or are held, and as many that wait. */
+export const liveCalls = ({ aside, mailbox, running }: Kernel, limit: number): Array<CallRecord> => {
   const calls = new Set<CallRecord>()
+  // Half at most, so that those that run are seen too.
+  for (let call = aside?.held.head, steps = 0; call !== undefined && steps < limit / 2; call = call.next, steps++) {
+    if (!call.site.isMark) calls.add(call)
+  }
   for (let run = running.head; run !== undefined && calls.size < limit; run = run.next) {
     if (run.call !== undefined) calls.add(run.call)
   }
@@ -28,6 +32,13 @@ export const liveCalls = ({ mailbox, running }: Kernel, limit: number): Array<Ca
   }
   if (mailbox.firstPending !== undefined) calls.add(mailbox.firstPending)
   return [...calls]
+}
+
+/** Up to `limit` of the oldest. */
+export const releasedCalls = ({ aside }: Kernel, limit: number): Array<CallRecord> => {
+  const calls: Array<CallRecord> = []
+  for (let run = aside?.released.head; run !== undefined && calls.length < limit; run = run.next) calls.push(run.call!)
+  return calls
 }
 
 export const keyOf = ({ keeper }: Kernel): string | null => (keeper instanceof Instance ? show(keeper.key, 200) : null)
@@ -52,6 +63,8 @@ export const viewOf = (call: CallRecord): CallView => ({
   outcome: call.exit === undefined ? null : outcomeOf(call.exit),
   errorTag: tagOf(errorOf(call.exit)),
   isAbandoned: call.isFinished && call.run !== undefined,
+  isReleased: call.isReleased,
+  isHeld: call.isHeld,
   created: call.created,
   accepted: call.accepted ?? null,
   started: call.started ?? null,
@@ -125,7 +138,9 @@ export const detailOf = (call: CallRecord, policy: Policy, onLink?: (call: CallR
     isLocked: isLocked(call.site.kernel, policy),
     waitsFor:
       wait === undefined
-        ? null
+        ? call.isHeld
+          ? { what: "a commit", call: null }
+          : null
         : {
             what: wait._tag === "Idle" ? `${wait.agent} to be idle` : phrases[wait._tag],
             call: "call" in wait ? linkTo(wait.call) : null

@@ -18,7 +18,8 @@ const lingerMillis = 60_000
 const loadOf = ({ abandoned, mailbox }: Kernel): number =>
   mailbox.pending + mailbox.queued + mailbox.executing + abandoned
 
-const isBusier = (a: Member, b: Member): boolean => (loadOf(a.kernel) - loadOf(b.kernel) || a.lately - b.lately) > 0
+const isBusier = (a: Member, b: Member): boolean =>
+  (loadOf(a.kernel) - loadOf(b.kernel) || a.lately - b.lately || a.kernel.released - b.kernel.released) > 0
 
 /** Finds the one instance that is stuck among many that are only busy. */
 const hasOlderCall = (a: Member, b: Member): boolean =>
@@ -45,6 +46,8 @@ const instanceView = (observatory: Observatory, member: Member, seconds: number 
     pending: mailbox.pending,
     queued: mailbox.queued,
     executing: mailbox.executing,
+    released: kernel.released,
+    held: kernel.aside?.heldCalls ?? 0,
     abandoned: kernel.abandoned,
     occupied: mailbox.occupied,
     rate: seconds === undefined ? null : member.lately / seconds,
@@ -55,6 +58,7 @@ const instanceView = (observatory: Observatory, member: Member, seconds: number 
       concurrency: finite(kernel.pool.concurrency),
       accepted: finite(settings.accepted),
       pending: finite(settings.pending),
+      released: finite(settings.released),
       expiration: finite(settings.expiration),
       runTimeout: finite(settings.runTimeout)
     }
@@ -65,9 +69,9 @@ const longest = (members: ReadonlyArray<Member>): { longestWait: number; longest
   const ages = { longestWait: 0, longestRun: 0 }
   for (const { kernel } of members) {
     const now = kernel.clock.currentTimeMillisUnsafe()
-    for (const { created, site, started } of liveCalls(kernel, 4)) {
+    for (const { created, isReleased, site, started } of liveCalls(kernel, 4)) {
       if (started === undefined) ages.longestWait = Math.max(ages.longestWait, now - created)
-      else if (!site.member.method.stream) ages.longestRun = Math.max(ages.longestRun, now - started)
+      else if (!site.member.method.stream && !isReleased) ages.longestRun = Math.max(ages.longestRun, now - started)
     }
   }
   return ages
@@ -75,7 +79,7 @@ const longest = (members: ReadonlyArray<Member>): { longestWait: number; longest
 
 /** One group's count, which may take several turns. */
 class Tally {
-  readonly sums = { pending: 0, queued: 0, executing: 0, abandoned: 0, paused: 0 }
+  readonly sums = { pending: 0, queued: 0, executing: 0, released: 0, held: 0, abandoned: 0, paused: 0 }
   readonly busiest: Array<Member> = []
   readonly oldest: Array<Member> = []
   readonly paused: Array<Member> = []
@@ -83,10 +87,12 @@ class Tally {
 
   add(member: Member): void {
     const { sums } = this
-    const { abandoned, isPaused, mailbox } = member.kernel
+    const { abandoned, aside, isPaused, mailbox } = member.kernel
     sums.pending += mailbox.pending
     sums.queued += mailbox.queued
     sums.executing += mailbox.executing
+    sums.released += aside?.releasedCalls ?? 0
+    sums.held += aside?.heldCalls ?? 0
     sums.abandoned += abandoned
     if (isPaused) sums.paused++
     if (isPaused) rank(this.paused, member, shownInstances)
@@ -148,5 +154,10 @@ export const takeCensus = Effect.fnUntraced(function* (
     }
     agents.push(agentView(observatory, group, tally, seconds))
   }
-  return { at, agents, edges: edges.finish((call) => observatory.follow(call)) }
+  return {
+    at,
+    agents,
+    edges: edges.finish((call) => observatory.follow(call)),
+    store: observatory.stores.count(seconds)
+  }
 })

@@ -24,6 +24,7 @@ const stop = (observatory: Observatory, id: number, abandon: boolean, policy: Po
   const isStopped = kernel.stop(call, "Cancelled", call.failure(new Cancelled()), true, abandon)
   kernel.settle()
   if (isStopped) return { subject: `${call} #${id}` }
+  if (call.isHeld) return { status: 409, detail: "The call's handler has ended, and its changes are being committed" }
   return { status: 409, detail: call.isFinished ? "The call has finished" : "The call is already being interrupted" }
 }
 

@@ -3,6 +3,7 @@ import type { CallRecord, Kernel, Run } from "../../internal/kernel/index.ts"
 import type { Edge } from "./protocol.ts"
 
 const runsPerInstance = 1000
+const releasedPerInstance = 100
 const childWaitsPerRun = 16
 const shownEdges = 200
 
@@ -27,10 +28,16 @@ export class Edges {
   private readonly found = new Map<string, Entry>()
 
   add(kernel: Kernel): void {
-    let run = kernel.running.head
-    for (let left = runsPerInstance; run !== undefined && left > 0; run = run.next, left--) {
+    this.addRuns(kernel.running.head, runsPerInstance)
+    this.addRuns(kernel.aside?.released.head, releasedPerInstance)
+  }
+
+  private addRuns(first: Run | undefined, limit: number): void {
+    for (let run = first, left = limit; run !== undefined && left > 0; run = run.next, left--) {
       if (run.wait === undefined && run.childWaits === undefined) continue
-      for (const to of awaitedBy(run)) this.count(kernel.name, to, run.call)
+      // A subscription that waits for its reader holds up nobody.
+      if (run.isReleased && run.wait?.kind === "actor") continue
+      for (const to of awaitedBy(run)) this.count(run.kernel.name, to, run.call)
     }
   }
 

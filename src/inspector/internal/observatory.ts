@@ -5,6 +5,7 @@ import { detailOf } from "./calls.ts"
 import { Group, type Member } from "./group.ts"
 import type { CallDetail } from "./protocol.ts"
 import type { Policy } from "./settings.ts"
+import { Stores } from "./stores.ts"
 
 /** How many instances are read before the program gets a turn. */
 export const instancesPerTurn = 2000
@@ -23,6 +24,7 @@ const dropOldest = (map: Map<number, unknown>, limit: number): void => {
 
 export class Observatory implements Watcher {
   readonly policy: Policy
+  readonly stores: Stores
   readonly groups = new Map<string, Group>()
   /** The live calls that a viewer was told of. Their ends are seen even when sampling misses them. */
   readonly followed = new Map<number, CallRecord>()
@@ -33,6 +35,7 @@ export class Observatory implements Watcher {
 
   constructor(policy: Policy) {
     this.policy = policy
+    this.stores = new Stores(policy)
   }
 
   readonly open: Effect.Effect<void> = Effect.gen({ self: this }, function* () {

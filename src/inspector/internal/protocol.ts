@@ -5,7 +5,11 @@ import type { DeadlockRecord } from "../../internal/kernel/index.ts"
 export interface Load {
   readonly pending: number
   readonly queued: number
+  /** Without the released calls, and with the others that are held. */
   readonly executing: number
+  readonly released: number
+  /** Calls whose outcomes wait for a commit. */
+  readonly held: number
   readonly abandoned: number
 }
 
@@ -24,6 +28,7 @@ export interface InstanceView extends Load {
     readonly concurrency: number | null
     readonly accepted: number | null
     readonly pending: number | null
+    readonly released: number | null
     readonly expiration: number | null
     readonly runTimeout: number | null
   }
@@ -46,7 +51,7 @@ export interface AgentView extends Load {
   readonly rate: number | null
   readonly wait: Spread | null
   readonly run: Spread | null
-  /** How long its oldest calls have waited and run so far. Streams may run for ever, and are left out. */
+  /** How long its oldest calls have waited and run so far. Streams and released calls may run for ever, and are left out. */
   readonly longestWait: number
   readonly longestRun: number
   readonly defects: number
@@ -62,10 +67,60 @@ export interface Edge {
   readonly call: number | null
 }
 
+/** All the stores of the thread, which is nearly always one. */
+export interface StoreView {
+  readonly commits: number
+  readonly rate: number | null
+  readonly isAway: boolean
+  /** The agent of each of the first messages that are set aside. */
+  readonly setAside: { readonly agents: ReadonlyArray<string>; readonly hasMore: boolean }
+}
+
+export interface MessageView {
+  readonly id: string
+  readonly agent: string
+  readonly method: string
+  readonly kind: "send" | "reminder" | "repeating"
+  /** Zero for at once. */
+  readonly due: number
+  readonly attempts: number
+  /** Only if payloads are shown. A reminder's name may be made from a payload. */
+  readonly texts: {
+    readonly key: string | null
+    readonly name: string | null
+    readonly payload: string | null
+    readonly failure: string | null
+  } | null
+}
+
+export interface MessageList {
+  readonly messages: ReadonlyArray<MessageView>
+  readonly hasMore: boolean
+}
+
+/** The durable state of a live instance. It has a key and values only if payloads are shown. */
+export interface StoredView {
+  readonly id: number
+  readonly key: string | null
+  readonly revision: number
+  readonly isCommitting: boolean
+  readonly states: ReadonlyArray<{ readonly name: string; readonly version: number; readonly value: string | null }>
+}
+
+export interface Stored {
+  /** Null for all agents. */
+  readonly agent: string | null
+  readonly instances: ReadonlyArray<StoredView>
+  /** The first to come. Null until they have been read. */
+  readonly waiting: MessageList | null
+  readonly setAside: MessageList
+}
+
 export interface Census {
   readonly at: number
   readonly agents: ReadonlyArray<AgentView>
   readonly edges: ReadonlyArray<Edge>
+  readonly store: StoreView | null
 }
 
 export interface CallView {
@@ -79,6 +134,9 @@ export interface CallView {
   readonly errorTag: string | null
   /** It is Finished, and its handler still runs. */
   readonly isAbandoned: boolean
+  readonly isReleased: boolean
+  /** Its handler has ended, and its outcome waits for a commit. */
+  readonly isHeld: boolean
   readonly created: number
   readonly accepted: number | null
   readonly started: number | null
@@ -118,6 +176,8 @@ export interface Snapshot {
   readonly calls: ReadonlyArray<CallView>
   /** The call that was asked for, while it is known. */
   readonly call: CallDetail | null
+  /** Of the agent that was asked for, or of the whole store. */
+  readonly stored: Stored | null
   readonly deadlock: DeadlockRecord | null
   readonly deadlocks: number
 }

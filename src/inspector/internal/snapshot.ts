@@ -1,10 +1,11 @@
 /** One answer to a viewer: the latest census, and the calls that the viewer has asked to see. */
-import { watching } from "../../internal/kernel/index.ts"
-import { liveCalls, viewOf } from "./calls.ts"
+import { type CallRecord, watching } from "../../internal/kernel/index.ts"
+import { liveCalls, releasedCalls, viewOf } from "./calls.ts"
 import type { Group } from "./group.ts"
 import type { Observatory } from "./observatory.ts"
-import type { CallDetail, CallView, Snapshot } from "./protocol.ts"
+import type { CallDetail, CallView, Snapshot, Stored } from "./protocol.ts"
 import type { Settings } from "./settings.ts"
+import { storedView } from "./stored.ts"
 import type { Seen } from "./watch.ts"
 
 const shownCalls = 60
@@ -18,15 +19,22 @@ const interleave = <A>(lists: ReadonlyArray<ReadonlyArray<A>>, limit: number): A
   return taken.slice(0, limit)
 }
 
-const live = (observatory: Observatory, groups: ReadonlyArray<Group>, limit: number): Array<CallView> => {
+const oldest = (groups: ReadonlyArray<Group>, callsIn: typeof liveCalls, limit: number): Array<CallRecord> => {
   const each = Math.ceil(limit / groups.length)
   const lists = groups
-    .map(({ busiest }) => busiest.flatMap(({ kernel }) => liveCalls(kernel, each)).sort((a, b) => a.id - b.id))
+    .map(({ busiest }) => busiest.flatMap(({ kernel }) => callsIn(kernel, each)).sort((a, b) => a.id - b.id))
     .filter((calls) => calls.length > 0)
-  const calls = interleave(
+  return interleave(
     lists.sort((a, b) => a[0]!.id - b[0]!.id),
     limit
   ).sort((a, b) => a.id - b.id)
+}
+
+/** Subscriptions are the oldest calls of all, so they come last, and take little room from the others. */
+const live = (observatory: Observatory, groups: ReadonlyArray<Group>, limit: number): Array<CallView> => {
+  const released = oldest(groups, releasedCalls, limit)
+  const others = oldest(groups, liveCalls, limit - Math.min(released.length, limit / 4))
+  const calls = [...others, ...released].slice(0, limit)
   for (const call of calls) observatory.follow(call)
   return calls.map(viewOf)
 }
@@ -61,6 +69,14 @@ const callsOf = (observatory: Observatory, query: URLSearchParams): Array<CallVi
   }
 }
 
+const storedOf = ({ groups, policy, stores }: Observatory, query: URLSearchParams): Stored | null => {
+  const agent = query.get("agent")
+  if (agent === null && !query.has("store")) return null
+  const members = (agent === null ? undefined : groups.get(agent)?.busiest) ?? []
+  const instances = members.flatMap((member) => storedView(member, policy) ?? [])
+  return { agent, instances, waiting: stores.waiting(agent), setAside: stores.setAside(agent) }
+}
+
 export const snapshotOf = (
   process: string,
   seen: Seen,
@@ -75,6 +91,7 @@ export const snapshotOf = (
   census: seen.census,
   calls: callsOf(seen.observatory, query),
   call: (query.has("call") && seen.observatory.detail(Number(query.get("call")))) || null,
+  stored: storedOf(seen.observatory, query),
   deadlock: watching.registry.deadlock ?? null,
   deadlocks: watching.registry.deadlocks
 })

@@ -44,6 +44,7 @@ export const makeWatch = Effect.fnUntraced(function* (policy: Policy) {
       (observatory) => Effect.sync(() => observatory.close())
     )
     yield* observatory.open
+    yield* observatory.stores.tick
     while (session.idleTicks < ticksUntilIdle) {
       const census = yield* takeCensus(observatory, session.latest?.census.at)
       const ticks = Math.max(ticksPerCensus, Math.ceil(observatory.size / instancesPerTick))
@@ -53,6 +54,7 @@ export const makeWatch = Effect.fnUntraced(function* (policy: Policy) {
         yield* Effect.sleep(tickMillis)
         session.idleTicks++
         observatory.tick()
+        yield* observatory.stores.tick
       }
     }
     current = undefined

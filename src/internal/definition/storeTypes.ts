@@ -21,6 +21,8 @@ export interface Receiver {
   readonly clientOf: (key: string) => object
   /** Its option of that name, in milliseconds. */
   readonly drain: number | undefined
+  /** Decodes a key, if it is keyed. */
+  readonly keyOf?: (key: string) => unknown
   /** Present where some keys are run by other processes. */
   readonly isHere?: (key: string) => boolean
 }

@@ -25,6 +25,9 @@ interface Reads {
 const forgetEveryMillis = 60_000
 const forgottenAtOnce = 1000
 
+/** The stores of this thread, for the inspector. */
+export const openEngines: Set<Engine> = new Set()
+
 export class Engine implements Directory {
   readonly storage: Storage
   readonly settings: Settings
@@ -56,6 +59,7 @@ export class Engine implements Directory {
       inboxes: new SharedReads(this, (wanted) => storage.inboxes(wanted, this.now())),
       messages: new SharedReads(this, (ids) => storage.messages(ids))
     }
+    openEngines.add(this)
   }
 
   /** The time of day, which is what is stored. */
@@ -107,6 +111,7 @@ export class Engine implements Directory {
   /** Its agents have closed, so only the notes of their messages can be left to write. */
   close(): Effect.Effect<void> {
     return Effect.gen({ self: this }, function* () {
+      openEngines.delete(this)
       this.post.close()
       if (!this.isAway) yield* Effect.callback<void>((resume) => this.writer.flush(() => resume(Effect.void)))
       this.isClosed = true

@@ -66,6 +66,11 @@ export class Post {
     return this.isClosed ? undefined : this.receivers.get(agent)?.findLast(({ isHere }) => isHere?.(key) ?? true)
   }
 
+  /** Whichever process runs its keys. */
+  newestOf(agent: string): Receiver | undefined {
+    return this.receivers.get(agent)?.at(-1)
+  }
+
   /** Gives the inbox, unless it was at work already or the instance is not run here. */
   wake({ agent, key }: Address): Inbox | undefined {
     const address = { agent, key }

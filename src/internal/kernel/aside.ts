@@ -10,6 +10,8 @@ export class Aside {
   readonly held: List<CallRecord> = new List()
   /** How many of the released handlers' calls are not Finished. */
   releasedCalls = 0
+  /** How many of `held` are calls. */
+  heldCalls = 0
 
   get calls(): Array<CallRecord> {
     const released = this.released.toArray().flatMap(({ call }) => (call!.isFinished ? [] : call!))

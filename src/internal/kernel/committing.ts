@@ -38,8 +38,10 @@ export const finishAfter = (kernel: Kernel, call: CallRecord, exit: Outcome, com
   if (takesRoom) kernel.mailbox.executing++
   call.isHeld = true
   kernel.ownAside.held.push(call)
+  if (!call.site.isMark) kernel.ownAside.heldCalls++
   commit.whenOver((failure) => {
     kernel.ownAside.held.remove(call)
+    if (!call.site.isMark) kernel.ownAside.heldCalls--
     call.isHeld = false
     if (takesRoom) kernel.mailbox.executing--
     if (failure === undefined || call.site.isMark) kernel.finish(call, "Handled", exit)

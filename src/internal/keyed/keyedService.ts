@@ -113,9 +113,10 @@ const makeService = (keyed: AnyKeyed, sourceOf: unknown, options: KeyedOptions |
     const service = { get: (key: unknown) => clientOf(keyed, settings.blueprint, table, copy(key)) }
     table.context = Context.add(table.context, keyed, service)
     const closesWithScope = Scope.addFinalizerExit(Context.get(context, Scope.Scope), (exit) => table.close(exit))
-    const clientOfStored = (key: string): object => service.get(keyCodecOf(keyed).decode(key))
+    const keyOf = (key: string): unknown => keyCodecOf(keyed).decode(key)
+    const clientOfStored = (key: string): object => service.get(keyOf(key))
     const enrolled = enrol(context, () => [
-      { blueprint: settings.blueprint, clientOf: clientOfStored, drain: settings.options.drain }
+      { blueprint: settings.blueprint, clientOf: clientOfStored, keyOf, drain: settings.options.drain }
     ])
     return Effect.as(Effect.andThen(closesWithScope, enrolled), service)
   })

@@ -1,10 +1,11 @@
 /** One agent, or all instances of one definition. */
-/** @import { AgentView, InstanceView } from "../protocol.ts" */
+/** @import { AgentView, InstanceView, Snapshot } from "../protocol.ts" */
 /** @import { Row } from "./trouble.js" */
 import { last, mailbox, peak, series, sparkline } from "./charts.js"
 import { does, h } from "./dom.js"
 import { count, duration, limit, plural, rate, whole } from "./format.js"
 import { badge, body, facts, heading } from "./parts.js"
+import { storedSections } from "./store.js"
 
 /** @param {InstanceView} instance */
 const pauseButton = ({ id, isLocked, isPaused }, armed) => {
@@ -37,7 +38,8 @@ const instances = ({ busiest, instances }, control, armed) => [
         "span.who",
         {},
         h("span.name", { title: instance.key ?? undefined }, instance.key ?? `Instance ${instance.id}`),
-        instance.isPaused && badge({ level: "warn", text: "paused" })
+        instance.isPaused && badge({ level: "warn", text: "paused" }),
+        instance.released > 0 && badge({ level: "", text: `${count(instance.released)} released` })
       ),
       mailbox(instance),
       h("span.number", {}, `${rate(instance.rate)}/s`),
@@ -53,13 +55,15 @@ const limitsOf = ({ limits }) => [
     ["Concurrency", limit(limits.concurrency)],
     ["Accepted", limit(limits.accepted)],
     ["Pending", limit(limits.pending)],
+    ["Released", limit(limits.released)],
     ["Expiration", limit(limits.expiration, duration)],
     ["Run timeout", limit(limits.runTimeout, duration)]
   ])
 ]
 
-/** @type {(row: Row, control: boolean, armed: string | undefined) => Array<Element>} */
-export const agentPane = ({ agent, badges, points }, control, armed) => {
+/** @type {(row: Row, snapshot: Snapshot, armed: string | undefined) => Array<Element>} */
+export const agentPane = ({ agent, badges, points }, snapshot, armed) => {
+  const { control } = snapshot
   const [first] = agent.busiest
   const isSingle = !agent.isKeyed && agent.instances <= 1
   const totals = Object.entries(agent.totals)
@@ -85,11 +89,14 @@ export const agentPane = ({ agent, badges, points }, control, armed) => {
       ),
       facts([
         ["Executing", whole(agent.executing)],
+        agent.released > 0 && ["Released", whole(agent.released)],
+        snapshot.census.store !== null && ["Held", whole(agent.held)],
         ["Accepted", whole(agent.queued)],
         ["Pending", whole(agent.pending)],
         ...totals.map(([completion, total]) => /** @type {[string, string]} */ ([completion, whole(total)]))
       ]),
       !isSingle && first && instances(agent, control, armed),
+      storedSections(snapshot, agent.name, isSingle),
       first && limitsOf(first)
     )
   ]

@@ -59,7 +59,7 @@ export const callPane = ({ call, calls, control, now }, id, armed) => {
       titleOf(call),
       badge(stateOf(call)),
       call.isStopping && badge({ level: "warn", text: "being interrupted" }),
-      h("span.actions", {}, control && controls(call, armed), close())
+      h("span.actions", {}, control && !call.isHeld && controls(call, armed), close())
     ),
     body(
       facts([

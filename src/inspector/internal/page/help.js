@@ -5,7 +5,9 @@ import { body, heading } from "./parts.js"
 const states = {
   Pending: "waits for room in the mailbox",
   Accepted: "is queued, and waits for its turn",
-  Executing: "is being handled"
+  Executing: "is being handled",
+  Released: "has given its task back, and goes on",
+  Held: "has been handled, and waits for a commit"
 }
 
 const keys = { "/": "Filter", "↑ ↓": "Move in a list", "← →": "Change list", Enter: "Select", Esc: "Back", f: "Freeze" }

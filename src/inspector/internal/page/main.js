@@ -9,7 +9,7 @@ import { render } from "./render.js"
 
 /**
  * @typedef {object} State
- * @property {{ agent?: string, call?: number, filter: string, show: string }} choice
+ * @property {{ agent?: string, call?: number, store?: true, filter: string, show: string }} choice
  * @property {History} history
  * @property {boolean} isFrozen
  * @property {string} scope Which calls `snapshot` was asked for.
@@ -31,7 +31,7 @@ let timer
 let hasAsked = false
 
 /** @param {State["choice"]} choice */
-const scopeOf = ({ agent, filter, show }) => JSON.stringify([agent, filter, show])
+const scopeOf = ({ agent, filter, show, store }) => JSON.stringify([agent, filter, show, store])
 
 /** @param {Snapshot} snapshot */
 const receive = (snapshot, scope) => {
@@ -48,8 +48,12 @@ const receive = (snapshot, scope) => {
   if (frozen === undefined) return void Object.assign(state, { snapshot, history, scope })
   // A frozen page takes only what the viewer has just asked for.
   if (scope !== state.scope)
-    Object.assign(state, { scope, snapshot: { ...frozen, calls: snapshot.calls, now: snapshot.now } })
+    Object.assign(state, {
+      scope,
+      snapshot: { ...frozen, calls: snapshot.calls, stored: snapshot.stored, now: snapshot.now }
+    })
   else if (frozen.call?.id !== state.choice.call) state.snapshot = { ...frozen, call: snapshot.call }
+  else if (frozen.stored?.waiting === null) state.snapshot = { ...frozen, stored: snapshot.stored }
 }
 
 const poll = async () => {
@@ -81,7 +85,7 @@ const choose = async (chosen) => {
   state.armed = state.notice = undefined
   if (state.failure !== undefined || !("call" in chosen)) render(state)
   if (state.failure === undefined) await poll()
-  if (chosen.call !== undefined || chosen.agent !== undefined) byId("detail").scrollIntoView({ block: "nearest" })
+  if ((chosen.call ?? chosen.agent ?? chosen.store) !== undefined) byId("detail").scrollIntoView({ block: "nearest" })
 }
 
 const change = async (action, id) => {
@@ -113,14 +117,21 @@ const changes = {
 
 const commands = {
   agent: (name) =>
-    choose({ agent: name === state.choice.agent && !state.choice.call ? undefined : name, call: undefined }),
+    choose({
+      agent: name === state.choice.agent && !state.choice.call ? undefined : name,
+      call: undefined,
+      store: undefined
+    }),
   everyAgent: () => choose({ agent: undefined, call: undefined }),
+  store: () =>
+    choose({ agent: undefined, call: undefined, store: state.choice.store && !state.choice.call ? undefined : true }),
   call: (id) => choose({ call: Number(id) }),
   show: (show) => choose({ show }),
   clear: () => choose({ filter: (filter.value = "") }),
   back: () => {
     if (state.armed !== undefined || state.notice !== undefined) return choose({})
     if (state.choice.call !== undefined) return choose({ call: undefined })
+    if (state.choice.store) return commands.store()
     return state.choice.agent === undefined ? commands.clear() : commands.everyAgent()
   },
   freeze: () => {

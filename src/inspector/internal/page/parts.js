@@ -36,8 +36,10 @@ export const facts = (pairs) =>
   )
 
 /** @param {CallView} call */
-export const stateOf = ({ completion, errorTag, isAbandoned, outcome, state }) => {
+export const stateOf = ({ completion, errorTag, isAbandoned, isHeld, isReleased, outcome, state }) => {
   if (isAbandoned) return { level: "warn", text: "Abandoned" }
+  if (isHeld) return { level: "Held", text: "Held" }
+  if (completion === null && isReleased) return { level: "Released", text: "Released" }
   if (completion === null) return { level: state, text: state }
   if (outcome === "defect") return { level: "bad", text: "Defect" }
   if (completion === "Handled" && outcome !== "success") return { level: "warn", text: errorTag ?? "Error" }

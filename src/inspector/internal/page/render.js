@@ -10,6 +10,7 @@ import { waitsPane } from "./graph.js"
 import { helpPane } from "./help.js"
 import { latest } from "./history.js"
 import { badge } from "./parts.js"
+import { storeButton, storePane } from "./store.js"
 import { callsPane } from "./timeline.js"
 import { assess } from "./trouble.js"
 
@@ -56,14 +57,15 @@ const drawStatus = ({ failure, isFrozen, notice, snapshot }) => {
   )
 }
 
-const drawModes = ({ control, payloads }, rows) => {
+const drawModes = ({ census: { store }, control, payloads }, rows, choice) => {
   const sampled = rows.filter(({ points }) => latest(points, 5000).some(({ isSampled }) => isSampled))
   const title = `Times and finished calls are a sample for ${sampled.map(({ agent }) => agent.name).join(", ")}. Counts and rates are exact.`
   update(
     byId("modes"),
     badge({ level: "", text: control ? "control on" : "read-only" }),
     badge({ level: "", text: payloads ? "payloads shown" : "payloads hidden" }),
-    sampled.length > 0 && h("span.badge.Executing", { title }, `sampling ${plural(sampled.length, "busy agent")}`)
+    sampled.length > 0 && h("span.badge.Executing", { title }, `sampling ${plural(sampled.length, "busy agent")}`),
+    store !== null && storeButton(store, choice.store === true)
   )
 }
 
@@ -94,12 +96,16 @@ export const render = (state) => {
 
   const troubled = rows.filter(({ rank }) => rank < 2).length
   document.title = `${troubled > 0 ? `(${troubled}) ` : ""}Agents · ${location.host}`
-  drawModes(snapshot, rows)
+  drawModes(snapshot, rows, choice)
   update(byId("agents"), agentsPane(rows, choice))
   update(byId("calls"), callsPane(timeline.snapshot ?? snapshot, choice))
   update(byId("waits"), waitsPane(snapshot, history, rows, choice))
   const selected = rows.find(({ agent }) => agent.name === choice.agent)
   const other = () =>
-    selected ? agentPane(withHeldInstances(selected, armed !== undefined), snapshot.control, armed) : helpPane()
+    selected
+      ? agentPane(withHeldInstances(selected, armed !== undefined), snapshot, armed)
+      : choice.store
+        ? storePane(snapshot)
+        : helpPane()
   update(byId("detail"), choice.call === undefined ? other() : callPane(snapshot, choice.call, armed))
 }

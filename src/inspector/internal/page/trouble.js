@@ -3,6 +3,7 @@
 /** @import { History, Point } from "./history.js" */
 import { count, duration, plural } from "./format.js"
 import { latest } from "./history.js"
+import { setAsideText } from "./store.js"
 
 /**
  * @typedef {{ level: "bad" | "warn" | "", text: string }} Badge
@@ -19,7 +20,7 @@ const losses = { CapacityExceeded: "refused", Expired: "expired", TimedOut: "tim
 export const isFull = ({ limits, occupied, pending }) => pending > 0 || occupied >= (limits.accepted ?? Infinity)
 
 /** @type {(agent: AgentView, points: Array<Point>, snapshot: Snapshot) => Array<Badge>} */
-const badgesOf = (agent, points, { deadlock, now }) => {
+const badgesOf = (agent, points, { census: { store }, deadlock, now }) => {
   const recent = latest(points, recentMillis)
   const badges = []
   const add = (level, applies, text) => applies && badges.push({ level, text })
@@ -33,11 +34,14 @@ const badgesOf = (agent, points, { deadlock, now }) => {
   }
   const defects = recent.reduce((sum, point) => sum + point.defects, 0)
   add("bad", defects > 0, plural(defects, "defect"))
+  const setAside = store !== null && setAsideText(store, agent.name)
+  add("bad", setAside, setAside)
   add("warn", agent.paused > 0, agent.instances > 1 ? `${count(agent.paused)} paused` : "paused")
   add("warn", agent.pending > 0, "full")
   add("warn", agent.abandoned > 0, `${count(agent.abandoned)} abandoned`)
   if (agent.longestRun >= slowMillis) add("warn", true, `running ${duration(agent.longestRun)}`)
   else add("warn", agent.longestWait >= slowMillis, `waiting ${duration(agent.longestWait)}`)
+  add("", agent.released > 0, `${count(agent.released)} released`)
   add("", !agent.isKeyed && agent.busiest.some(({ isClosing }) => isClosing), "closing")
   add("", !agent.isKeyed && agent.instances === 0, "closed")
   return badges
