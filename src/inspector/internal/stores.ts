@@ -50,7 +50,7 @@ class Reader {
     return { messages, hasMore: found.length > shownMessages }
   }
 
-  private next(subject: Subject): Effect.Effect<MessageList, StoreError> {
+  next(subject: Subject): Effect.Effect<MessageList, StoreError> {
     const { engine } = this
     const agents = engine.post.agents.filter((name) => (subject ?? name) === name)
     if (agents.length === 0) return Effect.succeed(none)
