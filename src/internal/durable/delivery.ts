@@ -167,11 +167,16 @@ export class Delivery {
   fail(why: string, cause: Cause.Cause<unknown>): void {
     if (this.hasEnded) return
     if (this.attempt >= maxAttempts) return this.setAside(this.attempt, why, cause)
-    const { address, engine } = this.inbox
+    const { engine } = this.inbox
     const pause = firstBackOffMillis * 2 ** (this.attempt - 1)
     const due = engine.now() + pause
     this.log(Effect.logWarning(`${this.label} failed, and comes again in ${pause / 1000} s`, cause))
-    this.leave(this.note({ due, failure: storable(why) }), () => (engine.post.expectAt(address, due), false))
+    this.leave(this.note({ due, failure: storable(why) }), () => {
+      // A read that began before this delivery is over would pass its message by.
+      if (due <= engine.now()) return true
+      engine.post.scanner.lookAt(due)
+      return false
+    })
   }
 
   /** Its attempts were used up before this one. */

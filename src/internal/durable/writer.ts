@@ -120,6 +120,8 @@ export class Writer {
       const last = engine.isClosed ? Infinity : Math.max(since, engine.elapsed() - engine.settings.patience)
       const failure = new Unreachable({ cause: result.failure })
       for (const { batch, journal } of entries) if (batch.since <= last) journal.lose(failure)
+      // It may have landed all the same, with messages that nobody has announced.
+      engine.post.scanner.lookAgain()
       for (const each of notes) if (each.since <= last) each.onEnd(false)
       entries = entries.filter(({ batch }) => batch.since > last)
       notes = notes.filter((each) => each.since > last)
@@ -156,6 +158,7 @@ export class Writer {
     // First, since a caller who is answered may close the agents at once.
     const landed = failures.size === 0 ? entries : entries.filter((_, index) => !failures.has(index))
     this.engine.post.announce(landed)
+    for (const { _tag } of failures.values()) if (_tag === "Unreachable") this.engine.post.scanner.lookAgain()
     entries.forEach(({ journal }, index) => {
       const failure = failures.get(index)
       if (failure === undefined) return journal.land()

@@ -97,7 +97,45 @@ export const faults = (test: Test) => {
     assert.deepStrictEqual(yield* stored("Notes"), ["once"])
   })
 
-  test("it is never called refused if another has written over it since", function* ({ boot, pass, start, stored }) {
+  test("the sends of a commit that landed unheard arrive with no poll", function* ({ boot, pass, start, stored }) {
+    const { box, tap } = yield* boot()
+    tap.loseAnswer = Effect.sync(() => (tap.isAway = true))
+    const call = yield* start(box.run((own) => Outbox.send(own.boxes.get("b").note, "sent")))
+    yield* pass(30_000, 3)
+    tap.isAway = false
+    yield* pass(2000, 2)
+    assert.deepStrictEqual([peek(call), yield* stored("Notes", "b")], ["Unreachable", ["sent"]])
+  })
+
+  test("so do those of one that another has written over", function* ({ boot, pass, real, start, stored }) {
+    const { box, tap } = yield* boot()
+    const overwrite = () =>
+      real.commit({ id: "other", notes: [], parts: [{ ...tap.commits.at(-1)!.parts[0]!, revision: 1, messages: [] }] })
+    tap.loseAnswer = Effect.orDie(Effect.suspend(overwrite))
+    const call = yield* start(box.run((own) => Outbox.send(own.boxes.get("b").note, "sent")))
+    yield* pass(2000, 4)
+    assert.deepStrictEqual([peek(call), yield* stored("Notes", "b")], ["Unreachable", ["sent"]])
+  })
+
+  test("a message comes again though its back-off was over before it was stored", function* ({ boot, pass, stored }) {
+    let attempts = 0
+    const dieSlowly = Effect.andThen(
+      Effect.sync(() => tap.gate.closeUnsafe()),
+      Effect.die("once")
+    )
+    const { box, tap } = yield* boot({ onNote: () => (attempts++ === 0 ? dieSlowly : Effect.void) })
+    yield* box.run((own) => Outbox.send(own.self.note, "sent"))
+    yield* pass(2000)
+    yield* Effect.andThen(tap.gate.open, pass(10))
+    assert.deepStrictEqual([attempts, yield* stored("Notes")], [2, ["sent"]])
+  })
+
+  test("a lost answer is never called refused if another has written over it since", function* ({
+    boot,
+    pass,
+    start,
+    stored
+  }) {
     const [first, second] = [yield* boot(), yield* boot()]
     first.tap.loseAnswer = Effect.orDie(second.box.run(add(10)))
     const call = yield* start(first.box.run(add()))
