@@ -4,16 +4,16 @@
  *
  * @module
  */
-import * as Effect from "effect/Effect"
+import type * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Stream from "effect/Stream"
 import type { AnyKeyed } from "./internal/definition/keyedTypes.ts"
 import { Store, type StoreError } from "./internal/definition/storeTypes.ts"
-import { makeStore } from "./internal/durable/engine.ts"
 import { makeMemoryStorage } from "./internal/durable/memoryStorage.ts"
 import * as operators from "./internal/durable/operators.ts"
 import type { Failed } from "./internal/durable/operators.ts"
 import { settingsOf } from "./internal/durable/settings.ts"
+import { StoreMaker } from "./internal/durable/storeMaker.ts"
 
 export { Store, StoreError } from "./internal/definition/storeTypes.ts"
 export type { Failed } from "./internal/durable/operators.ts"
@@ -22,7 +22,7 @@ export type { Failed } from "./internal/durable/operators.ts"
 export const layerMemory: Layer.Layer<Store> = Layer.effect(
   Store,
   // No other process writes to it, and it is never away.
-  Effect.suspend(() =>
+  StoreMaker.use((makeStore) =>
     makeStore(makeMemoryStorage(), { ...settingsOf("", undefined), patience: Infinity, pollInterval: Infinity })
   )
 )

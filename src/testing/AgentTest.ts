@@ -7,9 +7,8 @@
 import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import type * as Layer from "effect/Layer"
-import * as Record from "effect/Record"
+import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
-import * as Stream from "effect/Stream"
 import type { AnyClient } from "../Agent.ts"
 import type {
   Any,
@@ -21,26 +20,31 @@ import type {
 import type { Methods } from "../internal/definition/blueprint.ts"
 import type { State } from "../internal/definition/callTypes.ts"
 import type { AgentError, ConfigurationError } from "../internal/definition/errors.ts"
+import type { AnyKeyed, KeyedDefinition, KeyedId, KeyedOptions } from "../internal/definition/keyedTypes.ts"
 import * as checks from "../internal/definition/optionChecks.ts"
 import { stageOf } from "../internal/definition/stage.ts"
 import { control, withKernel } from "../internal/kernel/index.ts"
 import * as contract from "./internal/contract.ts"
 import type { ContractOptions } from "./internal/contract.ts"
 import type { Counterexample } from "./internal/counterexample.ts"
+import type { Fault, StoreFault } from "./internal/faults.ts"
 import { type Gate, gate as makeGate } from "./internal/gate.ts"
 import type { Model } from "./internal/history.ts"
+import type { KeyOptions } from "./internal/keys.ts"
+import { makeMock } from "./internal/mock.ts"
 import * as model from "./internal/modelChecks.ts"
 import type { LinearizableOptions } from "./internal/modelChecks.ts"
 import { type Options, settingsOf } from "./internal/options.ts"
 import { record as makeRecorder, type Recorder } from "./internal/recorder.ts"
 import { searchSchedules } from "./internal/search.ts"
-import { checkedNames, type CheckOptions } from "./internal/steps.ts"
+import type { CheckOptions } from "./internal/steps.ts"
 
 export type { ContractOptions } from "./internal/contract.ts"
 export { Counterexample } from "./internal/counterexample.ts"
-export type { Fault } from "./internal/faults.ts"
+export type { Fault, StoreFault } from "./internal/faults.ts"
 export type { Gate } from "./internal/gate.ts"
 export type { Model, Transition } from "./internal/history.ts"
+export type { KeyOptions } from "./internal/keys.ts"
 export type { LinearizableOptions } from "./internal/modelChecks.ts"
 export type { Options } from "./internal/options.ts"
 export type { Change, Recorder } from "./internal/recorder.ts"
@@ -67,7 +71,7 @@ export type { CheckOptions } from "./internal/steps.ts"
  */
 export const explore = <A, E, R>(
   program: Effect.Effect<A, E, R>,
-  options?: Options
+  options?: Options<Fault | StoreFault>
 ): Effect.Effect<void, Counterexample, Exclude<R, Scope.Scope>> =>
   Effect.flatMap(settingsOf("AgentTest.explore", options, ["faults"]), (settings) =>
     Effect.isEffect(program)
@@ -75,39 +79,57 @@ export const explore = <A, E, R>(
       : checks.refuse("AgentTest.explore", "the program", "an Effect", program)
   )
 
+/** What the layer of an agent provides, or with a `Key`, that of its keyed form. */
+type IdentifierOf<A extends Any, Key> = [Key] extends [never] ? A["Identifier"] : KeyedId<A["Identifier"]>
+
 /** Makes random sequences of calls, each on a new instance from `layer`, and compares their outcomes with a model's. */
-export const checkModel: <A extends Any, S, const M extends Model<A, S>["methods"], E, R>(
-  agent: A,
-  layer: Layer.Layer<NoInfer<A>["Identifier"], E, R>,
+export const checkModel: <
+  A extends Any,
+  S,
+  const M extends Model<A, S>["methods"],
+  E,
+  R,
+  Key extends Schema.Top = never
+>(
+  agent: A | KeyedDefinition<A, Key>,
+  layer: Layer.Layer<NoInfer<IdentifierOf<A, Key>>, E, R>,
   model: { readonly initial: S; readonly methods: M },
-  options?: CheckOptions<NoInfer<A>>
+  options?: CheckOptions<NoInfer<A>, Fault | StoreFault> & KeyOptions<NoInfer<Key["Type"]>>
 ) => Effect.Effect<void, Counterexample, R> = model.checkModel as never
 
 /** Makes random calls at once, and checks that the model gives their outcomes in some order that they could have had. */
-export const checkLinearizable: <A extends Any, S, const M extends Model<A, S>["methods"], E, R>(
-  agent: A,
-  layer: Layer.Layer<NoInfer<A>["Identifier"], E, R>,
+export const checkLinearizable: <
+  A extends Any,
+  S,
+  const M extends Model<A, S>["methods"],
+  E,
+  R,
+  Key extends Schema.Top = never
+>(
+  agent: A | KeyedDefinition<A, Key>,
+  layer: Layer.Layer<NoInfer<IdentifierOf<A, Key>>, E, R>,
   model: { readonly initial: S; readonly methods: M },
-  options?: LinearizableOptions<NoInfer<A>>
+  options?: LinearizableOptions<NoInfer<A>, Fault | StoreFault> & KeyOptions<NoInfer<Key["Type"]>>
 ) => Effect.Effect<void, Counterexample, R> = model.checkLinearizable as never
 
 /** Checks that random calls are answered within their methods' schemas, and with no defect. */
-export const checkContract: <A extends Any, E, R>(
-  agent: A,
-  layer: Layer.Layer<NoInfer<A>["Identifier"], E, R>,
-  options?: ContractOptions<NoInfer<A>>
-) => Effect.Effect<void, Counterexample, R> = contract.checkContract
+export const checkContract: <A extends Any, E, R, Key extends Schema.Top = never>(
+  agent: A | KeyedDefinition<A, Key>,
+  layer: Layer.Layer<NoInfer<IdentifierOf<A, Key>>, E, R>,
+  options?: ContractOptions<NoInfer<A>> & KeyOptions<NoInfer<Key["Type"]>>
+) => Effect.Effect<void, Counterexample, R> = contract.checkContract as never
 
 /** Checks that two layers of one agent, such as one in process and one over HTTP, answer random calls alike. */
-export const checkAgreement: <A extends Any, E1, R1, E2, R2>(
-  agent: A,
-  first: Layer.Layer<NoInfer<A>["Identifier"], E1, R1>,
-  second: Layer.Layer<NoInfer<A>["Identifier"], E2, R2>,
-  options?: ContractOptions<NoInfer<A>>
-) => Effect.Effect<void, Counterexample, R1 | R2> = contract.checkAgreement
+export const checkAgreement: <A extends Any, E1, R1, E2, R2, Key extends Schema.Top = never>(
+  agent: A | KeyedDefinition<A, Key>,
+  first: Layer.Layer<NoInfer<IdentifierOf<A, Key>>, E1, R1>,
+  second: Layer.Layer<NoInfer<IdentifierOf<A, Key>>, E2, R2>,
+  options?: ContractOptions<NoInfer<A>> & KeyOptions<NoInfer<Key["Type"]>>
+) => Effect.Effect<void, Counterexample, R1 | R2> = contract.checkAgreement as never
 
 /**
- * A real agent from some of its handlers. A call of any other method is a defect that names it.
+ * A real agent from some of its handlers. A call of any other method is a defect that names it. For a keyed agent,
+ * `handlers` may be a function of the key.
  *
  * ```ts
  * import { Effect, Schema } from "effect"
@@ -125,18 +147,21 @@ export const checkAgreement: <A extends Any, E1, R1, E2, R2>(
  * console.log(await Effect.runPromise(Effect.provide(program, RatesMock))) // => 2
  * ```
  */
-export function mock<Self, Name extends string, M extends Methods, H extends Partial<HandlersOf<Self>>, R = never>(
-  agent: Definition<Self, Name, M>,
-  handlers: H,
-  options?: AgentOptions<R>
-): Layer.Layer<Self, never, Requirements<Self, H, R>> {
-  checkedNames("AgentTest.mock", agent, "the mock", Object.keys(handlers))
-  const missing = Record.map(agent.methods as Methods, ({ stream }, name) => () => {
-    const defect = new Error(`The mock of ${agent.key} has no handler for "${name}"`)
-    return stream ? Stream.die(defect) : Effect.die(defect)
-  })
-  const given = Object.entries(handlers).filter(([, handler]) => handler !== undefined)
-  return agent.toLayer({ ...missing, ...Object.fromEntries(given) } as never, options) as never
+export function mock<
+  Self,
+  Name extends string,
+  M extends Methods,
+  H extends Partial<HandlersOf<Self>>,
+  R = never,
+  Key extends Schema.Top = never
+>(
+  agent: Definition<Self, Name, M> | { readonly agent: Definition<Self, Name, M>; readonly keySchema: Key },
+  handlers: [Key] extends [never] ? H : H | ((key: Key["Type"]) => H),
+  options?: [Key] extends [never] ? AgentOptions<R> : KeyedOptions<R>
+): [Key] extends [never]
+  ? Layer.Layer<Self, never, Requirements<Self, H, R>>
+  : Layer.Layer<KeyedId<Self>, never, Requirements<Self, H, R, Self | KeyedId<Self>>> {
+  return makeMock(agent as Any | AnyKeyed, handlers, options) as never
 }
 
 /** Records the calls of one agent or several, and their changes of state, until the scope closes. */

@@ -384,7 +384,7 @@ it.effect.each([
   [{ runs: 0 }, "runs must be an integer of 1 or more"],
   [{ run: 5 }, 'there is no option "run"'],
   [{ seed: NaN }, "seed must be a number or a string"],
-  [{ faults: ["crash"] }, 'each fault must be one of "cancel"']
+  [{ faults: ["flood"] }, 'each fault must be one of "cancel"']
 ] as const)("a wrong option is a defect that names it: %j", ([options, says]) =>
   AgentTest.explore(Effect.void, options as never).pipe(
     Effect.catchDefect((defect) => Effect.succeed(String(defect))),

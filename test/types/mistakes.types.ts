@@ -6,7 +6,7 @@ import { AgentTest } from "effect-agents/testing"
 import { Account, account, handlers, type Overdrawn } from "./account.ts"
 import { find } from "./routes.types.ts"
 import { auction, lot } from "./state.types.ts"
-import { Till, till } from "./testing.types.ts"
+import { Till, till, Tills, tills } from "./testing.types.ts"
 
 const { withdraw: _, ...partial } = handlers
 const fails = () => Effect.fail("oops")
@@ -49,3 +49,5 @@ State.set(lot, { price: "5", open: true }) // ! Type 'string' is not assignable 
 Outbox.send(auction.bid, { price: "5" }) // ! Type 'string' is not assignable to type 'number'
 Outbox.send(auction.bid) // ! Expected 2 arguments
 Reminder.set("close", auction.close, undefined, { in: "1 hour" }) // ! 'in' does not exist
+AgentTest.checkContract(Tills, till) // ! is not assignable
+AgentTest.checkContract(Tills, tills, { keys: ["one"] }) // ! 'string' is not assignable to type 'number'

@@ -26,3 +26,33 @@ const check = AgentTest.checkModel(Till, till, {
 expectTypeOf(check).toEqualTypeOf<Effect.Effect<void, AgentTest.Counterexample, Rate>>()
 
 Till.use((client) => Effect.scoped(AgentTest.gate(client, { method: "add", state: "Accepted" })))
+
+export class Tills extends Agent.keyed(Till, Schema.Int) {}
+
+export const tills = AgentTest.mock(Tills, (key) => ({
+  add: ({ amount }) => Rate.useSync((rate) => key * amount * rate)
+}))
+expectTypeOf(tills).toEqualTypeOf<Layer.Layer<Agent.KeyedId<Till>, never, Rate>>()
+expectTypeOf(AgentTest.mock(Tills, { add: ({ amount }) => Effect.succeed(amount) })).toEqualTypeOf<
+  Layer.Layer<Agent.KeyedId<Till>>
+>()
+
+const byKey = AgentTest.checkLinearizable(
+  Tills,
+  tills,
+  { initial: 0, methods: { add: (sum, { amount }) => ({ state: sum + amount, reply: sum + amount }) } },
+  { keys: [1, 2], faults: ["crash", "cancel"] }
+)
+expectTypeOf(byKey).toEqualTypeOf<Effect.Effect<void, AgentTest.Counterexample, Rate>>()
+AgentTest.checkContract(Tills, tills, { methods: ["add"] })
+AgentTest.checkAgreement(Tills, tills, tills)
+
+// Code that knows only plain agents and the faults of calls still compiles.
+export const checkAny = <A extends Agent.Any, S>(
+  agent: A,
+  layer: Layer.Layer<A["Identifier"]>,
+  model: AgentTest.Model<A, S>,
+  options: AgentTest.CheckOptions<A>
+) => Effect.andThen(AgentTest.checkContract(agent, layer), AgentTest.checkModel(agent, layer, model, options))
+expectTypeOf<AgentTest.Fault>().toEqualTypeOf<"cancel" | "abandon" | "expire" | "defect">()
+expectTypeOf<AgentTest.Options["faults"]>().toEqualTypeOf<boolean | ReadonlyArray<AgentTest.Fault> | undefined>()

@@ -23,6 +23,8 @@ export interface Receiver {
   readonly drain: number | undefined
   /** Decodes a key, if it is keyed. */
   readonly keyOf?: (key: string) => unknown
+  /** Of a plain agent, what its tasks are built from. */
+  readonly source?: unknown
   /** Present where some keys are run by other processes. */
   readonly isHere?: (key: string) => boolean
 }

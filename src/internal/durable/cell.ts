@@ -69,14 +69,17 @@ export class Cell extends Pipeable.Class {
           seen = this.editions
           return Exit.succeed([this.durable])
         }
-        return Effect.callback<readonly [unknown], AgentError>((resume) => {
-          const wake = (): void => {
-            if (seen !== this.editions || this.journal.loss) resume(next())
-            else (this.readers ??= new Set()).add(wake)
-          }
-          wake()
-          return Effect.sync(() => this.readers?.delete(wake))
-        })
+        return Effect.callback<readonly [unknown], AgentError>(
+          (resume) => {
+            const wake = (): void => {
+              if (seen !== this.editions || this.journal.loss) resume(next())
+              else (this.readers ??= new Set()).add(wake)
+            }
+            wake()
+            return Effect.sync(() => this.readers?.delete(wake))
+          },
+          { blockedOn: this }
+        )
       })
     )
   }

@@ -36,6 +36,8 @@ export class Engine implements Directory {
   readonly writer: Writer = new Writer(this)
   readonly post: Post = new Post(this)
   readonly closed: Latch.Latch = Latch.makeUnsafe()
+  /** For a callback that waits for the store's own fibers, which a supervisor would take for one that waits for I/O. */
+  readonly asBlocker: { readonly blockedOn: object } = { blockedOn: this }
   isClosed = false
   /** The database's last answer was a failure. */
   isAway = false
@@ -113,7 +115,8 @@ export class Engine implements Directory {
     return Effect.gen({ self: this }, function* () {
       openEngines.delete(this)
       this.post.close()
-      if (!this.isAway) yield* Effect.callback<void>((resume) => this.writer.flush(() => resume(Effect.void)))
+      if (!this.isAway)
+        yield* Effect.callback<void>((resume) => this.writer.flush(() => resume(Effect.void)), this.asBlocker)
       this.isClosed = true
       yield* this.closed.open
       while (this.chores.size > 0) yield* Fiber.awaitAll([...this.chores])

@@ -128,10 +128,12 @@ export class Inbox {
   private deliver(receiver: Receiver, deliveries: ReadonlyArray<Delivery>): Effect.Effect<void> {
     if (deliveries.length === 0) return Effect.void
     const marks = deliveries.flatMap((delivery) => delivery.mark ?? [])
-    const marked = Effect.callback<boolean>((resume) =>
-      marks.length === 0
-        ? resume(Effect.succeed(true))
-        : this.engine.writer.note(marks, (isWritten) => resume(Effect.succeed(isWritten)))
+    const marked = Effect.callback<boolean>(
+      (resume) =>
+        marks.length === 0
+          ? resume(Effect.succeed(true))
+          : this.engine.writer.note(marks, (isWritten) => resume(Effect.succeed(isWritten))),
+      this.engine.asBlocker
     )
     const posted = Effect.suspend(() =>
       withKernel(receiver.clientOf(this.address.key), "Delivering a stored message", (kernel) =>

@@ -35,7 +35,7 @@ export class SharedReads<Q, A> {
       if (this.isReading) return
       this.isReading = true
       this.engine.fork(Effect.gen(() => this.serve()))
-    })
+    }, this.engine.asBlocker)
   }
 
   private *serve(): Effect.gen.Return<void> {

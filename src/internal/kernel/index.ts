@@ -2,6 +2,7 @@
 
 // What the folders above do with an agent or a call, by role.
 export * as control from "./control.ts"
+export * as crashing from "./crashing.ts"
 export * as keeping from "./keeping.ts"
 export * as relaying from "./relaying.ts"
 export * as steering from "./steering.ts"

@@ -50,7 +50,7 @@ export class Kernel extends Settling {
   readonly sites: ReadonlyArray<Site>
   readonly options: RunOptions
   settings: AgentSettings
-  readonly pool: Pool
+  pool: Pool
   /** The handlers and builders that have a task. */
   readonly running: List<Run> = new List()
   aside: Aside | undefined = undefined

@@ -159,10 +159,10 @@ export const makeGroup = (members: ReadonlyArray<Member>): Effect.Effect<Readonl
         close.bind(undefined, kernels)
       )
       const enrolled = enrol(makerContext, () =>
-        members.flatMap(({ blueprint }, i) =>
+        members.flatMap(({ blueprint, source }, i) =>
           blueprint.members[0]?.isOnThread
             ? []
-            : { blueprint, clientOf: () => clients[i]!, drain: kernels[i]!.options.drain }
+            : { blueprint, source, clientOf: () => clients[i]!, drain: kernels[i]!.options.drain }
         )
       )
       return Effect.as(Effect.andThen(Effect.andThen(closesWithScope, built), enrolled), clients)

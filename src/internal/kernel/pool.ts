@@ -146,10 +146,11 @@ export class Pool {
     }
   }
 
-  /** Builds the tasks that live as long as the agent. */
-  open(source: unknown, opening: Opening): ReadonlyArray<Run> {
+  /** Builds the tasks that live as long as the agent. Without an `opening`, they are built as after a restart. */
+  open(source: unknown, opening: Opening | undefined): ReadonlyArray<Run> {
     const sources = this.plan._tag === "Shared" ? [source] : this.plan._tag === "Fixed" ? this.plan.sources : []
-    return sources.map((each) => this.build(new Task(each, opening), opening.makerContext === undefined))
+    const isForCalls = opening !== undefined && opening.makerContext === undefined
+    return sources.map((each) => this.build(new Task(each, opening), isForCalls))
   }
 
   take(): Task {

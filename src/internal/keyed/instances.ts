@@ -250,7 +250,7 @@ export class Instances {
     return instance.isIdle ? this.retire(instance) : undefined
   }
 
-  private retire(instance: Instance, exit: Outcome = Exit.void): Closing {
+  retire(instance: Instance, exit: Outcome = Exit.void): Closing {
     const { kernel, key, previous } = instance
     instance.list?.remove(instance)
     MutableHashMap.remove(this.live, key)

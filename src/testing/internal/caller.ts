@@ -10,12 +10,14 @@ import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
 import type { Any } from "../../internal/definition/agentTypes.ts"
 import type { Outcome } from "../../internal/definition/callTypes.ts"
+import { type AnyKeyed, isKeyed, type Keyed } from "../../internal/definition/keyedTypes.ts"
 import type { Method } from "../../internal/definition/method.ts"
 import { supervisorOf } from "../../internal/runtime/supervisor.ts"
 import type { Cast } from "./cast.ts"
 import { mix } from "./choices.ts"
+import type { Key } from "./keys.ts"
 import type { Step } from "./steps.ts"
-import { showArguments } from "./timeline.ts"
+import { show, showArguments } from "./timeline.ts"
 
 export type Subject = Layer.Layer<never, unknown, unknown>
 
@@ -78,9 +80,14 @@ export class Seen {
   }
 }
 
-/** A new instance, which closes with the run. */
-export const open = (agent: Any, layer: Subject) =>
-  Effect.map(Layer.build(Layer.fresh(layer)), (context) => Context.getUnsafe(context, agent) as Client)
+export const agentOf = (service: Any | AnyKeyed): Any => (isKeyed(service) ? service.agent : service)
+
+/** A new instance, which closes with the run. Gives the client for each step. */
+export const open = (service: Any | AnyKeyed, layer: Subject) =>
+  Effect.map(Layer.build(Layer.fresh(layer)), (context) => {
+    const made = Context.getUnsafe(context, service)
+    return ({ key }: Step) => (key === undefined ? made : (made as Keyed<unknown, {}>).get(key.value)) as Client
+  })
 
 /** The reply of a stream is its first elements. A void handler may return anything, which a remote caller never gets. */
 export const perform = (client: Client, step: Step, method: Method, payload: unknown): Effect.Effect<Outcome> =>
@@ -94,8 +101,8 @@ export const perform = (client: Client, step: Step, method: Method, payload: unk
     })
   )
 
-export const showCall = (agent: Any, name: string, payload: unknown): string =>
-  `${agent.key}.${name}${showArguments(payload)}`
+export const showCall = (agent: Any, key: Key | undefined, name: string, payload: unknown): string =>
+  `${agent.key}${key === undefined ? "" : `[${show(key.value)}]`}.${name}${showArguments(payload)}`
 
 const contentOf = (outcome: Outcome): unknown =>
   Exit.isSuccess(outcome) ? { reply: outcome.value } : { error: Cause.squash(outcome.cause) }

@@ -1,6 +1,6 @@
 /** The fibers and calls of one run: who each is, and what each fiber waits for. */
 import * as Fiber from "effect/Fiber"
-import { type CallRecord, CurrentRun, type Wait } from "../../internal/kernel/index.ts"
+import { type CallRecord, CurrentRun, type Run, type Wait } from "../../internal/kernel/index.ts"
 import type { Supervisor } from "../../internal/runtime/supervisor.ts"
 import { mix } from "./choices.ts"
 
@@ -47,6 +47,8 @@ export class Player {
 export class Cast implements Supervisor {
   readonly fibers = new Map<AnyFiber, Player>()
   readonly calls = new Map<CallRecord, Player>()
+  /** Every handler and builder that has had a fiber. */
+  readonly runs = new Set<Run>()
   /** The fibers that wait for something that the run does not control, such as a promise, and since when. */
   readonly outside = new Map<AnyFiber, number>()
   hasNewOutsideWait = false
@@ -79,6 +81,7 @@ export class Cast implements Supervisor {
 
   onStart(fiber: AnyFiber, parent: AnyFiber | undefined): void {
     const run = fiber.getRef(CurrentRun)
+    if (run !== undefined) this.runs.add(run)
     const served = run?.call && this.calls.get(run.call)
     const number = this.started++
     const name = number === 0 ? "the program" : `fiber ${number}${served ? ` of ${served.name}` : ""}`

@@ -19,13 +19,16 @@ export const fraction = (hash: number): number => hash / 2 ** 32
 
 export const pick = <A>(items: ReadonlyArray<A>, hash: number): A => items[hash % items.length]!
 
-export type Kind = "yield" | "yieldInHandler" | "delay" | "faultAtStep" | "faultAtState"
+export type Kind =
+  "yield" | "yieldInHandler" | "delay" | "faultAtStep" | "faultAtState" | "crashAtStep" | "faultInStore"
 
 export type Taken = ReadonlyMap<number, number>
 
 export class Choices {
   /** Those that were met and were not zero, in order. */
   readonly taken = new Map<number, number>()
+  /** The keys of those that are faults of a store. */
+  readonly inStores = new Set<number>()
   private readonly choose: (key: number, kind: Kind) => number
 
   constructor(choose: (key: number, kind: Kind) => number) {
@@ -36,6 +39,7 @@ export class Choices {
   at(key: number, kind: Kind): number {
     const value = this.choose(key, kind)
     if (value !== 0) this.taken.set(key, value)
+    if (value !== 0 && (kind === "crashAtStep" || kind === "faultInStore")) this.inStores.add(key)
     return value
   }
 }
@@ -48,7 +52,9 @@ export const seeded = (seed: number): Choices => {
     yieldInHandler: pick([0.05, 0.3, 0.5, 1], mix(seed, -7)),
     delay: pick([0.3, 1, 1], mix(seed, -3)),
     faultAtStep: fault,
-    faultAtState: fault * 3
+    faultAtState: fault * 3,
+    crashAtStep: pick([0, 0.0005, 0.002, 0.008], mix(seed, -10)),
+    faultInStore: pick([0.03, 0.1, 0.3], mix(seed, -11))
   }
   // A switch must last while the other fiber makes many calls, so under some seeds one kind of delay outlasts all others.
   const slowest = pick<Kind | undefined>(["yield", "yieldInHandler", undefined, undefined], mix(seed, -8))

@@ -1,4 +1,4 @@
-/** What can be done to a call from outside, at any step. */
+/** The faults of a search, and what those of calls do to a call, at any step. */
 import * as Duration from "effect/Duration"
 import { Cancelled, Expired } from "../../internal/definition/errors.ts"
 import * as checks from "../../internal/definition/optionChecks.ts"
@@ -10,9 +10,23 @@ const all = ["cancel", "abandon", "expire", "defect"] as const
 /** A fault that a run may inject into a call. */
 export type Fault = (typeof all)[number]
 
-export const faultsOf = (owner: string, option: boolean | ReadonlyArray<Fault> | undefined): ReadonlyArray<Fault> => {
-  if (!Array.isArray(option)) return checks.flag(owner, "faults", option) ? all : []
-  return option.map((fault) => checks.oneOf(all)(owner, "each fault", fault ?? null)!)
+const ofStores = ["crash", "storeFailure", "lostAck", "staleOwner"] as const
+
+/** A fault that a run may inject into a `Store.layerMemory` and the agents that are provided with it. */
+export type StoreFault = (typeof ofStores)[number]
+
+export interface Faults {
+  readonly ofCalls: ReadonlyArray<Fault>
+  readonly ofStores: ReadonlyArray<StoreFault>
+}
+
+export const faultsOf = (owner: string, option: boolean | ReadonlyArray<Fault | StoreFault> | undefined): Faults => {
+  if (!Array.isArray(option)) return { ofCalls: checks.flag(owner, "faults", option) ? all : [], ofStores: [] }
+  for (const fault of option) checks.oneOf([...all, ...ofStores])(owner, "each fault", fault ?? null)
+  return {
+    ofCalls: option.filter((fault) => all.includes(fault)),
+    ofStores: option.filter((fault) => ofStores.includes(fault))
+  }
 }
 
 export class InjectedDefect extends Error {

@@ -6,6 +6,8 @@ import * as Predicate from "effect/Predicate"
 import * as Queue from "effect/Queue"
 import * as TxRef from "effect/TxRef"
 import { Executing } from "../../internal/definition/stage.ts"
+import { Cell } from "../../internal/durable/cell.ts"
+import { Engine } from "../../internal/durable/engine.ts"
 import { type CallRecord, Wait } from "../../internal/kernel/index.ts"
 import { resourceNameOf } from "../../internal/runtime/hiddenKeys.ts"
 import type { Cast } from "./cast.ts"
@@ -24,6 +26,8 @@ const agentWait = (cast: Cast, { call, kernel, kind, on }: Wait): string => {
 const blocker = (cast: Cast, on: object): string => {
   if (on instanceof Wait) return agentWait(cast, on)
   if (on instanceof VirtualClock) return "time to pass"
+  if (on instanceof Engine) return "the store"
+  if (on instanceof Cell) return `a change of ${on.label}`
   if (on === Effect.never) return "Effect.never"
   if (Deferred.isDeferred(on)) return "a Deferred"
   if (Queue.isQueue(on)) return "a Queue"
@@ -41,7 +45,9 @@ const obstacle = (cast: Cast, call: CallRecord): string => {
   const { waitsFor } = call
   const holders = call.site.kernel.running.toArray().map((run) => (run.call ? cast.nameOf(run.call) : run.label))
   const held = holders.length === 0 ? "" : `, held by ${holders.join(" and ")}`
-  if (call.site.kernel.audience?.holds(call)) return "a gate to open"
+  if (call.site.kernel.audience?.holds(call)) {
+    return call.site.kernel.isClosed ? `what is left of ${call.agent} to end after its crash` : "a gate to open"
+  }
   switch (waitsFor?._tag) {
     case "Admission":
       return "room in the mailbox"

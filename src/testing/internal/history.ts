@@ -12,7 +12,8 @@ import type { Any } from "../../internal/definition/agentTypes.ts"
 import type { Outcome } from "../../internal/definition/callTypes.ts"
 import type { Method } from "../../internal/definition/method.ts"
 import { Mismatch, mostElements, showCall } from "./caller.ts"
-import { InjectedDefect } from "./faults.ts"
+import { type Faults, InjectedDefect } from "./faults.ts"
+import type { Key } from "./keys.ts"
 import { agentErrorOf, areEqual } from "./outcomes.ts"
 import { show, showExit } from "./timeline.ts"
 
@@ -36,6 +37,7 @@ export interface Model<A extends Any = Any, S = unknown> {
 
 export interface Operation {
   readonly caller: number
+  readonly key: Key | undefined
   readonly name: string
   readonly payload: unknown
   readonly outcome: Outcome
@@ -43,10 +45,13 @@ export interface Operation {
   readonly ended: number
 }
 
-const metFault = ({ outcome }: Operation): boolean =>
-  Exit.isFailure(outcome) &&
-  (Cause.squash(outcome.cause) instanceof InjectedDefect ||
-    ["Cancelled", "Expired"].includes(agentErrorOf(outcome)?.reason._tag ?? ""))
+const metFault = ({ outcome }: Operation, { ofCalls, ofStores }: Faults): boolean => {
+  if (Exit.isSuccess(outcome)) return false
+  const reason = agentErrorOf(outcome)?.reason._tag ?? ""
+  if (ofStores.length > 0 && ["Unreachable", "TaskUnavailable", "Closed"].includes(reason)) return true
+  const isInjected = Cause.squash(outcome.cause) instanceof InjectedDefect || ["Cancelled", "Expired"].includes(reason)
+  return ofCalls.length > 0 && isInjected
+}
 
 const predict = (agent: Any, model: Model, state: unknown, { name, payload }: Operation) => {
   const next: { state?: unknown; reply?: unknown; error?: unknown } = model.methods[name]!(state, payload)
@@ -79,9 +84,9 @@ interface DeadEnd {
 }
 
 /** Nothing if there is an order, and otherwise the farthest that any order got. */
-const findDeadEnd = (agent: Any, model: Model, history: ReadonlyArray<Operation>, hasFaults: boolean) => {
+const findDeadEnd = (agent: Any, model: Model, history: ReadonlyArray<Operation>, faults: Faults) => {
   // A call that met a fault may have taken effect at any time since it began, or never: but not in part.
-  const isOpen = (operation: Operation): boolean => hasFaults && metFault(operation)
+  const isOpen = (operation: Operation): boolean => metFault(operation, faults)
   const tried = MutableHashSet.empty<readonly [string, unknown]>()
   let farthest: DeadEnd | undefined
   const canFinish = (state: unknown, rest: ReadonlyArray<Operation>): boolean => {
@@ -109,16 +114,19 @@ export const explain = (
   agent: Any,
   model: Model,
   history: ReadonlyArray<Operation>,
-  hasFaults: boolean
+  faults: Faults
 ): Mismatch | undefined => {
-  const deadEnd = findDeadEnd(agent, model, history, hasFaults)
+  // Each key has a state of its own, so the whole has an order if each key's calls have one.
+  const keys = new Set(history.map(({ key }) => key?.index))
+  const parts = Array.from(keys, (index) => history.filter(({ key }) => key?.index === index))
+  const [deadEnd] = parts.flatMap((part) => findDeadEnd(agent, model, part, faults) ?? [])
   if (deadEnd === undefined) return undefined
   // The fault may be the model's own. Looking for that is slow, so it waits until there is one.
-  findDeadEnd(agent, refusingMutation(model), history, hasFaults)
+  for (const part of parts) findDeadEnd(agent, refusingMutation(model), part, faults)
   const isConcurrent = history.some(({ began, ended }) => ended > began + 1)
-  const lines = history.map(({ began, caller, ended, name, outcome, payload }, index) => {
+  const lines = history.map(({ began, caller, ended, key, name, outcome, payload }, index) => {
     const when = isConcurrent ? `caller ${caller + 1}, from ${began} to ${ended}: ` : ""
-    return `${index + 1}. ${when}${showCall(agent, name, payload)} gave ${showExit(outcome)}`
+    return `${index + 1}. ${when}${showCall(agent, key, name, payload)} gave ${showExit(outcome)}`
   })
   const expectation =
     `at call ${history.indexOf(deadEnd.operation) + 1}, where the model is in state ${show(deadEnd.state)} ` +

@@ -19,6 +19,7 @@ export interface Failure {
   readonly timeline: { toString(): string }
   readonly calls: ReadonlyArray<Call>
   readonly taken: Taken
+  readonly inStores: ReadonlySet<number>
   /** It gave up on a promise or a callback, so running it again would be slow, and might go otherwise. */
   readonly waitedInVain: boolean
   /** Time moved without waiting for a callback, which may be why it failed. */
@@ -98,6 +99,13 @@ const clearAway = Effect.fnUntraced(function* (world: World, settings: Settings)
   world.phase = "ended"
 })
 
+/** Or else the search would pass without having injected anything. */
+const checkHadStore = (world: World, { faults, owner }: Settings, purpose: Purpose): void => {
+  if (purpose !== "searches" || faults.ofStores.length === 0 || world.processes.all.length > 0) return
+  const remedy = "Provide it to the agents inside the program, so that each run builds its own"
+  throw new TypeError(`${owner}: the fault "${faults.ofStores[0]}" needs Store.layerMemory. ${remedy}`)
+}
+
 export const run = (
   program: Effect.Effect<unknown, unknown, unknown>,
   seed: number,
@@ -113,7 +121,10 @@ export const run = (
       const ending = yield* drive(world, isOver, settings, purpose)
       const exit = main.pollUnsafe()
       const cause = world.unheard ?? (exit?._tag === "Failure" ? exit.cause : undefined)
-      if (ending === "over" && cause === undefined) return { failure: undefined, steps: world.steps }
+      if (ending === "over" && cause === undefined) {
+        checkHadStore(world, settings, purpose)
+        return { failure: undefined, steps: world.steps }
+      }
       const verdicts = {
         over: world.unheard === undefined ? "failed" : "had a failure that nobody heard of",
         blocked: "hung",
@@ -127,6 +138,7 @@ export const run = (
         timeline: world.timeline,
         calls: [...world.cast.calls.keys()],
         taken: choices.taken,
+        inStores: choices.inStores,
         waitedInVain: ending !== "over" && world.cast.outside.size > 0,
         wasHasty: world.wasHasty
       }

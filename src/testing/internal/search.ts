@@ -90,6 +90,10 @@ const search = Effect.fnUntraced(function* (
     if (best === undefined) continue
     const shrunkFrom = best.failure.taken.size
     best.renewBudget()
+    // Runs with a store are long, and most of their failures need only its faults.
+    const { inStores, taken } = best.failure
+    if (inStores.size > 0)
+      yield* best.tryRun(best.program, replaying(new Map([...taken].filter(([key]) => inStores.has(key)))))
     yield* shorten(
       () => [...best.failure.taken],
       (rest) => best.tryRun(best.program, replaying(new Map(rest)))

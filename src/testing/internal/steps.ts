@@ -2,12 +2,16 @@
 import * as Arbitrary from "effect/Arbitrary"
 import * as Effect from "effect/Effect"
 import type { Any } from "../../internal/definition/agentTypes.ts"
+import type { AnyKeyed } from "../../internal/definition/keyedTypes.ts"
 import * as checks from "../../internal/definition/optionChecks.ts"
+import { agentOf } from "./caller.ts"
 import { mix, pick } from "./choices.ts"
+import type { Fault, StoreFault } from "./faults.ts"
+import { type Key, type KeyOptions, keysOf } from "./keys.ts"
 import type { Options } from "./options.ts"
 
 /** What the model and contract checks take. */
-export interface CheckOptions<A extends Any = Any> extends Options {
+export interface CheckOptions<A extends Any = Any, F extends Fault | StoreFault = Fault> extends Options<F> {
   /** The most calls in one run. Default 20. */
   readonly maxCalls?: number | undefined
   /** Generators in place of those that the payloads' schemas give. Their values are used as they are. */
@@ -20,6 +24,8 @@ export interface Step {
   readonly id: number
   /** From 0 to 1: how far into its run it was generated. */
   readonly place: number
+  /** Present for a keyed agent. */
+  readonly key: Key | undefined
   readonly name: string
   readonly payload: unknown
   /** Whether its payload may take over values that were seen earlier. */
@@ -48,10 +54,12 @@ const maxDiscards = 10_000
 
 export const makeGenerator = (
   owner: string,
-  agent: Any,
+  service: Any | AnyKeyed,
   names: ReadonlyArray<string>,
-  { maxCalls: given, payloads = {} }: CheckOptions = {}
+  { keys, maxCalls: given, payloads = {} }: CheckOptions<Any, Fault | StoreFault> & KeyOptions = {}
 ): Generator => {
+  const agent = agentOf(service)
+  const keysFor = keysOf(owner, service, keys)
   if (names.length === 0) throw new TypeError(`${owner}: there is no method of ${agent.key} to call`)
   const maxCalls = checks.positiveCount(owner, "maxCalls", given) ?? 20
   if (maxCalls === Infinity) checks.refuse(owner, "maxCalls", "finite", maxCalls)
@@ -79,21 +87,24 @@ export const makeGenerator = (
       maxDiscards
     })
 
-  const stepOf = Effect.fnUntraced(function* (id: number, place: number, name: string) {
+  const stepOf = Effect.fnUntraced(function* (id: number, place: number, name: string, key: Key | undefined) {
     const result = yield* check(id, name, () => Effect.succeed(false))
     if (result._tag === "Falsified") {
       const mayReuse = own.get(name) === undefined && mix(id, -1) % 4 > 0
-      return { id, place, name, payload: result.initialInput, mayReuse }
+      return { id, place, key, name, payload: result.initialInput, mayReuse }
     }
     return yield* Effect.die(noPayload(name, Arbitrary.formatCheckFailure(result)))
   })
 
   return {
-    generate: (seed) => {
+    generate: Effect.fnUntraced(function* (seed) {
+      const keys = yield* keysFor(seed)
       const enabled = someOf(names, seed)
       const ids = Array.from({ length: maxCalls - (mix(seed, -6) % Math.ceil(maxCalls / 2)) }, (_, i) => mix(~seed, ~i))
-      return Effect.forEach(ids, (id, i) => stepOf(id, (i + 0.5) / ids.length, pick(enabled, mix(id, -2))))
-    },
+      return yield* Effect.forEach(ids, (id, i) =>
+        stepOf(id, (i + 0.5) / ids.length, pick(enabled, mix(id, -2)), keys && pick(keys, mix(id, -4)))
+      )
+    }),
     simplify: Effect.fnUntraced(function* (original, offer) {
       const alone = { ...original, mayReuse: false }
       const step = original.mayReuse && (yield* offer(alone)) ? alone : original

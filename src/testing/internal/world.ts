@@ -4,7 +4,7 @@ import * as Cause from "effect/Cause"
 import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import type * as Fiber from "effect/Fiber"
+import * as Fiber from "effect/Fiber"
 import * as Layer from "effect/Layer"
 import * as Logger from "effect/Logger"
 import * as Predicate from "effect/Predicate"
@@ -12,12 +12,15 @@ import * as Random from "effect/Random"
 import * as Scheduler from "effect/Scheduler"
 import { isAgentError } from "../../internal/definition/errors.ts"
 import { Starting } from "../../internal/definition/stage.ts"
+import { StoreMaker } from "../../internal/durable/storeMaker.ts"
 import { type CallRecord, type Kernel, watching } from "../../internal/kernel/index.ts"
 import { stepsOf } from "../../internal/runtime/fiberState.ts"
 import { replaceSupervisor } from "../../internal/runtime/supervisor.ts"
 import { Cast, type Player } from "./cast.ts"
 import { type Choices, fraction, mix, pick } from "./choices.ts"
-import { applies, type Fault, inject, InjectedDefect } from "./faults.ts"
+import { applies, type Fault, type Faults, inject, InjectedDefect, type StoreFault } from "./faults.ts"
+import { pastLifeOf } from "./process.ts"
+import { Processes } from "./processes.ts"
 import { RunQueue } from "./runQueue.ts"
 import { show, showError, Timeline } from "./timeline.ts"
 import { VirtualClock } from "./virtualClock.ts"
@@ -33,12 +36,16 @@ const isBug = (reason: Cause.Reason<unknown>): boolean =>
     ? !(reason.defect instanceof InjectedDefect)
     : reason._tag === "Fail" && isAgentError(reason.error) && reason.error.reason._tag === "Deadlock"
 
+/** With so few, a program that tries again gets through, and no message uses up its attempts. */
+const mostStoreFaults = 6
+
 export class World implements Scheduler.Scheduler {
   readonly executionMode = "async"
   readonly queue = new RunQueue()
   readonly timeline = new Timeline()
   readonly cast: Cast
   readonly clock: VirtualClock
+  readonly processes: Processes
   readonly context: Context.Context<never>
   /** How many operations fibers have begun. */
   steps = 0
@@ -53,19 +60,36 @@ export class World implements Scheduler.Scheduler {
 
   private readonly choices: Choices
   private readonly faults: ReadonlyArray<Fault>
+  private readonly storeFaults: ReadonlyArray<StoreFault>
+  private storeFaultsLeft = mostStoreFaults
   private readonly outer: Scheduler.Scheduler
   /** The delay of the fiber that has just been told to yield. */
   private yielding: number | undefined = undefined
 
-  constructor(outer: Context.Context<never>, seed: number, choices: Choices, faults: ReadonlyArray<Fault>) {
+  constructor(outer: Context.Context<never>, seed: number, choices: Choices, faults: Faults) {
     this.choices = choices
-    this.faults = faults
+    this.faults = faults.ofCalls
+    this.storeFaults = faults.ofStores
     this.outer = Context.get(outer, Scheduler.Scheduler)
     this.cast = new Cast(() => this.onChange?.())
     this.clock = new VirtualClock((wake) => {
       const delay = this.delayFor(this.cast.current)
       return () => this.queue.add(wake, delay)
     })
+    this.processes = new Processes(
+      {
+        runs: this.cast.runs,
+        fibers: () => [...this.cast.fibers.keys()],
+        now: this.clock.currentTimeMillisUnsafe,
+        soon: (task) => this.queue.add(task, 0),
+        chooseFault: (key, among) => this.chooseStoreFault(key, among),
+        noteFault: (text) => {
+          this.storeFaultsLeft--
+          this.note(() => `fault: ${text}`)
+        }
+      },
+      this.storeFaults.includes("crash")
+    )
     const logger = Logger.make<unknown, void>((options) => this.log(options))
     this.context = replaceSupervisor(outer, this.cast).pipe(
       // Or a layer that the test has already built would be shared by all runs, though the program provides it.
@@ -74,6 +98,7 @@ export class World implements Scheduler.Scheduler {
       Context.add(Clock.Clock, this.clock),
       Context.add(Random.Random, randomFrom(seed)),
       Context.add(Logger.CurrentLoggers, new Set([logger])),
+      Context.add(StoreMaker, this.processes.makeStore),
       Context.add(watching.Probe, (kernel) => this.watch(kernel))
     )
   }
@@ -83,7 +108,8 @@ export class World implements Scheduler.Scheduler {
     const player = this.phase === "running" ? this.cast.fibers.get(fiber) : undefined
     if (player !== undefined) {
       const key = player.nextKey()
-      if (this.faults.length > 0 && player.call?.run?.fiber === fiber && this.faultAtStep(player.call, mix(key, 0))) {
+      const mayMeetFault = this.faults.length > 0 && player.call?.run?.fiber === fiber
+      if ((mayMeetFault && this.faultAtStep(player.call!, mix(key, 0))) || this.crashAtStep(key)) {
         this.yielding = 0
         return true
       }
@@ -113,6 +139,7 @@ export class World implements Scheduler.Scheduler {
   private watch(kernel: Kernel): void {
     watching.addObserver(kernel, (call) => this.observe(call))
     kernel.audience!.onSuspend = (wait) => this.cast.onSuspend(wait)
+    this.processes.watch(kernel)
     if (kernel.options.onUnhandled !== undefined) return
     const onUnhandled = (cause: Cause.Cause<unknown>, call: CallRecord | undefined) => {
       const where = call === undefined ? `a task of ${kernel.name}` : this.cast.nameOf(call)
@@ -133,6 +160,7 @@ export class World implements Scheduler.Scheduler {
   }
 
   private log({ cause, logLevel, message }: Logger.Options<unknown>): void {
+    if (pastLifeOf(Fiber.getCurrent()) !== undefined) return
     const { name } = this.cast.current
     this.note(() => {
       const parts = Arr.ensure(message).map((part) => (Predicate.isString(part) ? part : show(part)))
@@ -161,6 +189,22 @@ export class World implements Scheduler.Scheduler {
       throw new InjectedDefect(call)
     }
     return true
+  }
+
+  /** True if the fiber must yield, so that a crash meets it here. */
+  private crashAtStep(key: number): boolean {
+    if (this.processes.all.length === 0 || this.storeFaultsLeft <= 0 || !this.storeFaults.includes("crash"))
+      return false
+    const choice = this.choices.at(mix(key, 1), "crashAtStep")
+    if (choice !== 0) this.processes.crashSoon(choice)
+    return choice !== 0
+  }
+
+  private chooseStoreFault(key: number, among: ReadonlyArray<StoreFault>): readonly [StoreFault, number] | undefined {
+    const faults = this.storeFaults.filter((fault) => among.includes(fault))
+    if (faults.length === 0 || this.storeFaultsLeft <= 0 || this.phase !== "running") return undefined
+    const choice = this.choices.at(key, "faultInStore")
+    return choice === 0 ? undefined : [pick(faults, choice), choice]
   }
 
   private scheduleFault(call: CallRecord, choice: number, delay: number): void {
