@@ -17,12 +17,16 @@ const reaches = [
   "Failed: TaskUnavailable",
   "Pending",
   "abandoned",
+  "released",
+  "refused a release",
   "overtaken"
 ]
 
-const note = ({ calls, stats, started }: View, reach: (label: string) => void) => {
+const note = ({ calls, refused, stats, started }: View, reach: (label: string) => void) => {
   Object.values(calls).forEach(reach)
   if (stats.abandoned > 0) reach("abandoned")
+  if (stats.released > 0) reach("released")
+  if (refused.length > 0) reach("refused a release")
   if (started.some((id, i) => id < started[i - 1]!)) reach("overtaken")
 }
 
@@ -35,7 +39,7 @@ for (const isUnheard of [false, true]) {
     ({ setup, steps }, reach) => {
       const world = new World()
       const subject = new Subject(world, setup, { isUnheard })
-      const model = new Model(setup)
+      const model = new Model(setup, (id) => subject.taskOf(id))
       for (const [id, step] of steps.entries()) {
         subject.apply(step, id * stride)
         world.settle()

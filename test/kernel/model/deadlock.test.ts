@@ -1,5 +1,6 @@
 import { assert } from "@effect/vitest"
 import { Arbitrary } from "effect"
+import type { CallRecord } from "../../../src/internal/kernel/index.ts"
 import { type Actor, Group, members, type Op, type Report, type Via, vias } from "./group.ts"
 import { pick, property, tagged, upTo, weighted } from "../../support/property.ts"
 import { show } from "./world.ts"
@@ -28,14 +29,16 @@ const opWith = (script: Arbitrary.Arbitrary<ReadonlyArray<Op>>, others: Arbitrar
     [14, Arbitrary.all({ ...picks, do: others })]
   ) as Arbitrary.Arbitrary<Op>
 
-const waits = ["join", "join", "await", "awaitIdle", "pull", "cancel", "cancel"] as const
-const changes = ["emit", "emit", "abandon", "mark", "limit", "limit", "die"] as const
+const waits = ["join", "join", "await", "awaitIdle", "pull", "cancel", "cancel", "cancel"] as const
+const changes = ["emit", "emit", "abandon", "mark", "limit", "limit", "die", "release", "release"] as const
 
 const isAlive = ({ call, isRunning }: Actor) => isRunning === true || (call !== undefined && call.state !== "Finished")
 
+const isReleased = ({ call }: Actor) => (call as CallRecord | undefined)?.isReleased === true
+
 /** Whom an actor of a drained group may be waiting for. All of them are stuck. */
 const awaitedBy = (actor: Actor, stuck: ReadonlyArray<Actor>): ReadonlyArray<Actor> => {
-  const within = (agent: string) => stuck.filter(({ call }) => call?.agent === agent)
+  const within = (agent: string) => stuck.filter((other) => other.call?.agent === agent && !isReleased(other))
   if (!actor.isRunning) return within(actor.call!.agent).filter((other) => other !== actor)
   if (actor.wait !== undefined) return actor.wait.target === undefined ? within(actor.wait.agent) : [actor.wait.target]
   // It is closing the streams that it opened, or it is a stream that waits for its consumer.
@@ -97,7 +100,9 @@ const kindsOf = ({ wait, via, cycle }: Report): Array<string> => [
   `over ${new Set(cycle.map((name) => name[0])).size} agents`,
   ...cycle.map((name) => `through ${name.slice(2)}`),
   ...(wait.actor.call === undefined ? ["of a consumer outside"] : []),
-  ...(wait.actor.call?.isReentry ? ["of a re-entry"] : [])
+  ...(wait.actor.call?.isReentry ? ["of a re-entry"] : []),
+  ...(isReleased(wait.actor) ? ["of a released call"] : []),
+  ...(wait.target !== undefined && isReleased(wait.target) ? ["for a released call"] : [])
 ]
 
 const reaches = [
@@ -108,7 +113,8 @@ const reaches = [
     .map((via) => `via ${via}`),
   "over 1 agents",
   "over 2 agents",
-  "of a re-entry"
+  "of a re-entry",
+  "of a released call"
 ]
 
 property(

@@ -4,6 +4,7 @@ import { Cause, Effect, Exit, Fiber, Random, Schedule, Scope, Stream } from "eff
 import { Agent, AgentError, Call, Tasks } from "effect-agents"
 import { AgentTest } from "effect-agents/testing"
 import assert from "node:assert/strict"
+import { type CallRecord, CurrentRun } from "../../../src/internal/kernel/index.ts"
 import { isInterruptible, wasInterrupted } from "../../../src/internal/runtime/fiberState.ts"
 import { A, B, C, type Client, handlersWith, type Script } from "../../support/scripted.ts"
 
@@ -15,6 +16,10 @@ const order = ["Starting", "Pending", "Accepted", "Executing", "Finished"]
 
 type Pick = <const T>(...items: ReadonlyArray<T>) => T
 
+const isReleased = (call: Call.Call) => (call as CallRecord).isReleased
+
+const holders = (calls: Iterable<Call.Call>) => [...calls].filter((call) => !isReleased(call))
+
 /** An agent that checks its own limits, and counts the tasks that it has not closed. */
 const makeAgent = Effect.fnUntraced(function* (definition: typeof A, pick: Pick, tasks: { open: number }) {
   const concurrency = pick(1, 1, 2, 3)
@@ -24,27 +29,34 @@ const makeAgent = Effect.fnUntraced(function* (definition: typeof A, pick: Pick,
     assert.ok(!begun.has(call), "a call runs twice")
     begun.add(call)
     if (!call.isReentry) running.add(call)
-    const names = [...running].map(({ method }) => method)
-    assert.ok(running.size <= concurrency, "over its concurrency")
-    assert.ok(running.size === 1 || !names.includes("isolated"), "an isolated call overlaps")
+    const names = holders(running).map(({ method }) => method)
+    assert.ok(names.length <= concurrency, "over its concurrency")
+    assert.ok(names.length <= 1 || !names.includes("isolated"), "an isolated call overlaps")
     assert.ok(names.filter((name) => name === "single").length <= 1, "over its method's concurrency")
     return call
   })
   const build = Effect.suspend(() => {
-    let users = 0
+    const users = new Set<Call.Call>()
     let isClosed = false
     const use = (call: Call.Call) => {
       assert.ok(!isClosed, "a closed task is used")
-      assert.ok(users++ === 0 || call.isReentry || (source === build && concurrency > 1), "a task is lent twice")
+      const isShared = call.isReentry || (source === build && concurrency > 1)
+      assert.ok(holders(users).length === 0 || isShared, "a task is lent twice")
+      users.add(call)
     }
     const handlers = handlersWith((script) =>
       Effect.acquireUseRelease(
         Effect.tap(enter, (call) => Effect.sync(() => use(call))),
         () => script,
-        (call) => Effect.sync(() => (users--, running.delete(call)))
+        (call) => Effect.sync(() => (users.delete(call), running.delete(call)))
       )
     )
-    const close = Effect.sync(() => ((isClosed = true), assert.equal(users, 0, "a task in use is closed")))
+    const close = Effect.sync(() => {
+      isClosed = true
+      assert.equal(holders(users).length, 0, "a task in use is closed")
+      for (const { isFinished, run } of users as Set<CallRecord>)
+        assert.ok(isFinished || run!.stopping, "a released call outlives its task")
+    })
     return Effect.acquireRelease(
       Effect.sync(() => (tasks.open++, handlers)),
       () =>
@@ -59,7 +71,12 @@ const makeAgent = Effect.fnUntraced(function* (definition: typeof A, pick: Pick,
   )
   const agent = yield* definition.make(source as never, {
     concurrency,
-    capacity: { accepted: pick(1, 2, 1024), pending: pick(1, Infinity, Infinity), timeout: pick(2, undefined) },
+    capacity: {
+      accepted: pick(1, 2, 1024),
+      pending: pick(1, Infinity, Infinity),
+      released: pick(1, undefined),
+      timeout: pick(2, undefined)
+    },
     drain: pick(undefined, 5),
     restart: pick(undefined, Schedule.spaced(1), Schedule.recurs(1)),
     onUnhandled: (cause) => Effect.sync(() => problems.push(cause))
@@ -77,14 +94,17 @@ const checkNotPaused = (agent: Client, call: Call.Call) =>
 
 const checkRoom = Effect.fnUntraced(function* (agent: Client, call: Call.Call) {
   const { capacity } = yield* Agent.config(agent)
-  const others = (yield* Agent.calls(agent)).filter((each) => each.state !== "Pending" && !each.isReentry)
+  const others = holders(yield* Agent.calls(agent)).filter((each) => each.state !== "Pending" && !each.isReentry)
   assert.ok(others.length <= capacity.accepted, `#${call.id} is accepted into a full mailbox`)
 }, Effect.orDie)
 
 /** Checks each admission and start of one agent's calls against those that came before and have not finished. */
 const checkOrder = (changes: ReadonlyArray<AgentTest.Change>) => {
   const live = new Map<Call.Call, Call.State>()
-  for (const { call, state } of changes) {
+  for (const change of changes) {
+    const { call, state } = change
+    for (const each of live.keys())
+      if (isReleased(each) && !heardBeforeRelease.get(each)!.has(change)) live.delete(each)
     if (state === "Finished") live.delete(call)
     if (state === "Finished" || state === "Starting" || call.isReentry) continue
     const calls = [...live.set(call, state).keys()]
@@ -99,6 +119,19 @@ const checkOrder = (changes: ReadonlyArray<AgentTest.Change>) => {
     assert.ok(!earlier.some(isDue), "a call starts out of turn")
   }
 }
+
+/** The changes that had been recorded when a call first asked to be released. */
+const heardBeforeRelease = new WeakMap<Call.Call, ReadonlySet<AgentTest.Change>>()
+
+let changesSoFar: AgentTest.Recorder["changes"]
+
+/** It does nothing outside a handler. */
+const release: Script = Effect.gen(function* () {
+  const call = (yield* CurrentRun)?.call
+  if (call === undefined) return
+  if (!heardBeforeRelease.has(call)) heardBeforeRelease.set(call, new Set(yield* changesSoFar))
+  yield* Effect.ignore(Call.release)
+})
 
 const optionsOf = new WeakMap<object, Call.Options>()
 
@@ -147,7 +180,14 @@ const scriptOf = (
   within?: "a consumer" | "a fan-out"
 ): Script => {
   if (depth === 0 || agents.length === 0)
-    return pick(Effect.void, Effect.yieldNow, Effect.sleep(1), Effect.sleep(3), Effect.fail("declared"))
+    return pick(
+      Effect.void,
+      Effect.yieldNow,
+      Effect.sleep(1),
+      Effect.sleep(3),
+      Effect.fail("declared"),
+      Effect.andThen(release, Effect.sleep(2))
+    )
   const agent = pick(...agents)
   const below = agents.slice(isLayered ? agents.indexOf(agent) + 1 : 0)
   const inner = () => scriptOf(below, pick, depth - 1, isLayered, within)
@@ -180,6 +220,8 @@ const scriptOf = (
     () => method(payload(), options),
     () => method.send(payload(), options),
     () => Effect.all(burst()),
+    () => Effect.andThen(release, inner()),
+    () => method(Effect.andThen(release, inner())),
     // If it is a re-entry, it outlives the call that it runs for.
     () => Effect.forkDetach(agent.reenter(Effect.delay(inner(), 1)), { startImmediately: true }),
     () => forked(Call.join),
@@ -212,6 +254,7 @@ const program = (reached: Set<unknown>, hasFaults: boolean) =>
       scope
     )
     const recorder = yield* AgentTest.record(agents)
+    changesSoFar = recorder.changes
     const isLayered = pick(true, false, false)
     const scripts = Array.from({ length: 5 }, () => scriptOf(agents, pick, 3, isLayered))
     const callers = yield* Effect.forEach(scripts, (script) => Effect.forkChild(script))
@@ -221,8 +264,8 @@ const program = (reached: Set<unknown>, hasFaults: boolean) =>
       // Abandoned handlers may still be at work.
       yield* Effect.sleep("1 minute")
       for (const agent of agents) {
-        const { abandoned, executing, pending, queued, totals } = yield* Agent.stats(agent)
-        assert.deepEqual([pending, queued, executing, abandoned], [0, 0, 0, 0])
+        const { abandoned, executing, pending, queued, released, totals } = yield* Agent.stats(agent)
+        assert.deepEqual([pending, queued, executing, released, abandoned], [0, 0, 0, 0, 0])
         const made = (yield* recorder.calls).filter((call) => call.agent === [A, B, C][agents.indexOf(agent)]!.key)
         for (const [completion, total] of Object.entries(totals)) {
           assert.equal(total, made.filter((call) => call.completion === completion).length, "a total is wrong")
@@ -243,6 +286,7 @@ const program = (reached: Set<unknown>, hasFaults: boolean) =>
       checkTimes(call, hasFaults)
       problems.push(call.exit)
       reached.add(call.completion)
+      if (isReleased(call)) reached.add(`released and ${call.completion}`)
     }
     for (const problem of problems as Array<any>) {
       const reasons = (problem.cause ?? problem).reasons ?? []
@@ -264,6 +308,7 @@ it.effect.each([false, true])(
       const reached = new Set<unknown>()
       yield* AgentTest.explore(program(reached, faults), { runs, seed, faults })
       expect([...reached]).toEqual(expect.arrayContaining(Call.Completion.literals.filter((each) => each !== "Failed")))
+      for (const end of ["Handled", "Cancelled", "TimedOut", "Closed"]) expect(reached).toContain(`released and ${end}`)
     }),
   { timeout: 100 * runs }
 )

@@ -1,5 +1,5 @@
 /**
- * Three agents whose handlers, and two fibers outside them, do as they are told: call, wait, stream and stop.
+ * Three agents whose handlers, and two fibers outside them, do as they are told: call, wait, stream, release and stop.
  *
  * A blind group makes every wait on a child fiber that answers through a `Deferred`, where no deadlock is ever seen. It
  * is the oracle: let all end that can end, and the waits that are left are exactly those that are stuck.
@@ -77,7 +77,7 @@ export type Op = { readonly agent: number; readonly target: number; readonly via
       readonly script?: ReadonlyArray<Op>
     }
   | { readonly do: "open"; readonly script?: ReadonlyArray<Op> }
-  | { readonly do: "join" | "await" | "awaitIdle" | "pull" | "cancel" | "abandon" | "mark" | "limit" }
+  | { readonly do: "join" | "await" | "awaitIdle" | "pull" | "cancel" | "abandon" | "mark" | "limit" | "release" }
   | { readonly do: "emit" | "end" | "die" | "yield" }
 )
 
@@ -298,6 +298,8 @@ export class Group {
         return wait(Agent.await(agent))
       case "awaitIdle":
         return wait(Agent.awaitIdle(agent))
+      case "release":
+        return actor.call === undefined ? Effect.void : Effect.orDie(Call.release)
       case "mark":
         return Effect.ignore(
           Agent.mark(agent, { barrier: nth(["trailing", "leading", "isolated"] as const, op.target) })

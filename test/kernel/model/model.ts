@@ -32,6 +32,8 @@ interface Entry {
   wasAccepted?: boolean
   isRunning?: boolean
   isInterrupted?: boolean
+  hasAskedToRelease?: boolean
+  isReleased?: boolean
   callerLeft?: boolean
 }
 
@@ -59,16 +61,21 @@ export class Model {
   private readonly started: Array<number> = []
   private readonly unhandled: Array<number> = []
   private readonly limits: Limits = {}
-  private readonly capacity = { accepted: 1024, pending: Infinity, timeout: Infinity }
+  private readonly capacity = { accepted: 1024, pending: Infinity, released: Infinity, timeout: Infinity }
   private readonly methods = structuredClone(methods) as Record<MethodName, Limits & { barrier?: string }>
   private phase: "open" | "draining" | "closed" = "open"
   private now = 0
   private closesAt = Infinity
   private isPaused = false
   private isBroken = false
-  private isSpoilt = false
+  private readonly refused: Array<number> = []
+  /** Which task a call gets is the kernel's choice. */
+  private readonly taskOf: (id: number) => unknown
+  private readonly spoilt = new Set<unknown>()
+  private readonly closedTasks = new Set<unknown>()
 
-  constructor(setup: Setup) {
+  constructor(setup: Setup, taskOf: (id: number) => unknown) {
+    this.taskOf = taskOf
     this.setup = setup
     this.configure(setup.limits)
   }
@@ -88,11 +95,13 @@ export class Model {
       fibers: Object.fromEntries([...this.fibers].map(([id, outcome]) => [id, outcome()])),
       started: this.started,
       running: this.running.map(({ id }) => id),
+      refused: this.refused,
       unhandled: this.unhandled.toSorted((a, b) => a - b),
       stats: {
         pending: this.calls("Pending").length,
         queued: this.calls("Accepted").length,
         executing: this.calls("Executing").length,
+        released: this.released.length,
         abandoned: this.running.filter((entry) => !isLive(entry)).length
       }
     }
@@ -102,8 +111,17 @@ export class Model {
     return this.entries.filter((entry) => entry.isRunning)
   }
 
+  /** The handlers that have a task. */
+  private get holders() {
+    return this.running.filter((entry) => !entry.isReleased)
+  }
+
+  private get released() {
+    return this.entries.filter((entry) => entry.isReleased && isLive(entry))
+  }
+
   private calls(...states: Array<Call.State>) {
-    return this.entries.filter((entry) => entry.step !== undefined && states.includes(entry.state))
+    return this.entries.filter((entry) => entry.step !== undefined && !entry.isReleased && states.includes(entry.state))
   }
 
   private get hasRoom() {
@@ -122,6 +140,13 @@ export class Model {
         return this.phase === "closed" && this.finish(mark, failure("Closed"))
       }
       case "release": {
+        const entry = nth(
+          this.running.filter(({ hasAskedToRelease }) => !hasAskedToRelease),
+          step.target
+        )
+        return entry && this.release(entry)
+      }
+      case "end": {
         const entry = nth(this.running, step.target)
         return entry && this.endHandler(entry, step.as)
       }
@@ -259,10 +284,28 @@ export class Model {
     if (entry.step!.handler !== "stubborn") this.endHandler(entry, "ok")
   }
 
+  private release(entry: Entry) {
+    entry.hasAskedToRelease = true
+    if (entry.isInterrupted || !isLive(entry)) return
+    if (this.released.length < this.capacity.released) entry.isReleased = true
+    else this.refused.push(entry.id)
+  }
+
+  /** A spoilt task is closed once nobody has it, and its released calls with it. */
+  private closeTask(task: unknown) {
+    this.spoilt.delete(task)
+    this.closedTasks.add(task)
+    for (const entry of this.running.filter(({ id }) => this.taskOf(id) === task)) {
+      if (isLive(entry)) this.stop(entry, failure("Closed"), true, false)
+      else this.interrupt(entry)
+    }
+  }
+
   private endHandler(entry: Entry, as: string) {
     const outcome = entry.isInterrupted ? "ok" : as
     entry.isRunning = false
-    if (outcome === "defect" && this.setup.restarts && this.setup.source === "shared") this.isSpoilt = true
+    const task = this.taskOf(entry.id)
+    if (outcome === "defect" && this.setup.restarts && !this.closedTasks.has(task)) this.spoilt.add(task)
     if (isLive(entry)) this.finish(entry, entry.ending ?? { completion: "Handled", outcome })
     else if (outcome !== "ok") this.unhandled.push(entry.id)
   }
@@ -275,10 +318,10 @@ export class Model {
   }
 
   private isPastBarriers(entry: Entry) {
-    const earlier = this.entries.filter((other) => other.id < entry.id && isLive(other))
+    const earlier = this.entries.filter((other) => other.id < entry.id && isLive(other) && !other.isReleased)
     if (earlier.some(({ barrier }) => barrier === "leading" || barrier === "isolated")) return false
     if (entry.barrier === "trailing") return earlier.length === 0
-    if (entry.barrier === "isolated") return earlier.length === 0 && this.running.length === 0
+    if (entry.barrier === "isolated") return earlier.length === 0 && this.holders.length === 0
     return entry.step !== undefined || !earlier.some((other) => other.step !== undefined && isQueued(other))
   }
 
@@ -286,10 +329,10 @@ export class Model {
     const { source, tasks } = this.setup
     const { method } = entry.step!
     const concurrency = this.limits.concurrency ?? (source === "shared" ? 1 : Infinity)
-    const running = this.running
+    const running = this.holders
     return (
       !this.isPaused &&
-      !this.isSpoilt &&
+      !(source === "shared" && this.spoilt.size > 0) &&
       running.length < Math.min(concurrency, source === "fixed" || source === "dynamic" ? tasks : Infinity) &&
       running.filter(({ step }) => step!.method === method).length < (this.methods[method].concurrency ?? Infinity) &&
       !running.some(({ barrier }) => barrier === "isolated") &&
@@ -299,7 +342,7 @@ export class Model {
 
   /** Does one thing that needs no step. False if there is none. */
   private advance(): boolean {
-    if (this.running.length === 0) this.isSpoilt = false
+    const unused = [...this.spoilt].find((task) => !this.holders.some(({ id }) => this.taskOf(id) === task))
     const [pending] = this.calls("Pending")
     const mark = this.entries.find((entry) => entry.step === undefined && isLive(entry) && this.isPastBarriers(entry))
     const [best] = this.calls("Accepted")
@@ -310,7 +353,8 @@ export class Model {
     else if (pending && this.hasRoom) Object.assign(pending, { state: "Accepted", wasAccepted: true })
     else if (mark) this.finish(mark, { completion: "Handled", outcome: "undefined" })
     else if (best) this.start(best, best.step!)
-    else if (this.phase === "draining" && this.calls("Pending", "Accepted", "Executing").length === 0) this.shut()
+    else if (unused) this.closeTask(unused)
+    else if (this.phase === "draining" && !this.entries.some((entry) => entry.step && isLive(entry))) this.shut()
     else return false
     return true
   }
@@ -321,6 +365,7 @@ export class Model {
     entry.isRunning = true
     entry.timesOutAt = this.now + this.limit(step, "runTimeout")
     this.started.push(entry.id)
+    if (step.releasesAtOnce && step.handler !== "exit") this.release(entry)
     if (step.handler === "exit" || step.handler === "instant") this.endHandler(entry, "ok")
   }
 }

@@ -24,6 +24,7 @@ const limits = Arbitrary.all({
   capacity: Arbitrary.all({
     accepted: pick(_, _, 1, 2, 3, 5),
     pending: pick(_, _, 0, 1, 3),
+    released: pick(_, _, 1, 2),
     timeout: pick(_, _, 1, 2)
   }),
   expiration: time,
@@ -43,8 +44,9 @@ export const setup = Arbitrary.all({
 const call = tagged("call", {
   method,
   mode: pick("wait", "wait", "fork", "send"),
-  // All but the first two kinds wait for a "release" step. A stubborn one waits for it even when interrupted.
+  // All but the first two kinds wait for an "end" step. A stubborn one waits for it even when interrupted.
   handler: pick("exit", "instant", "gated", "gated", "gated", "stubborn", "stubborn", "stubborn"),
+  releasesAtOnce: pick(false, false, false, false, false, true),
   isValid: weighted([30, pick(true)], [1, pick(false)]),
   options: Arbitrary.all({ priority: pick(_, _, _, -1, 1, 2), expiration: time, runTimeout: time })
 })
@@ -58,7 +60,8 @@ export const step = weighted(
       calls: Arbitrary.array(call, { minLength: 2, maxLength: 3 })
     })
   ],
-  [12, tagged("release", { target, as: pick("ok", "ok", "error", "defect") })],
+  [12, tagged("end", { target, as: pick("ok", "ok", "error", "defect") })],
+  [6, tagged("release", { target })],
   [
     8,
     tagged("stop", {
@@ -102,6 +105,8 @@ export interface View {
   readonly fibers: Record<number, string>
   readonly started: ReadonlyArray<number>
   readonly running: ReadonlyArray<number>
+  /** The calls whose `Call.release` has failed. */
+  readonly refused: ReadonlyArray<number>
   readonly unhandled: ReadonlyArray<number>
-  readonly stats: Record<"pending" | "queued" | "executing" | "abandoned", number>
+  readonly stats: Record<"pending" | "queued" | "executing" | "released" | "abandoned", number>
 }

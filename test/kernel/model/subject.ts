@@ -2,6 +2,7 @@
 import { assert } from "@effect/vitest"
 import { Deferred, Effect, Exit, type Fiber, Record, Schedule, Schema, type Scope } from "effect"
 import { Agent, Call, Method, Tasks } from "effect-agents"
+import type { CallRecord } from "../../../src/internal/kernel/index.ts"
 import { nth } from "../../support/property.ts"
 import { type CallStep, methods, type Setup, type Step, timeoutMillis, type View } from "./scenario.ts"
 import { show, type World } from "./world.ts"
@@ -13,7 +14,6 @@ class Subjected extends Agent.Service<Subjected>()(
 ) {}
 
 interface Task {
-  users: number
   isClosed: boolean
 }
 
@@ -22,11 +22,17 @@ interface Entry {
   readonly step: CallStep | undefined
   readonly barrier: string | undefined
   readonly gate: Deferred.Deferred<string, string>
+  /** Whether to call `Call.release` before it waits at its gate. */
+  readonly cue: Deferred.Deferred<boolean>
   readonly states: Array<Call.State>
   call?: Call.Call
   /** Its place in the mailbox, which racing callers need not take in the order of their steps. */
   arrival?: number
   isRunning?: boolean
+  task?: Task
+  hasAskedToRelease?: boolean
+  /** Its call, as its handler sees it. */
+  own?: CallRecord
 }
 
 /** What makes a run harder than the model can follow. */
@@ -41,6 +47,8 @@ export interface Hazards {
 
 const endings = { ok: Exit.succeed("ok"), error: Exit.fail("error"), defect: Exit.die("defect") }
 const isLive = ({ call }: Entry) => call !== undefined && call.state !== "Finished"
+// The next call can start before `Call.release` returns, so no flag of the handler's own would be set in time.
+const isReleased = ({ own }: Entry) => own?.isReleased === true
 
 export class Subject {
   private readonly world: World
@@ -51,6 +59,7 @@ export class Subject {
   private readonly fibers = new Map<number, Fiber.Fiber<unknown, unknown>>()
   private readonly tasks: Array<Task> = []
   private readonly started: Array<number> = []
+  private readonly refused: Array<number> = []
   private readonly unhandled: Array<number> = []
   // An assertion that threw inside the agent would be taken for a handler's or a listener's defect.
   private readonly faults: Array<string> = []
@@ -97,8 +106,17 @@ export class Subject {
       case "mark":
         return Agent.mark(agent, { barrier: step.barrier, listener: this.enter(id, undefined, step.barrier) })
       case "release": {
+        const entry = nth(
+          this.running.filter(({ hasAskedToRelease }) => !hasAskedToRelease),
+          step.target
+        )
+        if (entry === undefined) return
+        entry.hasAskedToRelease = true
+        return Deferred.succeed(entry.cue, true)
+      }
+      case "end": {
         const entry = nth(this.running, step.target)
-        return entry && Deferred.done(entry.gate, endings[step.as])
+        return entry && Effect.andThen(Deferred.done(entry.gate, endings[step.as]), Deferred.succeed(entry.cue, false))
       }
       case "stop": {
         const call = nth(entries.filter(isLive), step.target)?.call
@@ -128,8 +146,12 @@ export class Subject {
     }
   }
 
+  taskOf(id: number): unknown {
+    return this.entries.find((entry) => entry.id === id)?.task
+  }
+
   view(): View {
-    const { pending, queued, executing, abandoned } = this.world.run(Agent.stats(this.agent))
+    const { pending, queued, executing, released, abandoned } = this.world.run(Agent.stats(this.agent))
     assert.deepStrictEqual(this.faults, [])
     if (this.hazards.isUnheard) this.findLiveCalls()
     const calls = this.entries.flatMap(({ id, call }) =>
@@ -140,8 +162,9 @@ export class Subject {
       fibers: Object.fromEntries([...this.fibers].map(([id, fiber]) => [id, show(fiber.pollUnsafe())])),
       started: this.started,
       running: this.running.map(({ id }) => id),
+      refused: this.refused,
       unhandled: this.unhandled.toSorted((a, b) => a - b),
-      stats: { pending, queued, executing, abandoned }
+      stats: { pending, queued, executing, released, abandoned }
     }
   }
 
@@ -149,9 +172,10 @@ export class Subject {
   end(): void {
     const { world, agent, entries } = this
     for (const { gate } of entries) Deferred.doneUnsafe(gate, endings.ok)
+    for (const { cue } of entries) Deferred.doneUnsafe(cue, Exit.succeed(false))
     world.run(Agent.resume(agent))
     const { stats, fibers, running } = this.view()
-    assert.deepStrictEqual([stats, running], [{ pending: 0, queued: 0, executing: 0, abandoned: 0 }, []])
+    assert.deepStrictEqual([stats, running], [{ pending: 0, queued: 0, executing: 0, released: 0, abandoned: 0 }, []])
     assert.notInclude(Object.values(fibers), "waiting")
     assert.deepStrictEqual(world.run(Agent.calls(agent)), [])
     if (!this.hazards.isUnheard) this.assertAllHeard()
@@ -191,6 +215,14 @@ export class Subject {
     return this.entries.filter((entry) => entry.isRunning)
   }
 
+  private get holders() {
+    return this.running.filter((entry) => !isReleased(entry))
+  }
+
+  private isHeld(task: Task) {
+    return this.holders.some((entry) => entry.task === task)
+  }
+
   private get openTasks() {
     return this.tasks.filter((task) => !task.isClosed).length
   }
@@ -205,7 +237,7 @@ export class Subject {
     const owners = new Map<object, Task>()
     const acquire = Effect.flatMap(delay, () => (this.isBroken ? Effect.fail("broken") : create))
     const create = Effect.sync(() => {
-      const task = { users: 0, isClosed: false }
+      const task = { isClosed: false }
       const handlers = Record.map(methods, () => (id: number) => this.handle(id, task))
       owners.set(handlers, task)
       this.tasks.push(task)
@@ -215,7 +247,12 @@ export class Subject {
     const release = (handlers: object) =>
       Effect.map(delay, () => {
         const task = owners.get(handlers)!
-        this.expect(task.users === 0 && !task.isClosed, "a task is closed once, when unused")
+        this.expect(!this.isHeld(task) && !task.isClosed, "a task is closed once, when unused")
+        const goesOn = ({ own }: Entry) => own!.state !== "Finished" && own!.run!.stopping === undefined
+        this.expect(
+          !this.running.some((entry) => entry.task === task && goesOn(entry)),
+          "released calls end with their task"
+        )
         task.isClosed = true
       })
     const build = Effect.acquireRelease(acquire, release)
@@ -229,26 +266,26 @@ export class Subject {
     const entry = this.entries.find((entry) => entry.id === id)!
     const kind = entry.step!.handler
     this.expect(!this.started.includes(id), "no call runs twice")
-    this.expect(!task.isClosed && (task.users === 0 || this.setup.source === "shared"), "a task is free when lent")
+    this.expect(!task.isClosed && (!this.isHeld(task) || this.setup.source === "shared"), "a task is free when lent")
     this.started.push(id)
+    entry.task = task
     if (kind === "exit") return endings.ok
-    const use = (by: number) =>
-      Effect.sync(() => {
-        task.users += by
-        entry.isRunning = by > 0
-      })
+    const { releasesAtOnce } = entry.step!
+    entry.hasAskedToRelease = releasesAtOnce
+    const enter = Effect.map(Call.current, (own) => Object.assign(entry, { own, isRunning: true }))
+    const release = Effect.catch(Call.release, () => Effect.sync(() => this.refused.push(id)))
+    const cue = releasesAtOnce || kind === "instant" ? Effect.succeed(releasesAtOnce) : Deferred.await(entry.cue)
     const gate = Deferred.await(entry.gate)
-    const body =
-      kind === "instant" ? endings.ok : kind === "gated" ? gate : Effect.onInterrupt(gate, () => Effect.exit(gate))
+    const body = Effect.andThen(Effect.when(release, cue), kind === "instant" ? endings.ok : gate)
     return Effect.andThen(
-      Effect.acquireRelease(use(1), () => use(-1)),
-      body
+      Effect.acquireRelease(enter, () => Effect.sync(() => (entry.isRunning = false))),
+      kind === "stubborn" ? Effect.onInterrupt(body, () => Effect.exit(gate)) : body
     )
   }
 
   /** Notes a call that is about to be made, and gives its listener. */
   private enter(id: number, step: CallStep | undefined, barrier: string | undefined) {
-    const entry: Entry = { id, step, barrier, gate: Deferred.makeUnsafe(), states: [] }
+    const entry: Entry = { id, step, barrier, gate: Deferred.makeUnsafe(), cue: Deferred.makeUnsafe(), states: [] }
     this.entries.push(entry)
     return (call: Call.Call) =>
       Effect.flatMap(Agent.config(this.agent), (config) => {
@@ -265,7 +302,7 @@ export class Subject {
 
   private checkLimits(entry: Entry, { capacity, concurrency, methods }: Agent.Config) {
     const calls = (...states: Array<Call.State>) =>
-      this.entries.filter(({ step, call }) => step && states.includes(call?.state as Call.State))
+      this.entries.filter((each) => each.step && !isReleased(each) && states.includes(each.call?.state as Call.State))
     const { state, method } = entry.call!
     if (state === "Pending") this.expect(calls("Pending").length <= capacity.pending, "capacity.pending")
     if (state === "Accepted") {
@@ -276,14 +313,16 @@ export class Subject {
       )
     }
     if (state !== "Executing") return
-    const busy = [...new Set([...calls("Executing"), ...this.running])]
+    const busy = [...new Set([...calls("Executing"), ...this.holders])]
     this.expect(busy.length <= concurrency, "concurrency")
     this.expect(busy.filter(({ call }) => call!.method === method).length <= methods[method]!.concurrency, method)
     this.expect(busy.length === 1 || busy.every(({ barrier }) => barrier !== "isolated"), "isolated calls run alone")
   }
 
   private checkBarriers(entry: Entry) {
-    const earlier = this.entries.filter((other) => isLive(other) && other.arrival! < entry.arrival!)
+    const earlier = this.entries.filter(
+      (other) => isLive(other) && !isReleased(other) && other.arrival! < entry.arrival!
+    )
     this.expect(!earlier.some(({ barrier }) => barrier === "leading" || barrier === "isolated"), "later calls wait")
     if (entry.barrier === "trailing" || entry.barrier === "isolated") this.expect(earlier.length === 0, "barriers wait")
   }
