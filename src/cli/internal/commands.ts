@@ -7,9 +7,13 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as AgentIndex from "../../reflect/AgentIndex.ts"
 import { compare, toText } from "./compare.ts"
+import { accept, entriesOf } from "./diff/accepted.ts"
+import { oneLine } from "./diff/report.ts"
 import { badInput } from "./diff/source.ts"
 import { staleness } from "./files/check.ts"
-import { readInput } from "./files/read.ts"
+import { attempt } from "./files/fault.ts"
+import { readDocument } from "./files/neighbours.ts"
+import { readInput, readList } from "./files/read.ts"
 import { writeFile } from "./files/write.ts"
 import { Host } from "./host.ts"
 import { answer, answerText } from "./inspect.ts"
@@ -68,6 +72,8 @@ const report = optional(Flag.Literals("format", ["text", "json"]), "How to print
 const toJson = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`
 
 const print = (text: string) => Host.use((host) => host.write(text))
+
+const warn = (line: string) => Host.use((host) => host.warn(oneLine(`effect-agents: ${line}`)))
 
 /** Loading a module takes a while, so a wrong destination is refused first. */
 const destination = Effect.fnUntraced(function* (path: string, isCheck: boolean) {
@@ -154,12 +160,35 @@ const diff = Command.make(
   {
     before: file("old", "The OpenAPI document or index that callers rely on, or - for standard input"),
     after: file("new", "The one that would replace it, or - for standard input"),
+    roots: Flag.String("root").pipe(
+      Flag.withMetavar("FOLDER"),
+      Flag.withDescription("A folder whose files a $ref may name, besides the document's own"),
+      Flag.atLeast(0)
+    ),
+    accepted: optional(Flag.withMetavar(Flag.String("accept"), "FILE"), "A list of the breaks that are accepted"),
+    grouping: optional(
+      Flag.Literals("group-by", ["operation", "cause"]),
+      "How to group the text (default: by cause past 50 changes)"
+    ),
     format: report
   },
-  Effect.fnUntraced(function* ({ after, before, format }) {
+  Effect.fnUntraced(function* ({ accepted, after, before, format, grouping, roots }) {
     if (before === "-" && after === "-") return yield* badInput("standard input", "can be only one of the two files")
-    const found = yield* compare(yield* readInput(before), yield* readInput(after))
-    yield* print(format === "json" ? toJson(found) : `${toText(found)}\n`)
+    if (accepted === "" || accepted === "-") return yield* badInput("--accept", "needs the name of a file")
+    const list = accepted === undefined ? undefined : yield* readList(accepted)
+    const entries = list === undefined ? [] : yield* attempt(() => entriesOf(list))
+    const [was, is] = [yield* readDocument(before, roots), yield* readDocument(after, roots)]
+    const { report: found, unused } = accept(yield* compare(was, is), entries)
+    yield* print(format === "json" ? toJson(found) : `${toText(found, grouping)}\n`)
+    const [shared, ...more] = before === after ? [] : [...is.others].filter(([path]) => was.others.has(path))
+    if (shared !== undefined) {
+      const files = more.length === 0 ? shared[1] : `${shared[1]} and ${more.length} more`
+      yield* warn(`both documents refer to ${files}, so a change there cannot show. Give each its own copy`)
+    }
+    if (unused.length > 0) {
+      const positions = unused.map(({ position }) => position).join(", ")
+      yield* warn(`${accepted}: no break matches ${unused.length === 1 ? "entry" : "entries"} ${positions}`)
+    }
     if (found.breaking) return yield* new Breaking()
   })
 ).pipe(

@@ -19,14 +19,16 @@ const attempt = <A>(run: () => A): Effect.Effect<A, BadInput> =>
     }
   })
 
-const documentOf = ({ json, name }: Input): Source => {
-  if (isNode(json) && "swagger" in json) throw badInput(name, "is Swagger 2: convert it to OpenAPI 3.0 or 3.1 first")
+const documentOf = (input: Input): Source => {
+  const { json, name } = input
+  if (isNode(json) && "swagger" in json) throw badInput(name, "is Swagger 2: convert it to OpenAPI 3 first")
   if (!isNode(json) || !("openapi" in json)) throw badInput(name, "is neither an OpenAPI document nor an index")
   // YAML reads an unquoted 3.0 as the number 3.
   const version = Predicate.isNumber(json.openapi) ? json.openapi.toFixed(1) : json.openapi
   if (!Predicate.isString(version)) throw badInput(name, '#/openapi must be a version, such as "3.1.0"')
-  if (!/^3\.[01](\.|$)/.test(version)) throw badInput(name, `is OpenAPI ${version}, and only 3.0 and 3.1 are compared`)
-  return new Source(name, json)
+  if (!/^3\.[012](\.|$)/.test(version))
+    throw badInput(name, `is OpenAPI ${version}, and only 3.0, 3.1 and 3.2 are compared`)
+  return new Source(input, json)
 }
 
 const open = Effect.fnUntraced(function* (input: Input) {

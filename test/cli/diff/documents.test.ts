@@ -90,7 +90,7 @@ describe("bad input", () => {
   it.each<[string, unknown]>([
     ["is neither an OpenAPI document nor an index", []],
     ["is Swagger 2", { swagger: "2.0" }],
-    ["is OpenAPI 3.2.0, and only 3.0 and 3.1 are compared", { openapi: "3.2.0" }],
+    ["is OpenAPI 3.3.0, and only 3.0, 3.1 and 3.2 are compared", { openapi: "3.3.0" }],
     ["#/paths is missing", { openapi: "3.0.0" }],
     ["#/paths must be an object", { openapi: "3.0.0", paths: [] }],
     [`${schema}/$ref is "#/components/schemas/toString", which points at nothing`, taking(ref("toString"))],

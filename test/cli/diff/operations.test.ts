@@ -21,6 +21,8 @@ const components = {
     bearer: { type: "http", scheme: "Bearer" },
     alias: ref("bearer", "securitySchemes"),
     oauth: { type: "oauth2", flows: { password: flow } },
+    refreshed: { type: "oauth2", flows: { password: { ...flow, refreshUrl: "/old" } } },
+    moved: { type: "oauth2", flows: { password: { ...flow, refreshUrl: "/new" } } },
     moreFlows: { type: "oauth2", flows: { password: flow, clientCredentials: flow } }
   },
   parameters: { "a/b c~": ref("Q", "parameters"), Q: parameter({}).parameters[0] },
@@ -39,6 +41,13 @@ describe("an operation", () => {
     ["a parameter becomes optional", parameter({ required: true }), parameter({})],
     ["a parameter widens", parameter({ schema: integer }), parameter({ schema: number })],
     ["its content widens", parameter(json(integer)), parameter(json(number))],
+    ["a query value becomes a list", parameter({}), parameter({ schema: list })],
+    [
+      "a number becomes a list with commas",
+      parameter({ schema: integer }),
+      parameter({ schema: { ...list, items: number }, explode: false })
+    ],
+    ["a flow gains a refreshUrl", needs({ oauth: [] }), needs({ refreshed: [] })],
     ["reserved characters are allowed", parameter({}), parameter({ allowReserved: true })],
     ["an optional body comes", {}, body(json(string))],
     ["a body becomes optional", body({ ...json(string), required: true }), body(json(string))],
@@ -168,6 +177,31 @@ it("notes a change of servers", () => {
   expect(diff(at("/v1"), own("/v1")).changes).toEqual([])
   expect(lines(diff(at("/v1"), own("/v2")))).toEqual(["+ servers: changed from /v1 to /v2"])
   expect(lines(diff(own("/v2"), ofPath))).toEqual(["+ servers: changed from /v2 to /v3"])
+})
+
+const xml = (schema: object) => answers({ 200: { content: { "application/xml": { schema } } } })
+
+it.each<[string, object, object]>([
+  ["a refreshUrl changes", needs({ refreshed: [] }), needs({ moved: [] })],
+  ["a value becomes a list of two", parameter({}), parameter({ schema: { ...list, minItems: 2 } })],
+  ["a value becomes a list of others", parameter({}), parameter({ schema: { ...list, items: integer } })],
+  ["text becomes a list with commas", parameter({}), parameter({ schema: list, explode: false })],
+  ["an element is renamed", xml(object({ a: string })), xml(object({ a: { ...string, xml: { name: "b" } } }))],
+  [
+    "an element becomes an attribute",
+    xml(object({ a: string })),
+    xml(object({ a: { ...string, xml: { attribute: true } } }))
+  ],
+  ["a list is wrapped", xml(object({ a: list })), xml(object({ a: { ...list, xml: { wrapped: true } } }))]
+])("breaks both ways when %s", (_, a, b) => expect(verdicts(a, b)).toEqual([true, true]))
+
+it("sees no change in xml that says the same, or in a body that is not XML", () => {
+  const named = (said: object) => object({ a: { ...string, xml: said } })
+  expect(verdicts(xml(named({ attribute: true })), xml(named({ nodeType: "attribute", name: "a" })))).toEqual([
+    false,
+    false
+  ])
+  expect(verdicts(body(json(named({ name: "b" }))), body(json(named({}))))).toEqual([false, false])
 })
 
 it("reads as text, with a line for each change", () => {

@@ -7,6 +7,9 @@ const closed = (schema: object) => ({ ...schema, additionalProperties: false })
 const tagged = (kind: string, more = {}) => object({ kind: { const: kind }, ...more }, "kind")
 const [cat, dog] = [tagged("cat", { lives: integer }), tagged("dog")]
 
+const [isbn, barcode, sheet] = [object({ isbn: string }), object({ barcode: string }), object({ sheet: string })]
+const withId = (name: string) => object({ id: integer, [name]: string }, "id")
+
 /** Whether it breaks: a request from a to b, one from b to a, a response from a to b, and one from b to a. */
 const verdicts = (a: unknown, b: unknown, schemas = {}) =>
   [taking, giving].flatMap((use) => [
@@ -50,6 +53,16 @@ describe("a schema", () => {
     ["allOf", { allOf: [object({ a: string }), { required: ["a"] }] }, object({ a: string })],
     ["anyOf", { anyOf: [cat, nil] }, { anyOf: [nil, dog, cat] }],
     ["oneOf", cat, { oneOf: [dog, cat] }],
+    ["an empty pattern", { ...string, pattern: "^a" }, { ...string, pattern: "" }],
+    ["a pattern that matches anything", { ...string, pattern: "^a" }, { ...string, pattern: ".*" }],
+    ...["oneOf", "anyOf"].flatMap((union): Array<[string, unknown, unknown]> => [
+      [`${union} of optional fields, from one`, { [union]: [isbn] }, { [union]: [isbn, barcode] }],
+      [`${union} of optional fields`, { [union]: [isbn, barcode] }, { [union]: [sheet, barcode, isbn] }],
+      [`${union} of closed ones`, closed(isbn), { [union]: [closed(isbn), closed(barcode)] }],
+      [`${union} with a required field`, isbn, { [union]: [isbn, object({ barcode: string }, "barcode")] }],
+      [`${union} with a shared field`, withId("a"), { [union]: [withId("a"), withId("b")] }]
+    ]),
+    ["a member with more fields", isbn, { anyOf: [isbn, object({ isbn: string, edition: integer })] }],
     ["a member", { oneOf: [cat, dog] }, { oneOf: [dog, tagged("cat", { lives: number })] }],
     [
       "beside a member that nothing matches",
@@ -213,5 +226,20 @@ describe("recursion", () => {
       taking({ allOf: Array.from({ length: 30 }, (_, i) => ({ anyOf: [object({ [i]: type }), { minLength: i }] })) })
     expect(diff(product(integer), product(integer)).changes).toEqual([])
     expect(lines(diff(product(integer), product(number)))).toEqual([expect.stringMatching(/^!.*too many.*cannot tell/)])
+  })
+})
+
+describe("a union of objects with only optional fields", () => {
+  it("names the member that went", () => {
+    expect(lines(diff(taking({ oneOf: [isbn, barcode] }), taking({ oneOf: [isbn, sheet] })))).toEqual([
+      "! request body application/json: alternative (object barcode) removed",
+      "+ request body application/json: alternative (object sheet) added"
+    ])
+  })
+
+  it("may lose a member's field, or become one object", () => {
+    const union = taking({ anyOf: [object({ isbn: string, note: string }), barcode] })
+    const others = [{ anyOf: [isbn, barcode] }, object({ isbn: string, barcode: string }), { type: "object" }]
+    expect(others.map((schema) => diff(union, taking(schema)).breaking)).toEqual([false, false, false])
   })
 })

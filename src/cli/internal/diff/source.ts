@@ -1,11 +1,14 @@
 /** A parsed file, read with care: each member is checked as it is asked for, and a fault says where it is. */
 import * as Data from "effect/Data"
 import * as Predicate from "effect/Predicate"
+import { isReference, References, Unresolved } from "./references.ts"
 import { oneLine } from "./report.ts"
 
 export interface Input {
   readonly name: string
   readonly json: unknown
+  /** The file at a path from this one, the same each time, or why it cannot be had. */
+  readonly open?: (path: string) => Input | string
 }
 
 export class BadInput extends Data.TaggedError("BadInput")<{ readonly message: string }> {}
@@ -57,34 +60,45 @@ export const checkExtent = ({ json, name }: Input): void => {
 }
 
 export class Source {
-  readonly name: string
   readonly root: Node
   readonly is30: boolean
-  private anchors: Map<string, Node> | undefined
-  private readonly followed = new Map<Node, Node>()
+  readonly references: References
+  private readonly followed = { alone: new Map<Node, Node>(), merged: new Map<Node, Node>() }
+  /** For a reference that is merged with its target, the two of them. */
+  private readonly origins = new Map<object, readonly [Node, Node]>()
 
-  constructor(name: string, root: Node) {
-    this.name = name
+  constructor(input: Input, root: Node) {
     this.root = root
     this.is30 = /^3($|\.0)/.test(String(root.openapi))
+    this.references = new References(input)
   }
 
   fail(holder: object, key: string, fault: string): never {
-    for (const [node, pointer] of walk(this.root)) {
-      if (node === holder) throw badInput(this.name, `${pointer}/${escape(key)} ${fault}`)
+    const [link, target] = this.origins.get(holder) ?? []
+    if (link && target) return this.fail(Object.hasOwn(link, key) ? link : target, key, fault)
+    const { json, name } = this.references.fileOf(holder)
+    for (const [node, pointer] of walk(json as object)) {
+      if (node === holder) throw badInput(name, `${pointer}/${escape(key)} ${fault}`)
     }
-    throw badInput(this.name, `"${key}" ${fault}`)
+    throw badInput(name, `"${key}" ${fault}`)
   }
 
   /** Absent, or what `is` accepts. YAML reads a key with nothing after it as null, so that is absent too. */
   member<A>(holder: Node, key: string, is: (value: unknown) => value is A, kind: string): A | undefined {
     const value = Object.hasOwn(holder, key) ? holder[key] : undefined
     if (value === undefined || value === null) return undefined
-    return is(value) ? value : this.fail(holder, key, `must be ${kind}`)
+    if (is(value)) return value
+    // Bundlers take a reference in any place, such as that of a list.
+    const passed = new Set<unknown>()
+    let target: unknown = value
+    while (isReference(target) && passed.size < passed.add(target).size) target = this.target(target)
+    return is(target) ? target : this.fail(holder, key, `must be ${kind}`)
   }
 
+  /** Where OpenAPI has no references, bundlers take one all the same, and keep the members beside it. */
   object(holder: Node, key: string): Node | undefined {
-    return this.member(holder, key, isNode, "an object")
+    const node = this.member(holder, key, isNode, "an object")
+    return isReference(node) ? this.follow(node, true) : node
   }
 
   string(holder: Node, key: string): string | undefined {
@@ -108,61 +122,41 @@ export class Source {
     return this.list(holder, key, Predicate.isString, "strings")
   }
 
-  /** The members of an object, each of them an object. */
+  /** The members of an object, each of them an object, or a reference that is not yet followed. */
   entries(node: Node = {}, hasExtensions = false): Array<[string, Node]> {
     return Object.keys(node)
       .filter((key) => !(hasExtensions && key.startsWith("x-")))
-      .map((key) => [key, this.object(node, key) ?? {}])
+      .map((key) => [key, this.member(node, key, isNode, "an object") ?? {}])
   }
 
-  /** What the `$ref` of `holder` points at. */
-  target(holder: Node): unknown {
-    const reference = this.string(holder, "$ref") ?? this.fail(holder, "$ref", "must be a string")
-    const fail = (fault: string) => this.fail(holder, "$ref", `is "${reference}", which ${fault}`)
-    if (!reference.startsWith("#")) return fail("is outside the file: bundle the document into one file first")
-    let fragment = reference.slice(1)
-    try {
-      fragment = decodeURIComponent(fragment)
-    } catch {
-      // A name with a bare "%" is often left unescaped.
-    }
-    if (fragment !== "" && !fragment.startsWith("/")) return this.anchor(fragment) ?? fail("points at nothing")
-    let value: unknown = this.root
-    for (const part of fragment.split("/").slice(1)) {
-      const key = part.replaceAll("~1", "/").replaceAll("~0", "~")
-      if (!Predicate.isObjectOrArray(value) || !Object.hasOwn(value, key)) return fail("points at nothing")
-      value = (value as Node)[key]
-    }
-    return value
+  /** What the reference at `holder[key]` points at. */
+  target(holder: Node, key = "$ref", reference: unknown = holder[key]): unknown {
+    if (!Predicate.isString(reference)) return this.fail(holder, key, "must be a string")
+    const target = this.references.resolve(reference, holder)
+    return target instanceof Unresolved ? this.fail(holder, key, `is "${reference}", which ${target.why}`) : target
   }
 
-  /** The end of a chain of references. Members beside a reference count for a path item only. */
+  /** The end of a chain of references. OpenAPI has the members beside a Reference Object ignored. */
   follow(start: Node, keepsSiblings = false): Node {
+    if (start.$ref === undefined) return start
+    const followed = keepsSiblings ? this.followed.merged : this.followed.alone
     const chain = new Set<Node>()
     let node = start
-    while (node.$ref !== undefined && !this.followed.has(node)) {
+    while (node.$ref !== undefined && !followed.has(node)) {
       if (chain.has(node)) this.fail(node, "$ref", "leads back to itself")
       chain.add(node)
       const target = this.target(node)
       node = isNode(target) ? target : this.fail(node, "$ref", "must point at an object")
     }
-    node = this.followed.get(node) ?? node
+    node = followed.get(node) ?? node
     for (const link of [...chain].reverse()) {
       const { $ref: _, ...siblings } = link
-      if (keepsSiblings && Object.keys(siblings).length > 0) node = { ...node, ...siblings }
-      this.followed.set(link, node)
+      if (keepsSiblings && Object.keys(siblings).length > 0) {
+        const target = node
+        this.origins.set((node = { ...target, ...siblings }), [link, target])
+      }
+      followed.set(link, node)
     }
     return node
-  }
-
-  private anchor(name: string): Node | undefined {
-    if (this.anchors === undefined) {
-      this.anchors = new Map()
-      for (const [node] of walk(this.root)) {
-        const anchor = node.$anchor ?? node["x-anchor"] ?? node.$dynamicAnchor ?? node["x-dynamicAnchor"]
-        if (Predicate.isString(anchor)) this.anchors.set(anchor, node)
-      }
-    }
-    return this.anchors.get(name)
   }
 }

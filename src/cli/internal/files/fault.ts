@@ -11,7 +11,7 @@ export const messageOf = (error: unknown): string =>
     .replace(/\s+/g, " ")
     .trim()
 
-const causeOf = (action: "read" | "written", error: unknown): string => {
+export const causeOf = (action: "read" | "written", error: unknown): string => {
   switch (codeOf(error)) {
     case "ENOENT":
     case "ENOTDIR":

@@ -29,6 +29,15 @@ export const readBytes = (path: string): Effect.Effect<Uint8Array, BadInput> =>
 export const inputOf = (name: string, bytes: Uint8Array): Effect.Effect<Input, BadInput> =>
   attempt(() => ({ name, json: parse(name, decode(name, bytes)) }))
 
+/** A list, whose file may have lost its last entry. */
+export const readList = (path: string): Effect.Effect<Input, BadInput> =>
+  Effect.flatMap(readBytes(path), (bytes) =>
+    attempt(() => {
+      const [name, text] = [nameOf(path), decode(nameOf(path), bytes)]
+      return { name, json: /^[ \t]*(?!---\s*$)[^\s#]/m.test(text) ? parse(name, text) : [] }
+    })
+  )
+
 /** JSON or YAML, whatever the file is called. */
 export const readInput = (path: string): Effect.Effect<Input, BadInput> =>
   Effect.flatMap(readBytes(path), (bytes) => inputOf(nameOf(path), bytes))

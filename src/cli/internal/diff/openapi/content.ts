@@ -1,9 +1,11 @@
 /** The media types of a body or a parameter, with their schemas and encodings. */
-import { factsOf } from "../schema/cases.ts"
-import { anything, bare, type Schema } from "../schema/normalForm.ts"
-import type { Node } from "../source.ts"
+import { closureOf, factsOf } from "../schema/cases.ts"
+import { anything, bare, makeSchema, type Schema } from "../schema/normalForm.ts"
+import { isNode, type Node } from "../source.ts"
+import { refuseUnknown } from "./members.ts"
 import { compareParameters, compareStyles, headersOf } from "./parameters.ts"
 import { both, byRole, compareSchemas, keysOf, note, type Pair, type Side, type Spot, within } from "./spot.ts"
+import { compareXml } from "./xml.ts"
 
 const normal = (type: string): string => {
   const [essence, ...parameters] = type.toLowerCase().replace(/[\s"]/g, "").split(";")
@@ -19,7 +21,9 @@ const coverOf = (type: string, listed: { has(type: string): boolean }): string |
 }
 
 export const contentOf = (holder: Node, { source }: Side): Map<string, Node> =>
-  new Map(source.entries(source.object(holder, "content")).map(([type, media]) => [normal(type), media]))
+  new Map(
+    source.entries(source.object(holder, "content")).map(([type, media]) => [normal(type), source.follow(media, true)])
+  )
 
 const propertyOf = ({ differences: { cases } }: Spot, schema: Schema, name: string): Schema => {
   const owner = cases.of(schema)?.find(({ rules }) => rules.some((rule) => rule.properties?.has(name)))
@@ -37,34 +41,112 @@ const defaultType = (spot: Spot, schema: Schema, isElement = false): string => {
   return isBytes ? "application/octet-stream" : "text/plain"
 }
 
-const compareEncodings = (outer: Spot, media: Pair<Node>, schemas: Pair<Schema>): void => {
-  const all = both(outer, media, (node, { source }) => new Map(source.entries(source.object(node, "encoding"))))
-  for (const name of keysOf(all)) {
+const elementOf = ({ differences: { cases } }: Spot, schema: Schema, index: number): Schema => {
+  const list = cases.of(schema)?.find(({ type }) => type === "array")
+  return list === undefined ? anything : cases.element(list, index)
+}
+
+/** Encodings nest, and a reference could lead one back to itself. */
+const nestingLimit = 8
+
+const compareEncoding = (spot: Spot, listed: Pair<Node | undefined>, parts: Pair<Schema>, depth: number): void => {
+  const nodes = both(spot, listed, (node, { source }) => {
+    if (node && depth > nestingLimit) source.fail(node, "encoding", `is nested more than ${nestingLimit} levels deep`)
+    return source.follow(node ?? {}, true)
+  })
+  refuseUnknown(spot, nodes, "encoding")
+  const stated = both(spot, nodes, (node, { source }) => source.string(node, "contentType"))
+  const typesOf = (i: 0 | 1) => new Set((stated[i] ?? defaultType(spot, parts[i])).split(",").map(normal).sort())
+  const types = [typesOf(0), typesOf(1)] as const
+  const [was, is] = types.map((set) => [...set].join(", "))
+  if (was !== is && stated[0] !== stated[1]) {
+    const [sent, accepted] = byRole(spot, types)
+    const isRefused = [...sent].some((type) => coverOf(type, accepted) === undefined)
+    note(spot, isRefused, `contentType changed from ${was} to ${is}`)
+  }
+  compareStyles(spot, nodes, "query", byRole(spot, parts)[0])
+  compareParameters(spot, both(spot, nodes, headersOf))
+  compareEncodings(spot, nodes, parts, depth + 1)
+}
+
+/** Parts are known by name, or in 3.2 by position. */
+const compareEncodings = (outer: Spot, holders: Pair<Node>, schemas: Pair<Schema>, depth = 0): void => {
+  const named = both(outer, holders, (node, { source }) => new Map(source.entries(source.object(node, "encoding"))))
+  for (const name of keysOf(named)) {
     const spot = within(outer, `encoding of ${name}`)
-    const nodes = both(spot, all, (encodings) => encodings.get(name) ?? {})
     const properties = both(spot, schemas, (schema) => propertyOf(spot, schema, name))
     // A field that comes or goes is a change of the schema.
-    if (properties[0] !== properties[1] && properties.includes(anything) && !all.every((one) => one.has(name))) continue
-    const stated = both(spot, nodes, (node, { source }) => source.string(node, "contentType"))
-    const listed = (i: 0 | 1) => new Set((stated[i] ?? defaultType(spot, properties[i])).split(",").map(normal).sort())
-    const types = [listed(0), listed(1)] as const
-    const [was, is] = types.map((set) => [...set].join(", "))
-    if (was !== is && stated[0] !== stated[1]) {
-      const [sent, accepted] = byRole(spot, types)
-      const isRefused = [...sent].some((type) => coverOf(type, accepted) === undefined)
-      note(spot, isRefused, `contentType changed from ${was} to ${is}`)
-    }
-    compareStyles(spot, nodes, "query", byRole(spot, properties)[0])
-    compareParameters(spot, both(spot, nodes, headersOf))
+    if (properties[0] !== properties[1] && properties.includes(anything) && !named.every((one) => one.has(name)))
+      continue
+    compareEncoding(
+      spot,
+      both(spot, named, (encodings) => encodings.get(name)),
+      properties,
+      depth
+    )
+  }
+  const placed = both(outer, holders, (node, { source }) => ({
+    first: source.list(node, "prefixEncoding", isNode, "objects") ?? [],
+    rest: source.object(node, "itemEncoding")
+  }))
+  const length = Math.max(placed[0].first.length, placed[1].first.length)
+  for (let index = 0; index <= length; index++) {
+    const spot = within(outer, `encoding of [${index < length ? index : ""}]`)
+    const nodes = both(spot, placed, ({ first, rest }) => first[index] ?? rest)
+    if (nodes[0] === undefined && nodes[1] === undefined) continue
+    compareEncoding(
+      spot,
+      nodes,
+      both(spot, schemas, (schema) => elementOf(spot, schema, index)),
+      depth
+    )
   }
 }
 
 /** Raw bytes are a binary string in 3.0, and need no schema in 3.1. */
 const isRaw = ({ facts }: Schema): boolean => facts.format === "binary" && Object.keys(facts).length === 2
 
-const compareMedia = (spot: Spot, media: Pair<Node>): void => {
-  const schemas = both(spot, media, (node, side) => bare(side.schema(node, "schema")))
+/** `itemSchema` says of each item of a sequence what `items` says of each element of a list. */
+const sequenceOf = (spot: Spot, media: Node, side: Side): Schema => {
+  const [whole, items] = [side.schema(media, "schema"), side.schema(media, "itemSchema")]
+  return bare(items) === anything
+    ? whole
+    : spot.differences.cases.merge([whole, makeSchema({ facts: { types: ["array"] }, items })])
+}
+
+/** Before 3.2, authors give the schema of one item, or of one event's data, as that of the whole. */
+const itemsOf = (spot: Spot, type: string, media: Node, side: Side): Schema => {
+  if (media.itemSchema === undefined) return side.schema(media, "schema")
+  const item = side.schema(media, "itemSchema")
+  if (!type.startsWith("text/event-stream")) return item
+  const { cases } = spot.differences
+  const members = (cases.of(item) ?? []).map((event) => {
+    const data = cases.property(event, "data")
+    const inner = [...closureOf(data)].flatMap((rule) => rule.contentSchema ?? [])
+    return inner.length > 0 ? cases.merge(inner) : data
+  })
+  if (members.length <= 1) return members[0] ?? item
+  return makeSchema({ unions: [{ members, isExclusive: false }] })
+}
+
+const compareMedia = (spot: Spot, type: string, media: Pair<Node>): void => {
+  refuseUnknown(spot, media, "media type")
+  const givesItem = (node: Node, side: Side) =>
+    /^3($|\.[01])/.test(String(side.source.root.openapi)) &&
+    node.itemSchema === undefined &&
+    !spot.differences.cases.of(side.schema(node, "schema"))?.every(({ type }) => type === "array")
+  const isUpgrade =
+    media.some((node) => node.itemSchema !== undefined && node.schema === undefined) &&
+    both(spot, media, givesItem).includes(true)
+  const schemas = both(spot, media, (node, side) =>
+    bare(isUpgrade ? itemsOf(spot, type, node, side) : sequenceOf(spot, node, side))
+  )
   if (!schemas.every((schema) => schema === anything || isRaw(schema))) compareSchemas(spot, schemas)
+  if (/[/+]xml(;|$)/.test(type))
+    compareXml(
+      spot,
+      both(spot, media, (node, side) => side.schema(node, "schema"))
+    )
   compareEncodings(spot, media, schemas)
 }
 
@@ -78,7 +160,7 @@ export const compareContent = (spot: Spot, holders: Pair<Node>, isNegotiated = f
     if (cover === undefined) continue
     reached.add(type)
     narrowed.add(cover)
-    compareMedia(within(spot, type), [before.get(cover)!, after.get(type)!])
+    compareMedia(within(spot, type), type, [before.get(cover)!, after.get(type)!])
   }
   for (const type of before.keys()) {
     if (after.has(type)) continue
@@ -86,7 +168,7 @@ export const compareContent = (spot: Spot, holders: Pair<Node>, isNegotiated = f
     if (cover !== undefined) {
       reached.add(cover)
       note(here, spot.sender === "api", `media type widened to ${cover}`)
-      compareMedia(here, [before.get(type)!, after.get(cover)!])
+      compareMedia(here, type, [before.get(type)!, after.get(cover)!])
     } else if (narrowed.has(type)) note(here, spot.sender === "caller", "media type narrowed")
     else note(here, spot.sender === "caller" || isNegotiated, "media type removed")
   }

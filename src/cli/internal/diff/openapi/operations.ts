@@ -6,6 +6,7 @@ import { cached } from "../schema/goal.ts"
 import { readerOf } from "../schema/read.ts"
 import { isNode, type Node, type Source } from "../source.ts"
 import { compareContent } from "./content.ts"
+import { refuseUnknown } from "./members.ts"
 import { compareParameters, parametersOf, variablesOf } from "./parameters.ts"
 import { compareResponses } from "./responses.ts"
 import { compareSecurity } from "./security.ts"
@@ -22,14 +23,25 @@ interface Operation {
 
 type Kind = "operation" | "webhook" | "callback"
 
-const verbs = ["get", "put", "post", "delete", "options", "head", "patch", "trace"]
+const verbs = ["get", "put", "post", "delete", "options", "head", "patch", "trace", "query"]
+
+const itemMembers = [...verbs, "additionalOperations", "parameters", "servers", "summary", "description"]
 
 const operationsOf = (source: Source, listed: Node, key: string, label: string, variables: Array<string> = []) => {
   const item = source.follow(listed, true)
-  return verbs.flatMap((verb): Array<Operation> => {
-    const node = source.object(item, verb)
-    return node ? [{ key: `${verb} ${key}`, label: `${verb.toUpperCase()} ${label}`, variables, item, node }] : []
-  })
+  // Whatever else could be an operation is not passed over.
+  const unknown = Object.keys(item).find(
+    (name) => !itemMembers.includes(name) && !name.startsWith("x-") && isNode(item[name])
+  )
+  if (unknown !== undefined)
+    source.fail(item, unknown, `is no member of a path item. Its methods are ${verbs.join(", ")}`)
+  const others = source.object(item, "additionalOperations") ?? {}
+  return [
+    ...verbs.map((verb) => [verb.toUpperCase(), source.object(item, verb)] as const),
+    ...Object.keys(others).map((method) => [method, source.object(others, method)] as const)
+  ].flatMap(([method, node]): Array<Operation> =>
+    node ? [{ key: `${method} ${key}`, label: `${method} ${label}`, variables, item, node }] : []
+  )
 }
 
 const pathsOf = (source: Source): Array<Operation> => {
@@ -75,12 +87,13 @@ const paired = ([before, after]: Pair<Array<Operation>>): Array<Pair<Operation |
 const compareBodies = (outer: Spot, operations: Pair<Node>): void => {
   const spot = within(outer, "request body")
   const bodies = both(spot, operations, (operation, { source }) => {
-    const body = source.object(operation, "requestBody")
+    const body = source.member(operation, "requestBody", isNode, "an object")
     return body && source.follow(body)
   })
   const required = both(spot, bodies, (body, { source }) => source.boolean(body ?? {}, "required") === true)
   const [before, after] = bodies
   if (before !== undefined && after !== undefined) {
+    refuseUnknown(spot, [before, after], "request body")
     compareRequired(spot, required)
     compareContent(spot, [before, after])
   } else if (before !== undefined) note(spot, true, "removed")
@@ -98,7 +111,7 @@ const compareRemarks = (spot: Spot, [before, after]: Pair<Node>): void => {
 /** Those of the first holder that lists any. */
 const serversOf = (source: Source, ...holders: Array<Node>): string =>
   (holders.map((holder) => source.list(holder, "servers", isNode, "objects") ?? []).find(Arr.isArrayNonEmpty) ?? [])
-    .map((server) => source.string(server, "url"))
+    .map((server) => source.string(source.follow(server, true), "url"))
     .sort()
     .join(", ")
 
@@ -143,6 +156,7 @@ export const compareDocuments = (before: Source, after: Source): Array<Change> =
           if (met.size === met.add(is.node).size) continue
         }
         const nodes = [was.node, is.node] as const
+        refuseUnknown(spot, nodes, "operation")
         compareRemarks(spot, nodes)
         compareOwnServers(spot, [was, is])
         compareSecurity(spot, nodes, kind === "operation" && depth === 0)
@@ -162,6 +176,10 @@ export const compareDocuments = (before: Source, after: Source): Array<Change> =
     }
   }
 
+  for (const source of [before, after]) {
+    if (source.root.$ref !== undefined)
+      source.fail(source.root, "$ref", "stands for the whole document. Give that file")
+  }
   compareServers({ ...top, operation: "servers" }, [serversOf(before, before.root), serversOf(after, after.root)])
   compareAll(top, "operation", [pathsOf(before), pathsOf(after)])
   compareAll(reversed(top), "webhook", [webhooksOf(before), webhooksOf(after)])

@@ -1,6 +1,7 @@
 /** Statuses, and what comes with each. */
 import type { Node } from "../source.ts"
 import { compareContent } from "./content.ts"
+import { refuseUnknown } from "./members.ts"
 import { compareParameters, headersOf } from "./parameters.ts"
 import { both, keysOf, note, type Pair, type Side, type Spot, within } from "./spot.ts"
 
@@ -41,6 +42,7 @@ export const compareResponses = (outer: Spot, operations: Pair<Node>): void => {
       if (!all[0].has(status)) note(spot, false, "status now listed by itself")
       if (!all[1].has(status)) note(spot, false, "status no longer listed by itself")
       const responses = both(spot, [before, after], (response, { source }) => source.follow(response))
+      refuseUnknown(spot, responses, "response")
       compareParameters(spot, both(spot, responses, headersOf))
       compareContent(spot, responses, isFromApi)
     }

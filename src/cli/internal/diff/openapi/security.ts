@@ -1,10 +1,11 @@
 /** Security is a choice of ways in. Each way needs all of its credentials, which are known by meaning and not by name. */
+import { Unresolved } from "../references.ts"
 import { isNode, type Node, type Source } from "../source.ts"
 import { both, byRole, note, type Pair, type Spot, within } from "./spot.ts"
 
 interface Credential {
   readonly name: string
-  /** Each form that it can take. OAuth2 has one for each flow. */
+  /** Each form that it can take. OAuth2 has one for each flow, and for each other URL that a caller may use. */
   readonly forms: ReadonlyArray<string>
   readonly scopes: ReadonlyArray<string>
 }
@@ -13,6 +14,7 @@ type Way = ReadonlyArray<Credential>
 
 const formsOf = (source: Source, scheme: Node): Array<string> => {
   const text = (key: string) => source.string(scheme, key) ?? source.fail(scheme, key, "is missing")
+  const urlsOf = (holder: Node, ...keys: Array<string>) => keys.flatMap((key) => source.string(holder, key) ?? [])
   switch (scheme["x-type"] === "mutualTLS" ? "mutualTLS" : text("type")) {
     case "mutualTLS":
       return ["mutual TLS"]
@@ -23,10 +25,17 @@ const formsOf = (source: Source, scheme: Node): Array<string> => {
     case "openIdConnect":
       return [`OpenID Connect at ${text("openIdConnectUrl")}`]
     case "oauth2":
-      return source.entries(source.object(scheme, "flows"), true).map(([kind, flow]) => {
-        const urls = ["authorizationUrl", "tokenUrl"].flatMap((key) => source.string(flow, key) ?? [])
-        return `OAuth2 ${kind} at ${urls.join(" and ")}`
-      })
+      return [
+        ...source.entries(source.object(scheme, "flows"), true).flatMap(([kind, listed]) => {
+          const flow = source.follow(listed, true)
+          const urls = urlsOf(flow, "authorizationUrl", "deviceAuthorizationUrl", "tokenUrl")
+          return [
+            `OAuth2 ${kind} at ${urls.join(" and ")}`,
+            ...urlsOf(flow, "refreshUrl").map((url) => `${kind} refresh at ${url}`)
+          ]
+        }),
+        ...urlsOf(scheme, "oauth2MetadataUrl").map((url) => `metadata at ${url}`)
+      ]
     default:
       return source.fail(scheme, "type", "is not a type of security scheme")
   }
@@ -38,12 +47,19 @@ const waysOf = (source: Source, holder: Node): Array<Way> => {
   const namesOf = (ways: unknown) => Array.isArray(ways) && JSON.stringify(ways.map((way) => Object.keys(way ?? {})))
   const key = source.is30 && Array.isArray(kept) && namesOf(kept) === namesOf(security) ? "x-security" : "security"
   const schemes = source.object(source.object(source.root, "components") ?? {}, "securitySchemes") ?? {}
-  const ways = (source.list(holder, key, isNode, "objects") ?? []).map((way) =>
-    Object.keys(way).map((name) => {
-      const scheme = source.object(schemes, name) ?? source.fail(way, name, "is not among the security schemes")
-      return { name, forms: formsOf(source, source.follow(scheme)), scopes: source.strings(way, name) ?? [] }
-    })
-  )
+  const ways = (source.list(holder, key, isNode, "objects") ?? [])
+    .map((way) => source.follow(way, true))
+    .map((way) =>
+      Object.keys(way).map((name) => {
+        // In 3.2, a name that is no component's is a reference.
+        const scheme =
+          source.member(schemes, name, isNode, "an object") ??
+          (/[#/.]/.test(name) ? source.references.resolve(name, way) : undefined)
+        if (!isNode(scheme) || scheme instanceof Unresolved)
+          return source.fail(way, name, "is not among the security schemes")
+        return { name, forms: formsOf(source, source.follow(scheme)), scopes: source.strings(way, name) ?? [] }
+      })
+    )
   return ways.length === 0 ? [[]] : ways
 }
 

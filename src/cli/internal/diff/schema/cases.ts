@@ -87,7 +87,7 @@ const extend = (branch: Branch, schema: Schema): Branch => {
 /** Whether the rules list the values of a discriminator's property, so that its mapping adds nothing. */
 const pins = (rules: ReadonlySet<Schema>, tag: Schema): boolean =>
   [...rules].some(({ properties }) => {
-    const property = properties?.get(tag.facts.required![0]!)
+    const property = properties?.get(tag.facts.required?.[0] ?? "")
     return property !== undefined && [...closureOf(property)].some(({ facts }) => facts.values?.length === 1)
   })
 
@@ -166,8 +166,15 @@ export class Cases {
   }
 }
 
-export const namesOf = ({ rules }: Case): Set<string> =>
-  new Set(rules.flatMap(({ facts, properties }) => [...(properties?.keys() ?? []), ...(facts.required ?? [])]))
+const names = new WeakMap<Case["rules"], ReadonlySet<string>>()
+
+export const namesOf = ({ rules }: Case): ReadonlySet<string> => {
+  if (!names.has(rules)) {
+    const all = rules.flatMap(({ facts, properties }) => [...(properties?.keys() ?? []), ...(facts.required ?? [])])
+    names.set(rules, new Set(all))
+  }
+  return names.get(rules)!
+}
 
 /** A sender that lists its properties, and gives no schema for others, is taken to send no others. */
 export const sendsOnlyNamed = ({ rules, values }: Case): boolean =>

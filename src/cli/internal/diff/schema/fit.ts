@@ -1,4 +1,5 @@
 /** Goals of the form "each value that the sender's schema allows, the receiver's accepts". */
+import { areNamedApart, standsFor } from "./alternatives.ts"
 import { type Case, type Cases, factsOf, namesOf, sendsOnlyNamed } from "./cases.ts"
 import { cached, type Goal, makeGoal } from "./goal.ts"
 import { areApart, compareLimits, reachedSizes, tupleLength } from "./limits.ts"
@@ -39,9 +40,9 @@ export const makeFit = (setting: Setting): Fit => {
       return only?.values?.size === 1 && others.length === 0 ? [`${name} ${[...only.values].join()}`] : []
     })
 
-  const isExcluded = (sent: Case, schema: Schema): boolean =>
+  const isExcluded = (sent: Case, schema: Schema, isRival: boolean): boolean =>
     cases.of(schema)?.every((other) => {
-      if (areApart(sent, other, cases)) return true
+      if (areApart(sent, other, cases) || (isRival && areNamedApart(sent, other, cases))) return true
       if (sent.type !== "object" || !sendsOnlyNamed(sent)) return false
       const names = namesOf(sent)
       return factsOf(other, "required").some((required) => required.some((name) => !names.has(name)))
@@ -52,9 +53,10 @@ export const makeFit = (setting: Setting): Fit => {
     const notsOf = (of: Case) => of.rules.flatMap((rule) => rule.not)
     const rivalsOf = (of: Case) => of.choices.flatMap(({ index, union }) => union.members.filter((_, i) => i !== index))
     const own = [...notsOf(sent), ...rivalsOf(sent)]
-    const isKept = (schema: Schema) => isExcluded(sent, schema) || own.some((other) => same(other, schema))
-    if (!notsOf(accepted).every(isKept)) notes.unsure('"not"', notsOf(sent).length > 0)
-    if (!rivalsOf(accepted).every(isKept))
+    const isKept = (isRival: boolean) => (schema: Schema) =>
+      isExcluded(sent, schema, isRival) || own.some((other) => same(other, schema))
+    if (!notsOf(accepted).every(isKept(false))) notes.unsure('"not"', notsOf(sent).length > 0)
+    if (!rivalsOf(accepted).every(isKept(true)))
       notes.fault("oneOf", '"oneOf" changed, and its members may overlap', "", true)
   }
 
@@ -136,7 +138,10 @@ export const makeFit = (setting: Setting): Fit => {
           else notes.fault(value, `value ${shortened(value)} ${notes.onlySent}`)
         }
         if (one.values !== undefined) continue
-        const options = own.length === 1 && candidates.length === 1 ? candidates : matchesOf(one, candidates)
+        const options =
+          own.length === 1 && candidates.length === 1
+            ? candidates
+            : matchesOf(one, candidates).filter((other) => type !== "object" || standsFor(other, one, own, cases))
         // A union of constants is one list of values, and is told as one.
         if (options.length > 1 && options.every((other) => other.values !== undefined)) noteLimit(options, notes)
         else if (options.length > 0) need(one, options)

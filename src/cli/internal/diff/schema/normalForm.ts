@@ -1,5 +1,5 @@
 /** A schema with its references followed and one spelling for each thing. Schemas form a graph, which can have cycles. */
-import { isNode } from "../source.ts"
+import { isNode, type Node } from "../source.ts"
 
 export const types = ["null", "boolean", "number", "string", "array", "object"] as const
 
@@ -64,6 +64,8 @@ export interface Schema {
   prefixItems?: Array<Schema>
   items?: Schema
   contentSchema?: Schema
+  /** No rule: how the value is written in XML. */
+  xml?: Node
   /** What it only wraps, once that is known. */
   bare?: Schema
 }

@@ -1,11 +1,12 @@
 /** From the Schema Objects of a document to the model. */
 import * as Predicate from "effect/Predicate"
+import { isReference } from "../references.ts"
 import { isNode, type Node, type Source } from "../source.ts"
 import { cached } from "./goal.ts"
 import { makeLower } from "./lower.ts"
 import * as Model from "./normalForm.ts"
 import { anything, canonical, makeSchema, nothing, type Schema, sorted } from "./normalForm.ts"
-import { schemasPath } from "../../../../http/internal/schema/jsonSchema/keywords.ts"
+import { isNote, schemasPath } from "../../../../http/internal/schema/jsonSchema/keywords.ts"
 
 type Written = Node | boolean
 
@@ -15,6 +16,20 @@ const isTypeName = (value: unknown): value is string | null =>
 
 /** What our 3.0 documents keep as `x-` members, for want of a word. */
 const kept = "patternProperties propertyNames not if then else contentSchema unevaluatedProperties".split(" ")
+
+/** A pattern need only match a part of a string, and these match an empty part of any. */
+const matchesAll = /^(\^?(\.\*|\(\.\*\))?|(\.\*)?\$|\^?\[\\s\\S\]\*\$?)$/
+
+const keywords = new Set<string>([
+  ...[Model.limits, Model.labels, Model.flags, Model.singles, kept].flat(),
+  ..."$ref $dynamicRef type enum const required properties prefixItems allOf anyOf oneOf discriminator".split(" "),
+  ..."nullable contains dependencies dependentRequired dependentSchemas unevaluatedItems".split(" ")
+])
+
+/** Such as a response, or a file of named schemas. Read as a schema, it would allow anything, whatever it became. */
+const isSomethingElse = (node: Node): boolean =>
+  !Object.keys(node).some((key) => keywords.has(key)) &&
+  Object.entries(node).some(([key, value]) => isNode(value) && !isNote(key) && !/^(\$|definitions$)/.test(key))
 
 const factsOf = (source: Source, node: Node): Model.Facts => {
   const facts: Model.Facts = {}
@@ -33,7 +48,8 @@ const factsOf = (source: Source, node: Node): Model.Facts => {
   if (facts.multipleOf !== undefined && facts.multipleOf <= 0) source.fail(node, "multipleOf", "must be above 0")
   for (const key of Model.labels) {
     const value = source.string(node, key)
-    if (value !== undefined && !(key === "format" && value === "password")) facts[key] = value
+    if (value === undefined || (key === "pattern" && matchesAll.test(value))) continue
+    if (!(key === "format" && value === "password")) facts[key] = value
   }
   for (const key of Model.flags) if (source.boolean(node, key)) facts[key] = true
 
@@ -73,27 +89,41 @@ const makeReader = (source: Source, lower?: (written: Written) => Written): Read
     })
   }
 
-  const targetOf = (holder: Node): Schema => {
+  const writtenAt = (holder: Node, key = "$ref", reference = holder[key]): Written => {
     // Lowering renames `$defs` in references, but they are looked up in the document as it was written.
-    const target = source.target(lower ? { $ref: String(holder.$ref).replaceAll("/x-defs/", "/$defs/") } : holder)
-    if (!isWritten(target)) return source.fail(holder, "$ref", "must point at a schema")
-    return read(lower?.(target) ?? target)
+    const target = source.target(holder, key, lower ? String(reference).replaceAll("/x-defs/", "/$defs/") : reference)
+    const isSchema = isWritten(target) && !(isNode(target) && (target === source.root || isSomethingElse(target)))
+    return isSchema ? target : source.fail(holder, key, "must point at a schema")
   }
+
+  const formOf = (written: Written): Written => lower?.(written) ?? written
+
+  /** A component that only names a file is the schema in that file. */
+  const unwrapped = (written: Written): Written =>
+    isReference(written) && Object.keys(written).length === 1 && !String(written.$ref).startsWith("#")
+      ? writtenAt(written)
+      : written
 
   let heirs: Map<unknown, Array<string>> | undefined
   const heirsOf = (node: Node): Array<string> => {
     if (heirs === undefined) {
       heirs = new Map()
-      const named = componentsOf(source)
-      for (const [name, heir] of Object.entries(named)) {
+      for (const [name, listed] of Object.entries(componentsOf(source))) {
+        const heir = isNode(listed) && unwrapped(listed)
         for (const part of isNode(heir) && Array.isArray(heir.allOf) ? heir.allOf : []) {
-          const reference = isNode(part) && Predicate.isString(part.$ref) ? part.$ref : ""
-          const parent = reference.startsWith(schemasPath) ? named[reference.slice(schemasPath.length)] : undefined
-          if (isNode(parent)) cached(heirs, lower?.(parent) ?? parent, () => []).push(schemasPath + name)
+          const parent = isReference(part) ? source.references.resolve(String(part.$ref), part) : undefined
+          if (isNode(parent)) cached(heirs, formOf(unwrapped(parent)), () => []).push(schemasPath + name)
         }
       }
     }
     return heirs.get(node) ?? []
+  }
+
+  /** A discriminator names a component of the document, or gives a reference. */
+  const mappedAt = (holder: Node, key: string): Schema => {
+    const to = source.string(holder, key) ?? ""
+    const isName = Object.hasOwn(componentsOf(source), to) || !/[#/]|\.(json|ya?ml)$/.test(to)
+    return read(formOf(unwrapped(isName ? writtenAt({ $ref: schemasPath + to }) : writtenAt(holder, key))))
   }
 
   /** A member that the mapping leaves out goes by the name of its component. */
@@ -102,22 +132,27 @@ const makeReader = (source: Source, lower?: (written: Written) => Written): Read
       source.string(discriminator, "propertyName") ?? source.fail(discriminator, "propertyName", "is missing")
     const mapping = source.object(discriminator, "mapping") ?? {}
     const mapped = new Map<Schema, Array<string>>()
-    for (const tag of Object.keys(mapping)) {
-      const to = source.string(mapping, tag) ?? ""
-      cached(mapped, targetOf({ $ref: /[#/]/.test(to) ? to : schemasPath + to }), () => []).push(tag)
-    }
+    for (const tag of Object.keys(mapping)) cached(mapped, mappedAt(mapping, tag), () => []).push(tag)
+    const targets = new Map<Schema, Schema>()
     const members = new Map<Schema, Array<string>>(listed === undefined ? mapped : [])
     for (const member of listed ?? heirsOf(node).map(($ref) => ({ $ref }))) {
       if (!isNode(member) || member.$ref === undefined) members.set(read(member), [])
       else {
-        const target = targetOf(member)
-        const tags = mapped.get(target) ?? [String(member.$ref).split("/").at(-1)!]
+        const target = read(formOf(unwrapped(writtenAt(member))))
+        const name = String(member.$ref).replace(/^[^#]*$/, (file) => file.replace(/\.(json|ya?ml)$/, ""))
+        const tags = mapped.get(target) ?? [name.split("/").at(-1)!]
+        targets.set(read(member), target)
         members.set(listed === undefined ? target : read(member), tags)
       }
     }
-    const tags = [...members.values()].map((names) => {
+    // The default takes a value whose tag is missing or unknown.
+    const fallback = discriminator.defaultMapping === undefined ? undefined : mappedAt(discriminator, "defaultMapping")
+    if (fallback !== undefined && listed === undefined) members.set(fallback, [])
+    const tags = [...members].map(([member, names]) => {
       const tag = names.length === 0 ? anything : makeSchema({ facts: { values: sorted(names.map(canonical)) } })
-      return makeSchema({ facts: { required: [property] }, properties: new Map([[property, tag]]) })
+      return (targets.get(member) ?? member) === fallback
+        ? makeSchema()
+        : makeSchema({ facts: { required: [property] }, properties: new Map([[property, tag]]) })
     })
     return { members: [...members.keys()], isExclusive: false, tags, isOfHeirs: listed === undefined }
   }
@@ -125,7 +160,7 @@ const makeReader = (source: Source, lower?: (written: Written) => Written): Read
   const fill = (schema: Schema, node: Node): void => {
     const is30 = source.is30 || lower !== undefined
     if (node.$ref !== undefined) {
-      schema.all.push(targetOf(node))
+      schema.all.push(read(formOf(writtenAt(node))))
       if (is30 || Object.keys(node).length === 1) return
     }
     const spelt = (key: string) => (is30 && kept.includes(key) && isWritten(node[`x-${key}`]) ? `x-${key}` : key)
@@ -143,6 +178,7 @@ const makeReader = (source: Source, lower?: (written: Written) => Written): Read
     }
 
     schema.facts = factsOf(source, node)
+    if (isNode(node.xml)) schema.xml = source.follow(node.xml, true)
     for (const key of Model.singles) set(key, one(key))
     set("properties", map("properties"))
     set("patternProperties", map("patternProperties"))
@@ -180,7 +216,16 @@ const makeReader = (source: Source, lower?: (written: Written) => Written): Read
       }
     }
     const dynamic = source.string(node, "$dynamicRef")
-    if (dynamic !== undefined) condition("$dynamicRef", undefined, null, [targetOf({ $ref: dynamic })])
+    if (dynamic !== undefined) condition("$dynamicRef", undefined, null, [read(formOf(writtenAt(node, "$dynamicRef")))])
+    if (node.$recursiveRef !== undefined) source.fail(node, "$recursiveRef", "is of an older draft. Use $ref")
+    // Older drafts have one word for both kinds of dependent, and validators still heed it.
+    const older = source.object(node, "dependencies") ?? {}
+    for (const name of sorted(Object.keys(older))) {
+      if (!Array.isArray(older[name])) condition("dependentSchemas", "object", name, [one(name, older) ?? anything])
+      else
+        for (const other of sorted(source.strings(older, name)!))
+          condition("dependentRequired", "object", [name, other], [])
+    }
 
     const isComposed = schema.all.length + schema.unions.length + schema.conditions.length > 0
     for (const [keyword, plain, type] of [
@@ -203,17 +248,17 @@ const makeReader = (source: Source, lower?: (written: Written) => Written): Read
 
   return (holder, key) => {
     const written = source.member(holder, key, isWritten, "a schema") ?? true
-    const schema = read(lower?.(written) ?? written)
+    const schema = read(formOf(written))
     for (let next = unfilled.pop(); next !== undefined; next = unfilled.pop()) fill(...next)
     return schema
   }
 }
 
-/** Beside a 3.0 document, a 3.1 one is read in its 3.0 form, so that both are limited to what 3.0 can say. */
+/** Beside a 3.0 document, a later one is read in its 3.0 form, so that both are limited to what 3.0 can say. */
 export const readerOf = (source: Source, other: Source): Reader => {
   const asWritten = makeReader(source)
   if (source.is30 || !other.is30) return asWritten
-  const lowered = makeReader(source, makeLower(componentsOf(source)))
+  const lowered = makeReader(source, makeLower(componentsOf(source), source.references))
   return (holder, key) => {
     // The converter trusts its input, so faults are found first.
     asWritten(holder, key)
