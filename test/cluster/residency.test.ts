@@ -99,7 +99,7 @@ it.live("a client's calls to a full runner fail alone, and the stored one runs w
       )
     yield* Effect.gen(function* () {
       yield* (yield* runner(1)).get("held").add(1)
-      const client = AgentCluster.layerClient(Nodes, { reachTimeout: 700 })
+      const client = AgentCluster.layerClient(Nodes, { reachTimeout: 2500 })
       const nodes = yield* build(Layer.provide(client, cluster(undefined, 1)))
       // Some share a shard with the key that is held, and so the search for its runner.
       const refused = Array.from({ length: 60 }, (_, n) => reasonOf(nodes.get(`k${n}`).add(1)))

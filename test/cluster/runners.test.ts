@@ -178,3 +178,18 @@ it.live("a call that had not started when its runner stopped is answered by the 
     assert.equal(yield* Call.join(queued), "second")
   })
 )
+
+it.live("a search that a runner never answers does not hold up its shard once that has moved", () =>
+  Effect.gen(function* () {
+    const [silent, next] = [yield* freePort, yield* freePort]
+    // It lacks the agent, so it keeps a request for longer than the caller looks.
+    yield* Layer.build(Layer.fresh(socketCluster(silent, [silent])))
+    yield* runner(new World(), "next", next, [next])
+    const members = [silent]
+    const a = (yield* client(members, { reachTimeout: "30 seconds" })).get("a")
+    const waiting = yield* Effect.forkChild(a.where())
+    yield* Effect.sleep(200)
+    members[0] = next
+    assert.equal(yield* Fiber.join(waiting), "next")
+  })
+)

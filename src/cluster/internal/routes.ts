@@ -6,7 +6,7 @@ import { RunnerAddress } from "effect/cluster/RunnerAddress"
 import * as Deferred from "effect/Deferred"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import type * as Fiber from "effect/Fiber"
+import * as Fiber from "effect/Fiber"
 import type * as RpcClient from "effect/rpc/RpcClient"
 import { Closed, Expired, type Reason, TaskUnavailable, Unreachable } from "../../internal/definition/errors.ts"
 import { type Exchanges, type Miss, missOf, type Place } from "./exchange.ts"
@@ -18,6 +18,7 @@ export type EntityClient = (id: string) => RpcClient.RpcClient.From<Rpcs, unknow
 /** A runner that has not been heard from for this long may be gone, and a call sent to it would fail for nothing. */
 const trustMillis = 1000
 const retryMillis = 100
+const askAgainMillis = 1000
 /** A full runner that is making room has some within this time. */
 const roomMillis = 15_000
 const roomRetryMillis = 250
@@ -170,7 +171,7 @@ export class Routes {
   private search({ address, shard }: Target): Effect.Effect<void, Miss> {
     const start = (): Search => {
       const found = Deferred.makeUnsafe<void, Miss>()
-      const fiber = this.exchanges.fork(this.entities(address.entityId).Locate(""))
+      const fiber = this.exchanges.fork(this.locate(address.entityId))
       const search = (shard.search = { entityId: address.entityId, found, fiber, waiters: 0 })
       fiber.addObserver((exit) => {
         if (shard.search !== search) return
@@ -198,6 +199,18 @@ export class Routes {
           search.fiber.interruptUnsafe()
         })
     )
+  }
+
+  /** A frozen runner keeps a request long after its shards have moved, so a slow one is asked again beside it. */
+  private locate(entityId: EntityId): Effect.Effect<string, unknown> {
+    // Such a runner does not answer an interruption either.
+    const ask = Effect.acquireUseRelease(
+      Effect.sync(() => this.exchanges.fork(this.entities(entityId).Locate(""))),
+      Fiber.join,
+      (fiber) => Effect.sync(() => fiber.interruptUnsafe())
+    )
+    const again: typeof ask = Effect.timeoutOrElse(ask, { duration: askAgainMillis, orElse: () => again })
+    return Effect.raceFirst(ask, Effect.delay(again, askAgainMillis))
   }
 
   private peerAt(text: string): Peer {
