@@ -9,7 +9,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import type { Outcome } from "../../internal/definition/callTypes.ts"
-import { isAgentError, messageOf } from "../../internal/definition/errors.ts"
+import { isAgentError, messageOf, passedOn } from "../../internal/definition/errors.ts"
 import { directoryIn } from "../../internal/definition/storeTypes.ts"
 import { onceByDelivery } from "../../internal/durable/once.ts"
 import { type CallRecord, relaying } from "../../internal/kernel/index.ts"
@@ -110,11 +110,13 @@ const isCutShort = (resident: Resident, { completion, exit }: CallRecord): boole
 /** It found no task, room or store, which may pass. If its commit has landed after all, its receipt says so. */
 const isTurnedAway = ({ completion, exit }: CallRecord): boolean =>
   completion === "CapacityExceeded" ||
-  (completion === "Failed" &&
-    Exit.isFailure(exit!) &&
-    exit.cause.reasons.some(
-      (reason) => reason._tag === "Fail" && isAgentError(reason.error) && mayPass.has(reason.error.reason._tag)
-    ))
+  (Exit.isFailure(exit!) &&
+    exit.cause.reasons.some((reason) => {
+      if (reason._tag !== "Fail" || !isAgentError(reason.error)) return false
+      // A read of the store fails inside the handler. What that got from its own calls is its outcome.
+      const isOwn = completion === "Failed" || (completion === "Handled" && !passedOn.has(reason.error))
+      return isOwn && mayPass.has(reason.error.reason._tag)
+    }))
 
 const mayPass: ReadonlySet<string> = new Set(["TaskUnavailable", "Unreachable"])
 

@@ -32,7 +32,6 @@ export const inTransaction = <A, E>(
       return Effect.flatMap(Ledger.of(run.kernel, engine).begin(run), (transaction) => {
         const first = beforeFirstUse.get(run.host)
         if (first === undefined) return use(transaction, run, fiber)
-        beforeFirstUse.delete(run.host)
         return Effect.andThen(first(transaction), () => use(transaction, run, fiber))
       })
     })

@@ -60,9 +60,11 @@ export const textOf = (json: unknown, maxValueSize: number, subject: Subject): s
 /** A key and a name fit one entry of PostgreSQL's indexes together. */
 const maxNameSize = 1024
 
+export const isTooLongForName = (text: string): boolean => exceeds(text, maxNameSize)
+
 /** A database would refuse the whole commit that had such a text in it, and so the calls of other keys. */
 export const checkName = (text: string, subject: Subject): string => {
-  if (exceeds(text, maxNameSize)) throw new StoreError({ detail: `${subject()} has more than ${maxNameSize} bytes` })
+  if (isTooLongForName(text)) throw new StoreError({ detail: `${subject()} has more than ${maxNameSize} bytes` })
   if (!/[\0\p{Surrogate}]/u.test(text)) return text
   throw new StoreError({ detail: `${subject()} has a NUL or half a surrogate pair, which no database can store` })
 }

@@ -7,14 +7,16 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import * as Semaphore from "effect/Semaphore"
 import type { Outcome } from "../definition/callTypes.ts"
 import { type AgentError, TaskUnavailable } from "../definition/errors.ts"
 import type { Wrapper } from "../definition/method.ts"
 import { directoryIn, StoreError } from "../definition/storeTypes.ts"
 import { type CallRecord, type Run, storing } from "../kernel/index.ts"
+import { sha256 } from "../structures/sha256.ts"
 import type { Engine } from "./engine.ts"
 import type { Change } from "./journal.ts"
-import { checkName, decode, encode, parseVersioned, reading, textOf } from "./json.ts"
+import { checkName, decode, encode, isTooLongForName, parseVersioned, reading, textOf } from "./json.ts"
 import { Ledger } from "./ledger.ts"
 import type { Receipt } from "./storage.ts"
 import type { Transaction } from "./transaction.ts"
@@ -146,13 +148,24 @@ const deliveryRetention = 30 * 24 * 3_600_000
 export const onceByDelivery = (deliveryIdOf: (call: CallRecord) => string | undefined): Wrapper<Run> => {
   const idOf = (call: CallRecord): string | undefined => {
     const id = deliveryIdOf(call)
-    return id && checkName(JSON.stringify(id), () => `The key of the persisted call ${call}`)
+    if (id === undefined) return undefined
+    const text = JSON.stringify(id)
+    return isTooLongForName(text) ? `sha256:${sha256(text)}` : text
   }
   const rule: Rule = { idOf, retention: deliveryRetention, keepsErrors: true }
   return (run, handler) => {
     if (run.kernel.durable !== undefined) return once(run, run.kernel.durable as Ledger, rule, handler)
     let first: Outcome | undefined = undefined
-    beforeFirstUse.set(run, (tx) => Effect.map(enter(run, tx, rule, idOf(run.call!)!), (found) => (first = found)))
+    const look = (tx: Transaction) =>
+      Effect.map(enter(run, tx, rule, idOf(run.call!)!), (found) => {
+        first = found
+        beforeFirstUse.delete(run)
+      })
+    // A look can fail or be interrupted, and then the handler's next use must make it.
+    const turn = Semaphore.makeUnsafe(1)
+    beforeFirstUse.set(run, (tx) =>
+      turn.withPermit(Effect.suspend(() => (beforeFirstUse.has(run) ? look(tx) : Effect.void)))
+    )
     return Effect.matchCauseEffect(handler, {
       onSuccess: (value) => first ?? Exit.succeed(value),
       onFailure: (cause) => first ?? Exit.failCause(cause)
