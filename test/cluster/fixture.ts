@@ -3,7 +3,7 @@ import { NodeClusterSocket } from "@effect/platform-node"
 import { Context, Deferred, Effect, Layer, Logger, Option, Schema, Stream } from "effect"
 import { Agent, Call, Method } from "effect-agents"
 import { AgentCluster } from "effect-agents/cluster"
-import { MessageStorage, Runner, RunnerAddress, RunnerStorage, ShardingConfig } from "effect/cluster"
+import { MessageStorage, Runner, RunnerAddress, RunnerStorage, type ShardId, ShardingConfig } from "effect/cluster"
 import { type AddressInfo, createServer } from "node:net"
 
 export class Refused extends Schema.TaggedError<Refused>()("Refused", { why: Schema.String }) {}
@@ -139,6 +139,8 @@ export interface SocketOptions {
   readonly serialization?: "binary" | "ndjson"
   readonly serializationMaxBufferSize?: number
   readonly maxResidentEntities?: number
+  /** The port that holds each shard, by its id. Without it a runner takes a shard at once. */
+  readonly locks?: Map<number, number>
 }
 
 /** A runner on a real socket, or a client if it has no port. It takes the runners to be those of `members`. */
@@ -147,13 +149,18 @@ export const socketCluster = (
   members: Array<number>,
   messages = MessageStorage.layerMemory,
   entityMessagePollInterval = 100,
-  { maxResidentEntities = 10_000, ...wire }: SocketOptions = {}
+  { locks, maxResidentEntities = 10_000, ...wire }: SocketOptions = {}
 ) => {
+  const take = ({ id }: ShardId.ShardId): boolean => {
+    if (locks?.has(id) === false) locks.set(id, port!)
+    return locks === undefined || locks.get(id) === port
+  }
   const runners = Layer.effect(
     RunnerStorage.RunnerStorage,
     Effect.map(RunnerStorage.makeMemory, (memory) => ({
       ...memory,
-      acquire: (_, shards) => Effect.succeed([...shards]),
+      acquire: (_, shards) => Effect.sync(() => [...shards].filter(take)),
+      release: (_, { id }) => Effect.sync(() => void (locks?.get(id) === port && locks?.delete(id))),
       refresh: (_, shards) => Effect.succeed([...shards]),
       getRunners: Effect.sync(() =>
         members.map(

@@ -77,8 +77,8 @@ const untraced = <R extends { annotate(key: typeof Rpc.TracingEnabled, value: "n
 
 export const rpcs = {
   /**
-   * Gives a `Location`; for "inTurn" or "afterStored" only once a call could begin: see `Resident.turn`. Any other text
-   * but the empty one is the id of a stored call.
+   * Gives a `Location`; for "inTurn" or "afterStored" only once a call could begin: see `Resident.turn`. "messages" is a
+   * nudge. Any other text but the empty one is the id of a stored call.
    */
   Locate: untraced(Rpc.make("Locate", text)),
   /** Lasts as long as the entity's instance, which keeps it from being reaped. Its interruption is notice to close. */

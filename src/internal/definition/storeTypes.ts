@@ -27,6 +27,8 @@ export interface Receiver {
   readonly source?: unknown
   /** Present where some keys are run by other processes. */
   readonly isHere?: (key: string) => boolean
+  /** Tells the process that runs such a key of a message. */
+  readonly nudge?: (key: string) => void
 }
 
 export const TypeId = "~effect-agents/Store"

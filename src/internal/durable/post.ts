@@ -85,8 +85,15 @@ export class Post {
 
   /** A message has been stored with this `due`. */
   expectAt(address: Address, due: number): void {
-    if (due <= this.engine.now()) this.wake(address)
+    if (due <= this.engine.now()) this.tell(address, undefined)
     else this.scanner.lookAt(due)
+  }
+
+  /** An instance's own client has no `nudge`, though its key can move while it commits. */
+  private tell(address: Address, nudge: (() => void) | undefined): void {
+    if (this.receiverOf(address) !== undefined) this.wake(address)
+    else if (nudge !== undefined) nudge()
+    else this.newestOf(address.agent)?.nudge?.(address.key)
   }
 
   /** A batch is about to be committed. */
@@ -109,8 +116,7 @@ export class Post {
         const id = idOf(message)
         if (told?.has(id)) continue
         ;(told ??= new Set()).add(id)
-        if (this.receiverOf(message) !== undefined) this.wake(message)
-        else nudge?.()
+        this.tell(message, nudge)
       }
     }
   }
