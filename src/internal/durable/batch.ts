@@ -10,6 +10,13 @@ export interface Send {
   readonly nudge: (() => void) | undefined
 }
 
+interface Written {
+  readonly cell: Cell
+  value: unknown
+  /** Absent for a value that has gone back to its initial one. */
+  json: string | undefined
+}
+
 const none: ReadonlyArray<never> = []
 
 export class Batch implements Commit {
@@ -18,8 +25,8 @@ export class Batch implements Commit {
   /** When its first change came, in the store's monotonic time. */
   readonly since: number
   isDestroyed = false
-  /** A value with no `json` has gone back to its initial one. */
-  readonly values: Map<Cell, { readonly value: unknown; readonly json: string | undefined }> = new Map()
+  /** One for each cell. An instance has few, so they are searched in turn. */
+  readonly values: Array<Written> = []
   /** One that is `undefined` is cancelled. */
   reminders: Map<string, Message | undefined> | undefined = undefined
   sends: Array<Send> | undefined = undefined
@@ -62,12 +69,25 @@ export class Batch implements Commit {
     for (const go of waiters) go(failure)
   }
 
+  write(cell: Cell, value: unknown, json: string | undefined): void {
+    for (const written of this.values) {
+      if (written.cell !== cell) continue
+      written.value = value
+      written.json = json
+      return
+    }
+    this.values.push({ cell, value, json })
+  }
+
   toPart({ agent, key }: Address): Part {
     const values = []
-    for (const [{ definition }, { json }] of this.values) {
+    for (const { cell, json } of this.values) {
+      const { definition } = cell
       if (json !== undefined) values.push({ name: definition.name, version: definition.version, json })
     }
-    const reminders = this.reminders ? [...this.reminders.values()].filter((each) => each !== undefined) : none
+    const reminders: ReadonlyArray<Message> = this.reminders
+      ? [...this.reminders.values()].filter((each) => each !== undefined)
+      : none
     return {
       agent,
       key,
@@ -77,7 +97,7 @@ export class Batch implements Commit {
       done: this.done ?? none,
       ticks: this.ticks ?? none,
       cancelled: this.reminders ? [...this.reminders.keys()] : none,
-      messages: this.sends ? [...reminders, ...this.sends.map(({ message }) => message)] : reminders,
+      messages: this.sends ? reminders.concat(this.sends.map(({ message }) => message)) : reminders,
       receipts: this.receipts ? [...this.receipts.values()] : none
     }
   }

@@ -55,8 +55,9 @@ export class Cell extends Pipeable.Class {
   /** Runs the user's code. */
   wakeReaders(): void {
     const readers = this.readers
+    if (readers === undefined) return
     this.readers = undefined
-    for (const wake of readers ?? []) wake()
+    for (const wake of readers) wake()
   }
 
   /** The durable value now, and then the newest whenever there is a newer one. */

@@ -81,10 +81,12 @@ export class Delivery {
     try {
       const site = kernel.sites.find(({ member }) => member.name === method && !member.method.stream)
       if (site === undefined) throw new StoreError({ detail: `${kernel.name} has no method "${method}" to send to` })
-      const { body, ...read } = readBody(site.member, text)
+      const { body, inherited, link, payload } = readBody(site.member, text)
       this.repeats = body.repeats !== undefined
       storing.post(site, {
-        ...read,
+        payload,
+        inherited,
+        link,
         options: undefined,
         wrapper: (run, handler) => this.run(run, body, handler),
         onMade: (call) => (this.call = call),

@@ -8,6 +8,7 @@ import type * as Scope from "effect/Scope"
 import { type Directory, type Receiver, Store, type StoreError, TypeId } from "../definition/storeTypes.ts"
 import { impersonal, outlivingRunSync } from "../kernel/index.ts"
 import { outsideCallers } from "../runtime/asyncContext.ts"
+import { Deadlines } from "../structures/deadlines.ts"
 import { patiently } from "./patience.ts"
 import { Post } from "./post.ts"
 import type { Settings } from "./settings.ts"
@@ -33,6 +34,8 @@ export class Engine implements Directory {
   readonly settings: Settings
   readonly context: Context.Context<never>
   readonly reads: Reads
+  /** Of the queries in flight. */
+  readonly deadlines: Deadlines
   readonly writer: Writer = new Writer(this)
   readonly post: Post = new Post(this)
   readonly closed: Latch.Latch = Latch.makeUnsafe()
@@ -52,6 +55,7 @@ export class Engine implements Directory {
     this.storage = storage
     this.settings = settings
     this.context = impersonal(outlivingRunSync(context))
+    this.deadlines = new Deadlines(this.context, { held: 0, settle: () => this.deadlines.schedule() })
     this.clock = Context.get(context, Clock.Clock)
     this.origin = this.clock.monotonicTimeNanosUnsafe()
     this.processId = settings.processId ?? crypto.randomUUID().replaceAll("-", "").slice(-16)
@@ -118,6 +122,7 @@ export class Engine implements Directory {
       if (!this.isAway)
         yield* Effect.callback<void>((resume) => this.writer.flush(() => resume(Effect.void)), this.asBlocker)
       this.isClosed = true
+      this.deadlines.schedule()
       yield* this.closed.open
       while (this.chores.size > 0) yield* Fiber.awaitAll([...this.chores])
     })

@@ -88,7 +88,7 @@ export class Inbox {
     for (const { message } of this.over.splice(0)) deliveries.delete(message.id)
     if (engine.post.receiverOf(address) === undefined) return
     const limit = pageSize + deliveries.size
-    const { messages, revision } = yield* engine.reads.inboxes.one({ ...address, limit })
+    const { messages, revision } = yield* engine.reads.inboxes.one({ agent: address.agent, key: address.key, limit })
     this.isWanted ||= messages.length >= limit
     const receiver = engine.post.receiverOf(address)
     if (receiver === undefined) return

@@ -101,7 +101,7 @@ export class Journal {
 
   write(cell: Cell, value: unknown, json: string | undefined): void {
     const batch = this.batch
-    batch.values.set(cell, { value, json })
+    batch.write(cell, value, json)
     cell.write(value, batch)
   }
 
@@ -147,9 +147,9 @@ export class Journal {
     this.sent = undefined
     this.revision = batch.revision
     if (this.destroying === batch) this.destroying = undefined
-    for (const [cell, { value }] of batch.values) cell.makeDurable(value, batch)
+    for (const { cell, value } of batch.values) cell.makeDurable(value, batch)
     this.owner.atOnce(() => batch.end(undefined))
-    for (const cell of batch.values.keys()) cell.wakeReaders()
+    for (const { cell } of batch.values) cell.wakeReaders()
   }
 
   lose(failure: Reason): void {

@@ -25,7 +25,7 @@ const checkedTarget = (operation: string, method: unknown): Target => {
   throw new StoreError({ detail })
 }
 
-type Letter = Pick<Message, "id" | "agent" | "key" | "method" | "body" | "failure">
+type Letter = Pick<Message, "id" | "agent" | "key" | "method" | "body">
 
 /** A key or a payload that cannot be stored fails as it would in an ordinary call. */
 const letterOf = (
@@ -37,12 +37,21 @@ const letterOf = (
   try {
     const key = checkName(keyOf(), () => "the key")
     const body = writeBody(member, content, fiber, engine.settings.maxValueSize)
-    return Exit.succeed({ id: engine.newId(), agent: member.agent, key, method: member.name, body, failure: undefined })
+    return Exit.succeed({ id: engine.newId(), agent: member.agent, key, method: member.name, body })
   } catch (error) {
     const reason = error instanceof InvalidPayload ? error : new InvalidPayload({ detail: messageOf(error) })
     return Exit.fail(makeError(member.agent, member.name, reason))
   }
 }
+
+/** Field by field, since a spread with more fields is slow. */
+const messageFrom = (
+  { agent, body, id, key, method }: Letter,
+  name: string | undefined,
+  sender: string | undefined,
+  due: number,
+  attempts: number
+): Message => ({ agent, key, id, name, sender, method, body, due, attempts, failure: undefined })
 
 export const send = (method: unknown, payload: unknown): Effect.Effect<void, AgentError, Store> =>
   inTransaction("Outbox.send", (transaction, run, fiber) => {
@@ -52,7 +61,7 @@ export const send = (method: unknown, payload: unknown): Effect.Effect<void, Age
     const target = checkedTarget("Outbox.send", method)
     return Effect.mapEager(letterOf(journal, target, { payload, at: engine.now() }, fiber), (letter) => {
       const attempts = engine.post.receiverOf(letter) === undefined ? 0 : 1
-      const message = { ...letter, name: undefined, sender: labelOf(address), due: 0, attempts }
+      const message = messageFrom(letter, undefined, labelOf(address), 0, attempts)
       transaction.add(run, { _tag: "Send", message, nudge: target.nudge })
     })
   })
@@ -83,7 +92,7 @@ export const setReminder = (
       transaction.add(run, {
         _tag: "Reminder",
         name,
-        message: { ...letter, name, sender: undefined, due, attempts: 0 }
+        message: messageFrom(letter, name, undefined, due, 0)
       })
     })
   })

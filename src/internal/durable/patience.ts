@@ -2,7 +2,7 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import * as Fiber from "effect/Fiber"
+import type * as Fiber from "effect/Fiber"
 import { messageOf } from "../definition/errors.ts"
 import { StoreError } from "../definition/storeTypes.ts"
 import type { Engine } from "./engine.ts"
@@ -14,19 +14,35 @@ const silence = "it did not answer"
 
 const noAnswer = (): Effect.Effect<never, StoreError> => Effect.fail(new StoreError({ detail: silence }))
 
-/** A connection that hangs may not end when it is interrupted either, so that is not waited for. */
-const within = <A>(effect: Effect.Effect<A, StoreError>, millis: number): Effect.Effect<A, StoreError> =>
+/**
+ * A connection that hangs may not end when it is interrupted either, so that is not waited for. The store's one sleep is
+ * left as it is after an answer, so a stream of queries starts no timer each.
+ */
+const answerOf = <A>(engine: Engine, fiber: Fiber.Fiber<A, StoreError>, millis: number): Effect.Effect<A, StoreError> =>
+  Effect.callback((resume) => {
+    const { deadlines } = engine
+    const early = fiber.pollUnsafe()
+    if (early !== undefined) return resume(early)
+    const end = (): void => {
+      stopObserving()
+      deadlines.clear(timer)
+      if (engine.isClosed) deadlines.schedule()
+      fiber.interruptUnsafe()
+    }
+    const timer = deadlines.set(deadlines.now() + millis, () => (end(), resume(noAnswer())), undefined)
+    const stopObserving = fiber.addObserver((exit) => (end(), resume(exit)))
+    deadlines.schedule()
+    return Effect.sync(end)
+  })
+
+const within = <A>(
+  engine: Engine,
+  effect: Effect.Effect<A, StoreError>,
+  millis: number
+): Effect.Effect<A, StoreError> =>
   millis === Infinity
     ? effect
-    : Effect.flatMap(
-        Effect.forkDetach(effect, { startImmediately: true }),
-        (fiber) =>
-          fiber.pollUnsafe() ??
-          Effect.ensuring(
-            Effect.timeoutOrElse(Fiber.join(fiber), { duration: millis, orElse: noAnswer }),
-            Effect.sync(() => fiber.interruptUnsafe())
-          )
-      )
+    : Effect.flatMap(Effect.forkDetach(effect, { startImmediately: true }), (fiber) => answerOf(engine, fiber, millis))
 
 /** `since` is when the wait began, in the store's monotonic time. */
 export const patiently = Effect.fnUntraced(function* <A>(
@@ -38,7 +54,7 @@ export const patiently = Effect.fnUntraced(function* <A>(
   const left = (): number => since + patience - engine.elapsed()
   let cause: unknown = undefined
   for (let pause = firstPause; left() > 0 && !engine.isClosed; pause = Math.min(2 * pause, longestPause)) {
-    const exit = yield* Effect.exit(within(Effect.suspend(attempt), left()))
+    const exit = yield* Effect.exit(within(engine, Effect.suspend(attempt), left()))
     if (Exit.isSuccess(exit)) {
       engine.isAway = false
       return exit.value

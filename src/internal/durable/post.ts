@@ -100,6 +100,7 @@ export class Post {
   expect({ sends }: Batch): void {
     if (sends === undefined) return
     for (const { message } of sends) if (message.attempts > 0) this.prepaid.add(message.id)
+    if (this.prepaid.size <= mostPrepaid) return
     for (const id of this.prepaid) {
       if (this.prepaid.size <= mostPrepaid) return
       this.prepaid.delete(id)

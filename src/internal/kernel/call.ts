@@ -34,6 +34,7 @@ const unseen = 4
 const released = 8
 const held = 16
 const wrapped = 32
+const acknowledged = 64
 
 const wrappers = new WeakMap<CallRecord, Wrapper<Run>>()
 
@@ -136,15 +137,34 @@ export class CallRecord implements Call, Ordered<CallRecord> {
     this.flags = is ? this.flags | held : this.flags & ~held
   }
 
-  /** What this one call's handler runs inside, around its method's own wrapper. */
-  get wrapper(): Wrapper<Run> | undefined {
-    return (this.flags & wrapped) === 0 ? undefined : wrappers.get(this)
+  /** Whether this one call's handler runs inside a wrapper, around its method's own. */
+  get isWrapped(): boolean {
+    return (this.flags & wrapped) !== 0
+  }
+
+  /** A wrapper that refers to its call would keep both past the young collections, so it is given only once. */
+  takeWrapper(): Wrapper<Run> | undefined {
+    if ((this.flags & wrapped) === 0) return undefined
+    const wrapper = wrappers.get(this)
+    wrappers.delete(this)
+    this.flags &= ~wrapped
+    return wrapper
   }
 
   /** After `madeBy`. */
   wrap(wrapper: Wrapper<Run>): void {
     this.flags |= wrapped
     wrappers.set(this, wrapper)
+  }
+
+  /** It was acknowledged before it came here, so it waits for room however many others do, and however long. */
+  get isAcknowledged(): boolean {
+    return (this.flags & acknowledged) !== 0
+  }
+
+  /** After `madeBy`. */
+  acknowledge(): void {
+    this.flags |= acknowledged
   }
 
   /** Notes how it is made. Only `fork` gives its caller the call. */

@@ -8,7 +8,7 @@ import type { CallRecord } from "./call.ts"
 import type { Kernel } from "./kernel.ts"
 import { dispatchDepth, nesting } from "./nesting.ts"
 import { Run } from "./run.ts"
-import { acknowledged, armExpiry, capacityExceeded, hasExpired } from "./timeLimits.ts"
+import { armExpiry, capacityExceeded, hasExpired } from "./timeLimits.ts"
 import { Relay } from "./wait.ts"
 
 /** Of an agent that drains, the agents whose handlers may still call it. */
@@ -48,7 +48,7 @@ export const route = (kernel: Kernel, call: CallRecord, from: Run | undefined): 
       if (!isHeard) return kernel.start(call, now)
       if (!hasExpired(call)) return kernel.start(call, kernel.clock.currentTimeMillisUnsafe())
     }
-  } else if (mailbox.pending < settings.pending || acknowledged.has(call)) {
+  } else if (mailbox.pending < settings.pending || call.isAcknowledged) {
     mailbox.append(call, Pending)
     kernel.move(call, Pending)
   } else return kernel.finish(call, "CapacityExceeded", capacityExceeded(call, "pending", settings))

@@ -13,7 +13,7 @@ import { makeCall } from "./invocation.ts"
 import { register } from "./listeners.ts"
 import { operation } from "./nesting.ts"
 import type { Site } from "./site.ts"
-import { acknowledged, setLimits } from "./timeLimits.ts"
+import { setLimits } from "./timeLimits.ts"
 import { startTrace } from "./tracing.ts"
 import { pullFor, Wait } from "./wait.ts"
 import { Arrival, callerOf, type Chain, Claim } from "./waitChain.ts"
@@ -40,7 +40,7 @@ export const prepare = (site: Site, { inherited, options, payload }: Received, w
 }
 
 /** Its caller has been told that it is accepted, so no lack of room turns it away. */
-export const acknowledge = (call: CallRecord): void => void acknowledged.add(call)
+export const acknowledge = (call: CallRecord): void => call.acknowledge()
 
 export interface Admission {
   readonly kind: "reply" | "fork" | "send"

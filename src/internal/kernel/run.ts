@@ -143,13 +143,13 @@ const beginHandler = (run: Run, call: CallRecord): Effect.Effect<unknown, unknow
 }
 
 const beginWrapped = (run: Run, call: CallRecord): Effect.Effect<unknown, unknown> =>
-  [call.site.member.wrapper as Wrapper<Run> | undefined, call.wrapper].reduce(
+  [call.site.member.wrapper as Wrapper<Run> | undefined, call.takeWrapper()].reduce(
     (inner, wrapper) => (wrapper === undefined ? inner : Effect.suspend(() => wrapper(run, inner))),
     Effect.suspend(() => beginHandler(run, call))
   )
 
 const begin = (run: Run, call: CallRecord): Effect.Effect<unknown, unknown> =>
-  (call.site.member.wrapper ?? call.wrapper) === undefined ? beginHandler(run, call) : beginWrapped(run, call)
+  call.site.member.wrapper === undefined && !call.isWrapped ? beginHandler(run, call) : beginWrapped(run, call)
 
 const beginAfterGates = (run: Run, call: CallRecord): Effect.Effect<unknown, unknown> => {
   const releases = run.kernel.audience!.gates.flatMap((gate) => gate.release(call) ?? [])

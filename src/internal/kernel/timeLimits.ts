@@ -6,9 +6,6 @@ import type { AgentSettings } from "../definition/limits.ts"
 import { Executing, Pending } from "../definition/stage.ts"
 import type { CallRecord } from "./call.ts"
 
-/** Calls that were acknowledged before they came here. They wait for room however many others do, and however long. */
-export const acknowledged: WeakSet<CallRecord> = new WeakSet()
-
 export const capacityExceeded = (call: CallRecord, limit: "pending" | "timeout", settings: AgentSettings): Outcome => {
   const { accepted, pending, timeout } = settings
   return call.failure(new CapacityExceeded({ limit, accepted, pending, timeout: Duration.millis(timeout) }))
@@ -42,7 +39,7 @@ export const armExpiry = (call: CallRecord, elapsed = 0): void => {
   const kernel = call.site.kernel
   const settings = kernel.settings
   const expiresAt = call.limits?.expiresAt ?? Infinity
-  const waitsForRoom = call.stage === Pending && settings.timeout !== Infinity && !acknowledged.has(call)
+  const waitsForRoom = call.stage === Pending && settings.timeout !== Infinity && !call.isAcknowledged
   const givesUpAt = waitsForRoom ? kernel.deadlines.after(settings.timeout - elapsed) : Infinity
   if (call.timer?.fire === expire && call.timer.at === expiresAt && expiresAt <= givesUpAt) return
   disarm(call)

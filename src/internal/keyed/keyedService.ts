@@ -65,16 +65,18 @@ const clientOf = (keyed: AnyKeyed, { members, name: agent }: Blueprint, table: I
             Effect.succeed((instance.client as Record<string, Invoke<Stream.Stream<unknown>>>)[name]!(payload, options))
         )
       )
-  const methodOf = (member: Member): Call =>
-    Object.assign(callOf(member.name), {
-      fork: callOf(member.name, "fork"),
-      send: callOf(member.name, "send"),
-      [TargetKey]: (): Target => ({
-        member,
-        key: () => table.settings.storedKeyOf(key),
-        hasStore: directoryIn(table.context) !== undefined
-      })
+  // A client is often made for one call, and `Object.assign` would take most of that time.
+  const methodOf = (member: Member): Call => {
+    const method: Call & { fork?: Call; send?: Call; [TargetKey]?: () => Target } = callOf(member.name)
+    method.fork = callOf(member.name, "fork")
+    method.send = callOf(member.name, "send")
+    method[TargetKey] = () => ({
+      member,
+      key: () => table.settings.storedKeyOf(key),
+      hasStore: directoryIn(table.context) !== undefined
     })
+    return method
+  }
   return makeKeyedClient(
     members.map((member) => [member.name, member.method.stream ? streamOf(member.name) : methodOf(member)]),
     (_, use) => using("", ({ kernel }) => use(kernel))
