@@ -66,6 +66,9 @@ export class Inbox {
       this.round.closeUnsafe()
       this.engine.fork(this.serve())
     } else if (!this.isWanted && this.over.length === this.deliveries.size) {
+      // The post's map keeps what it has dropped until a full collection, so this must then hold little.
+      this.deliveries.clear()
+      this.over = []
       this.onDone()
       this.done.openUnsafe()
     }
