@@ -34,8 +34,8 @@ const measureCalls = async (databases: Databases, { callers, keys }: (typeof sha
   }
   const [state, floor, transfers] = await ratesOf(
     keys > 1 ? ["State", "floor", "transfers"] : ["State", "floor"],
-    1000,
-    30
+    2000,
+    25
   )
   // With many callers, one turn of these takes as long as several of the others.
   const [persisted] = callers > 1 ? await ratesOf(["persisted"], 250, 5) : await ratesOf(["persisted"], 1000, 20)
@@ -53,7 +53,7 @@ const measureScale = async (databases: Databases, rounds: number) => {
   const rates: Array<Array<number | undefined>> = []
   for (const workload of workloads) {
     const cases = stores.map(({ keys, url }): Parameters<typeof callingAmong> => [workload, keys, url])
-    rates.push(await alternating(scale, callingAmong, cases, { rounds, warmUpMillis: 750, turns: 20 }))
+    rates.push(await alternating(scale, callingAmong, cases, { rounds, warmUpMillis: 750, turns: 15 }))
   }
   return stores.map(({ keys, starts }, n) => ({
     database: databases.name,
@@ -85,6 +85,7 @@ export const state: Suite = async (rounds) => {
   )
   const growth = (of: (store: (typeof scales)[number][number]) => number): Array<number> =>
     scales.map(([small, large]) => of(large!) / of(small!))
+  const costs = (workload: (typeof workloads)[number]) => growth(({ rates }) => 1 / rates[workloads.indexOf(workload)]!)
   return {
     results: { calls, http, scales },
     targets: [
@@ -130,12 +131,8 @@ export const state: Suite = async (rounds) => {
         "× with 100,000",
         growth(({ heap }) => heap)
       ),
-      atMost(
-        "Cost of a call with 1,000,000 keys",
-        1.5,
-        "× with 100,000",
-        workloads.flatMap((_, n) => growth(({ rates }) => 1 / rates[n]!))
-      ),
+      atMost("Cost of a call with 1,000,000 keys", 1.5, "× with 100,000", [...costs("live"), ...costs("renew")]),
+      atMost("Cost of a first call with 1,000,000 keys", 1.5, "× with 100,000", costs("cold")),
       atMost(
         "First calls to 64 cold keys",
         4,

@@ -18,6 +18,7 @@ export class StoreError extends Schema.TaggedError<StoreError>("effect-agents/St
 /** An agent of this process, as the stored messages for it reach it. Keys are JSON, and empty for a plain agent. */
 export interface Receiver {
   readonly blueprint: Blueprint
+  /** It is only the way to the instance's kernel, and may have no methods. */
   readonly clientOf: (key: string) => object
   /** Its option of that name, in milliseconds. */
   readonly drain: number | undefined

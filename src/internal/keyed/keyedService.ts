@@ -31,7 +31,12 @@ type Invoke<Result> = (payload: unknown, options?: CallOptions) => Result
 type Call = Invoke<Effect.Effect<unknown, unknown>>
 type Own = Record<string, Call & { readonly fork: Call; readonly send: Call }>
 
-const clientOf = (keyed: AnyKeyed, { members, name: agent }: Blueprint, table: Instances, key: unknown): object => {
+const clientOf = (
+  keyed: AnyKeyed,
+  { members, name: agent }: Pick<Blueprint, "members" | "name">,
+  table: Instances,
+  key: unknown
+): object => {
   const giveBack = (instance: Instance): Effect.Effect<void> => Effect.sync(() => table.giveBack(instance))
   const take = (method: string): Effect.Effect<Instance, AgentError> =>
     Effect.withFiber((fiber) => {
@@ -116,7 +121,8 @@ const makeService = (keyed: AnyKeyed, sourceOf: unknown, options: KeyedOptions |
     table.context = Context.add(table.context, keyed, service)
     const closesWithScope = Scope.addFinalizerExit(Context.get(context, Scope.Scope), (exit) => table.close(exit))
     const keyOf = (key: string): unknown => keyCodecOf(keyed).decode(key)
-    const clientOfStored = (key: string): object => service.get(keyOf(key))
+    const noMethods = { name: settings.blueprint.name, members: [] }
+    const clientOfStored = (key: string): object => clientOf(keyed, noMethods, table, copy(keyOf(key)))
     const enrolled = enrol(context, () => [
       { blueprint: settings.blueprint, clientOf: clientOfStored, keyOf, drain: settings.options.drain }
     ])
