@@ -5,7 +5,7 @@ import { Store } from "effect-agents"
 import { TestClock } from "effect/testing"
 import { readFileSync } from "node:fs"
 import { label, Shops, shopsLayer } from "./fixtureAgents.ts"
-import { open } from "./rows.ts"
+import { at, commit, open, part, value } from "./rows.ts"
 import type { TestDatabase, TestStore } from "./stores.ts"
 
 const restored = Effect.fnUntraced(function* ({ database, dialect }: TestStore, version: number) {
@@ -35,7 +35,7 @@ export const fixtures = (store: TestStore): void => {
       const { layer } = yield* restored(store, 1)
       const heard = yield* Queue.unbounded<string>()
       const hear = (text: string) => Effect.asVoid(Queue.offer(heard, text))
-      const at = <A, E>(time: string, use: Effect.Effect<A, E, Shops | Store.Store>) =>
+      const startAt = <A, E>(time: string, use: Effect.Effect<A, E, Shops | Store.Store>) =>
         Effect.andThen(
           TestClock.setTime(Date.parse(time)),
           Effect.provide(use, Layer.provideMerge(shopsLayer(hear), layer()))
@@ -47,7 +47,7 @@ export const fixtures = (store: TestStore): void => {
           Shops.use((shops) => shops.get(key).read())
         )
 
-      yield* at(
+      yield* startAt(
         "2030-01-01T01:00:00Z",
         Effect.gen(function* () {
           assert.strictEqual(yield* next("east"), "sent")
@@ -63,10 +63,23 @@ export const fixtures = (store: TestStore): void => {
           )
         })
       )
-      assert.strictEqual(yield* at("2030-01-02T00:00:00Z", next("north")), "daily")
-      assert.strictEqual(yield* at("2030-01-02T00:30:00Z", next("north")), "once")
-      assert.strictEqual(yield* at("2030-01-03T00:00:00Z", next("north")), "daily")
+      assert.strictEqual(yield* startAt("2030-01-02T00:00:00Z", next("north")), "daily")
+      assert.strictEqual(yield* startAt("2030-01-02T00:30:00Z", next("north")), "once")
+      assert.strictEqual(yield* startAt("2030-01-03T00:00:00Z", next("north")), "daily")
     }).pipe(Effect.provide(Logger.layer([])))
+  )
+
+  it.effect("the manual's queries read the tables", () =>
+    Effect.gen(function* () {
+      const { prefix, sql } = yield* restored(store, 1)
+      const lot = part(at('"vase"', "Auction"), 0, { values: [value('{"price":12}', "Lot")] })
+      yield* (yield* open({ prefix, sql })).commit(commit([lot]))
+      const page = readFileSync(new URL("../../docs/sql.md", import.meta.url), "utf8")
+      const queries = page.match(/^SELECT .*(?=;$)/gm)!.map((query) => query.replace("effect_agents", prefix))
+      const [prices, failed] = yield* Effect.forEach(queries, (query) => sql.unsafe(query).values)
+      assert.strictEqual(prices!.join(), '"vase",12')
+      assert.match(failed!.join(), /^Shop,"south",hear,"?set aside"?,the shop is shut$/)
+    })
   )
 
   it.effect("tables that were made by format 1 are now the same as new ones", () =>
