@@ -91,7 +91,7 @@ export const get = <A>(state: State<A>): Effect.Effect<A> => operations.get(stat
 export const set: {
   <A>(value: A): (state: State<A>) => Effect.Effect<void>
   <A>(state: State<A>, value: NoInfer<A>): Effect.Effect<void>
-} = dual(2, (state: unknown, value: unknown) => operations.modify("State.set", state, () => [undefined, value]))
+} = dual(2, operations.set)
 
 type Change = (value: unknown) => unknown
 

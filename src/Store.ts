@@ -4,7 +4,7 @@
  *
  * @module
  */
-import type * as Effect from "effect/Effect"
+import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Stream from "effect/Stream"
 import type { AnyKeyed } from "./internal/definition/keyedTypes.ts"
@@ -14,6 +14,7 @@ import * as operators from "./internal/durable/operators.ts"
 import type { Failed } from "./internal/durable/operators.ts"
 import { settingsOf } from "./internal/durable/settings.ts"
 import { StoreMaker } from "./internal/durable/storeMaker.ts"
+import { pacingTestClock } from "./internal/durable/testClockPace.ts"
 
 export { Store, StoreError } from "./internal/definition/storeTypes.ts"
 export type { Failed } from "./internal/durable/operators.ts"
@@ -23,7 +24,9 @@ export const layerMemory: Layer.Layer<Store> = Layer.effect(
   Store,
   // No other process writes to it, and it is never away.
   StoreMaker.use((makeStore) =>
-    makeStore(makeMemoryStorage(), { ...settingsOf("", undefined), patience: Infinity, pollInterval: Infinity })
+    Effect.flatMap(pacingTestClock(makeMemoryStorage()), (storage) =>
+      makeStore(storage, { ...settingsOf("", undefined), patience: Infinity, pollInterval: Infinity })
+    )
   )
 )
 

@@ -7,7 +7,7 @@ import type * as Scope from "effect/Scope"
 import type { Options } from "../../internal/definition/callTypes.ts"
 import { type AnyKeyed, isKeyed, type KeyedOptions } from "../../internal/definition/keyedTypes.ts"
 import * as checks from "../../internal/definition/optionChecks.ts"
-import { enrol } from "../../internal/definition/storeTypes.ts"
+import { enrol, isKey } from "../../internal/definition/storeTypes.ts"
 import { TargetKey, targetOf as messageTargetOf } from "../../internal/definition/targets.ts"
 import { impersonal, registerLocal } from "../../internal/kernel/index.ts"
 import { Instance, Instances } from "../../internal/keyed/instances.ts"
@@ -103,7 +103,7 @@ export const makeRunner = Effect.fnUntraced(function* (
   // First to close, while the cluster still carries the calls of handlers that drain and of finalizers.
   yield* Effect.addFinalizer((exit) => table.close(exit))
   const clientOf = (id: string): object => clientAt(routes.targetOf(id), controlOf(routes, station))
-  const isHere = (id: string): boolean => routes.isHere(routes.targetOf(id))
+  const isHere = (id: string): boolean => isKey(id) && routes.isHere(routes.targetOf(id))
   yield* enrol(yield* Effect.context<Scope.Scope>(), () => [
     {
       blueprint,

@@ -120,6 +120,7 @@ export class InvalidResponse extends reason<InvalidResponse>("InvalidResponse")(
 /** The operation is not available from where the caller is. */
 export class Unsupported extends reason<Unsupported>("Unsupported")("Unsupported", { operation: Schema.String }) {
   get message(): string {
+    if (this.operation === "Call.release") return "Call.release is not supported on a worker thread"
     return `${this.operation} is not supported: the agent's mailbox is not in this process`
   }
 }

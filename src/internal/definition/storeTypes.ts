@@ -26,11 +26,15 @@ export interface Receiver {
   readonly keyOf?: (key: string) => unknown
   /** Of a plain agent, what its tasks are built from. */
   readonly source?: unknown
-  /** Present where some keys are run by other processes. */
-  readonly isHere?: (key: string) => boolean
-  /** Tells the process that runs such a key of a message. */
+  /** Whether it runs that instance. Receivers that have the same function run the same instances. */
+  readonly isHere: (key: string) => boolean
+  /** Tells the process that runs a key of a message, if that is another. */
   readonly nudge?: (key: string) => void
 }
+
+// One definition can be made both plain and keyed, and then both have its name.
+export const isPlain = (key: string): boolean => key === ""
+export const isKey = (key: string): boolean => key !== ""
 
 export const TypeId = "~effect-agents/Store"
 

@@ -112,11 +112,12 @@ export class Delivery {
         const now = engine.now()
         recordLateness(now - (due || body.at), engine.context)
         const next = body.repeats && tickAfter(body.repeats, Math.max(now, due))
+        transaction.arrival = { _tag: "Done", id, due: next }
         transaction.ride(run, (exit): Change | undefined => {
           if (this.isConsumed) return undefined
           this.isConsumed = true
           if (exit === undefined) this.stepAside()
-          return { _tag: "Done", id, due: next }
+          return transaction.arrival
         })
         return handler
       })

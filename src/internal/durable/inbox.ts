@@ -34,6 +34,8 @@ export class Inbox {
   private busy = 0
   private isWanted = false
   private isReading = false
+  /** The last read was full of messages that cannot begin, so another is of use only once a delivery is over. */
+  private isBlocked = false
 
   constructor(engine: Engine, address: Address, onDone: () => void) {
     this.engine = engine
@@ -55,7 +57,7 @@ export class Inbox {
   /** All that a delivery leaves in the store is there. */
   onOver(delivery: Delivery, mayHaveMore: boolean): void {
     this.over.push(delivery)
-    this.isWanted ||= mayHaveMore
+    this.isWanted ||= mayHaveMore || this.isBlocked
     this.goOn()
   }
 
@@ -87,15 +89,18 @@ export class Inbox {
 
   private *readAndDeliver(): Effect.gen.Return<void, StoreError> {
     const { address, deliveries, engine } = this
-    this.isWanted = false
+    this.isWanted = this.isBlocked = false
     for (const { message } of this.over.splice(0)) deliveries.delete(message.id)
     if (engine.post.receiverOf(address) === undefined) return
     const limit = pageSize + deliveries.size
     const { messages, revision } = yield* engine.reads.inboxes.one({ agent: address.agent, key: address.key, limit })
-    this.isWanted ||= messages.length >= limit
     const receiver = engine.post.receiverOf(address)
     if (receiver === undefined) return
     const fresh = this.admit(receiver, messages, revision)
+    if (messages.length >= limit) {
+      if (fresh.length > 0 || this.over.length > 0) this.isWanted = true
+      else this.isBlocked = true
+    }
     if (!fresh.some(({ isSuspect }) => isSuspect)) return yield* this.deliver(receiver, fresh)
     for (const delivery of fresh) {
       const delivered = this.deliver(receiver, [delivery])

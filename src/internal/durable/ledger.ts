@@ -67,6 +67,10 @@ export class Ledger implements Durable, Owner {
     return this.journal?.latest
   }
 
+  get isAway(): boolean {
+    return this.journal === undefined && this.engine.isAway
+  }
+
   hasChanges(run: Run): boolean {
     return run.parent === undefined && transactionIn(run)?.hasChanges === true
   }

@@ -7,6 +7,7 @@ import { type AgentError, InvalidPayload, makeError, messageOf, TaskUnavailable 
 import * as checks from "../definition/optionChecks.ts"
 import { type Store, StoreError } from "../definition/storeTypes.ts"
 import { type Target, targetOf } from "../definition/targets.ts"
+import type { Run } from "../kernel/index.ts"
 import type { AnyFiber } from "../runtime/fiberState.ts"
 import { checkOpen, inTransaction } from "./access.ts"
 import type { Journal } from "./journal.ts"
@@ -15,6 +16,7 @@ import { type Body, parseBody, writeBody } from "./messageBody.ts"
 import { scheduleOf, type When } from "./repetition.ts"
 import { synced } from "./stateOperations.ts"
 import type { Message } from "./storage.ts"
+import type { Transaction } from "./transaction.ts"
 
 const checkedTarget = (operation: string, method: unknown): Target => {
   const accepts = "a method of a client of an agent in this process or its cluster, and no stream"
@@ -71,6 +73,32 @@ const checkedName = (operation: string, name: string): string =>
     ? checkName(name, () => `${operation}: the name`)
     : checks.refuse(operation, "the name", "a non-empty string", name)
 
+/** The instance's reminders by name, as they will be if the run commits. */
+const remindersIn = Effect.fnUntraced(function* (transaction: Transaction, run: Run) {
+  const journal = transaction.journal!
+  yield* synced
+  const read = journal.engine.ask((storage) => storage.reminders(journal.address))
+  const stored = yield* Effect.mapError(read, (cause) => run.ownError(new TaskUnavailable({ cause })))
+  const { arrival, pending } = transaction
+  const byName = new Map<string, Message>()
+  for (const message of stored) {
+    const due = message.id === arrival?.id ? arrival.due : message.due
+    if (due !== undefined) byName.set(message.name!, { ...message, due })
+  }
+  for (const change of pending) {
+    if (change._tag === "Destroy") byName.clear()
+    else if (change._tag === "Reminder" && change.message === undefined) byName.delete(change.name)
+    else if (change._tag === "Reminder") byName.set(change.name, change.message!)
+  }
+  return byName
+})
+
+/** What a reminder says, apart from when it was set and by whom. */
+const gistOf = ({ body, method }: Message): string => {
+  const { payload, repeats } = parseBody(body)
+  return JSON.stringify([method, payload, repeats && ("every" in repeats ? repeats.every : repeats.cron)])
+}
+
 export const setReminder = (
   name: string,
   method: unknown,
@@ -84,15 +112,20 @@ export const setReminder = (
     const at = journal.engine.now()
     const { due, repeats } = scheduleOf(when, at)
     const written = letterOf(journal, checkedTarget("Reminder.set", method), { payload, at, repeats }, fiber)
-    return Effect.map(written, (letter) => {
+    return Effect.flatMap(written, (letter) => {
       if (idOf(letter) !== journal.id) {
         const detail = `Reminder.set: ${labelOf(journal.address)} can remind only itself, and not ${labelOf(letter)}`
         throw new StoreError({ detail: `${detail}. Use Outbox.send for that` })
       }
-      transaction.add(run, {
-        _tag: "Reminder",
-        name,
-        message: messageFrom(letter, name, undefined, due, 0)
+      const message = messageFrom(letter, name, undefined, due, 0)
+      const replace = (): void => transaction.add(run, { _tag: "Reminder", name, message })
+      if (run.call !== undefined || "at" in when || journal.revision === 0) return Exit.succeed(replace())
+      // A builder runs whenever its instance is woken, so it would put off for ever the very reminder that wakes it.
+      return Effect.map(remindersIn(transaction, run), (reminders) => {
+        checkOpen("Reminder.set", run, transaction)
+        const old = reminders.get(name)
+        const stays = old !== undefined && (repeats !== undefined || old.due <= at) && gistOf(old) === gistOf(message)
+        if (!stays) replace()
       })
     })
   })
@@ -115,21 +148,12 @@ export interface Reminder {
 
 export const listReminders: Effect.Effect<ReadonlyArray<Reminder>, AgentError, Store> = inTransaction(
   "Reminder.list",
-  Effect.fnUntraced(function* (transaction, run) {
-    const { address, engine } = transaction.journal!
-    yield* synced
-    const read = engine.ask((storage) => storage.reminders(address))
-    const stored = yield* Effect.mapError(read, (cause) => run.ownError(new TaskUnavailable({ cause })))
-    const byName = new Map(stored.map((message) => [message.name!, message]))
-    for (const change of transaction.pending) {
-      if (change._tag === "Destroy") byName.clear()
-      else if (change._tag === "Reminder" && change.message === undefined) byName.delete(change.name)
-      else if (change._tag === "Reminder") byName.set(change.name, change.message!)
-    }
-    return [...byName]
-      .sort(([a, { due: first }], [b, { due: second }]) => first - second || (a < b ? -1 : 1))
-      .map(([name, { body, due, method }]) => {
-        return { name, method, at: DateTime.makeUnsafe(due), repeats: parseBody(body).repeats !== undefined }
-      })
-  })
+  (transaction, run) =>
+    Effect.map(remindersIn(transaction, run), (byName) =>
+      [...byName]
+        .sort(([a, { due: first }], [b, { due: second }]) => first - second || (a < b ? -1 : 1))
+        .map(([name, { body, due, method }]) => {
+          return { name, method, at: DateTime.makeUnsafe(due), repeats: parseBody(body).repeats !== undefined }
+        })
+    )
 )

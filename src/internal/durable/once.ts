@@ -9,7 +9,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Semaphore from "effect/Semaphore"
 import type { Outcome } from "../definition/callTypes.ts"
-import { type AgentError, TaskUnavailable } from "../definition/errors.ts"
+import { type AgentError, Closed, TaskUnavailable } from "../definition/errors.ts"
 import type { Wrapper } from "../definition/method.ts"
 import { directoryIn, StoreError } from "../definition/storeTypes.ts"
 import { type CallRecord, type Run, storing } from "../kernel/index.ts"
@@ -36,6 +36,8 @@ export interface Rule {
   readonly retention: number
   /** A declared error is final too. */
   readonly keepsErrors: boolean
+  /** For a call that has given its task back to wait for a first one that then failed. A handler must begin in turn. */
+  readonly anew: (run: Run) => Effect.Effect<unknown, unknown>
 }
 
 const readAhead = 256
@@ -88,7 +90,8 @@ const claim = (run: Run, tx: Transaction, rule: Rule, id: string): Effect.Effect
 
   const first = receipts.running.get(id)
   const rival = first?.host === run.host ? first : first?.host
-  if (rival !== undefined && !rival.hasEnded) {
+  // One that is abandoned may run on, but can commit no more.
+  if (rival !== undefined && !rival.hasEnded && !rival.call!.isFinished) {
     // One that has given its task back is waited for without a task.
     const aside = rival.isReleased ? storing.release : Effect.void
     return Effect.andThen(Effect.andThen(aside, storing.untilFinished(rival.call!)), again)
@@ -102,8 +105,10 @@ const claim = (run: Run, tx: Transaction, rule: Rule, id: string): Effect.Effect
     )
   }
   tx.restOn(known.batch)
-  receipts.running.set(id, run)
-  tx.atEnd(() => receipts.running.get(id) === run && receipts.running.delete(id))
+  if (!run.isReleased) {
+    receipts.running.set(id, run)
+    tx.atEnd(() => receipts.running.get(id) === run && receipts.running.delete(id))
+  }
   return Exit.succeed(known.receipt !== undefined && known.receipt.expires > engine.now() ? known.receipt : undefined)
 }
 
@@ -112,14 +117,15 @@ const enter = (run: Run, tx: Transaction, rule: Rule, id: string): Effect.Effect
   Effect.mapEager(claim(run, tx, rule, id), (receipt) => {
     const outcome = receipt && outcomeOf(run, receipt)
     if (receipt !== undefined) tx.replay(run)
-    if (outcome === undefined) tx.ride(run, (exit) => receiptOf(run, tx.journal!.engine, rule, id, exit))
+    if (outcome === undefined && !run.isReleased)
+      tx.ride(run, (exit) => receiptOf(run, tx.journal!.engine, rule, id, exit))
     return outcome
   })
 
 const once = (run: Run, ledger: Ledger, rule: Rule, handler: Effect.Effect<unknown, unknown>) => {
   const id = rule.idOf(run.call!)!
   const entered = Effect.flatMapEager(ledger.begin(run), (tx) => enter(run, tx, rule, id))
-  return Effect.flatMapEager(entered, (outcome) => outcome ?? handler)
+  return Effect.flatMapEager(entered, (outcome) => outcome ?? (run.isReleased ? rule.anew(run) : handler))
 }
 
 export const onceByKey = (key: (payload: never) => string, retention: number): Wrapper<Run> => {
@@ -129,7 +135,7 @@ export const onceByKey = (key: (payload: never) => string, retention: number): W
     if (typeof text !== "string") throw new StoreError({ detail: `${subject()} must be a string` })
     return checkName(JSON.stringify([call.method, text]), subject)
   }
-  const rule: Rule = { idOf, retention, keepsErrors: false }
+  const rule: Rule = { idOf, retention, keepsErrors: false, anew: (run) => storing.callAgain(run.call!) }
   return (run, handler) => {
     const engine = directoryIn(run.kernel.ownContext) as Engine | undefined
     if (engine !== undefined) return once(run, Ledger.of(run.kernel, engine), rule, handler)
@@ -152,7 +158,8 @@ export const onceByDelivery = (deliveryIdOf: (call: CallRecord) => string | unde
     const text = JSON.stringify(id)
     return isTooLongForName(text) ? `sha256:${sha256(text)}` : text
   }
-  const rule: Rule = { idOf, retention: deliveryRetention, keepsErrors: true }
+  const anew = (run: Run): Outcome => Exit.fail(run.ownError(new Closed()))
+  const rule: Rule = { idOf, retention: deliveryRetention, keepsErrors: true, anew }
   return (run, handler) => {
     if (run.kernel.durable !== undefined) return once(run, run.kernel.durable as Ledger, rule, handler)
     let first: Outcome | undefined = undefined

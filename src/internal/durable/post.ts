@@ -26,7 +26,7 @@ export class Post {
   readonly prepaid: Set<string> = new Set()
   isClosed = false
   private readonly engine: Engine
-  private readonly receivers = new Map<string, ReadonlyArray<Receiver>>()
+  private readonly receivers = new Map<string, Array<Receiver>>()
   private readonly inboxes = new Map<string, Inbox>()
 
   constructor(engine: Engine) {
@@ -40,13 +40,18 @@ export class Post {
 
   enrol(receiver: Receiver): Effect.Effect<void> {
     const { name } = receiver.blueprint
-    this.receivers.set(name, [...(this.receivers.get(name) ?? []), receiver])
-    this.scanner.hasLooked.closeUnsafe()
-    this.scanner.catchUp()
+    const namesakes = this.receivers.get(name) ?? []
+    // An agent that is made for each request must not cost a query each time.
+    const isNews = !namesakes.some(({ isHere }) => isHere === receiver.isHere)
+    namesakes.push(receiver)
+    this.receivers.set(name, namesakes)
+    if (isNews) {
+      this.scanner.hasLooked.closeUnsafe()
+      this.scanner.catchUp()
+    }
     const leave = Effect.sync(() => {
-      const others = this.receivers.get(name)!.filter((each) => each !== receiver)
-      if (others.length > 0) this.receivers.set(name, others)
-      else this.receivers.delete(name)
+      namesakes.splice(namesakes.lastIndexOf(receiver), 1)
+      if (namesakes.length === 0) this.receivers.delete(name)
       if (this.receivers.size === 0) this.scanner.stop()
     })
     const { drain } = receiver
@@ -63,7 +68,7 @@ export class Post {
 
   /** Of several agents with one name, the newest. */
   receiverOf({ agent, key }: Address): Receiver | undefined {
-    return this.isClosed ? undefined : this.receivers.get(agent)?.findLast(({ isHere }) => isHere?.(key) ?? true)
+    return this.isClosed ? undefined : this.receivers.get(agent)?.findLast(({ isHere }) => isHere(key))
   }
 
   /** Whichever process runs its keys. */

@@ -16,6 +16,7 @@ const pageSize = 256
 /** A sweep goes on when the instances of a page are done, or after this long. */
 const pageMillis = 1000
 const retryMillis = 1000
+const oversleptMillis = 50
 
 class Alarm {
   private at = Infinity
@@ -29,8 +30,11 @@ class Alarm {
   }
 
   /** It keeps the earlier time. */
-  set(at: number, now: number): void {
-    if (at >= this.at) return
+  set(wanted: number, now: number): void {
+    // A timer knows nothing of a clock that has been set forward, or of a machine that has slept.
+    const isOverslept = now - this.at > oversleptMillis
+    if (wanted >= this.at && !isOverslept) return
+    const at = Math.min(wanted, this.at)
     this.clear()
     this.at = at
     const rung = Effect.map(at > now ? Effect.sleep(at - now) : Effect.yieldNow, () => {

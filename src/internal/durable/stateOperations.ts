@@ -41,6 +41,24 @@ const read = (state: unknown, _: undefined, fiber: AnyFiber): Effect.Effect<unkn
 
 export const get = (state: unknown): Effect.Effect<unknown> => step(read, state, undefined)
 
+const writerOf = (operation: string, cell: Cell, fiber: AnyFiber): Run => {
+  const run = ownRun(cell, fiber)
+  if (run === undefined) {
+    throw new StoreError({ detail: `${operation} on ${cell.label} is only available to that instance's own calls` })
+  }
+  checkWriter(operation, run, transactionOf(run))
+  return run
+}
+
+/** It does not read, since its value may rest on an earlier `get`. */
+export const set = (state: unknown, value: unknown): Effect.Effect<void> =>
+  Effect.withFiber((fiber) => {
+    const cell = cellOf("State.set", state)
+    const run = writerOf("State.set", cell, fiber)
+    transactionOf(run).write(run, cell, value)
+    return Exit.void
+  })
+
 /** `change` gives the result and the next value. */
 export const modify = (
   operation: string,
@@ -49,12 +67,8 @@ export const modify = (
 ): Effect.Effect<unknown> =>
   Effect.withFiber((fiber) => {
     const cell = cellOf(operation, state)
-    const run = ownRun(cell, fiber)
-    if (run === undefined) {
-      throw new StoreError({ detail: `${operation} on ${cell.label} is only available to that instance's own calls` })
-    }
+    const run = writerOf(operation, cell, fiber)
     const transaction = transactionOf(run)
-    checkWriter(operation, run, transaction)
     const [result, value] = change(transaction.read(cell) as never)
     transaction.write(run, cell, value)
     return Exit.succeed(result)
@@ -65,7 +79,7 @@ export const changes = (state: unknown): Stream.Stream<unknown, AgentError> =>
     Effect.withFiber((fiber) => {
       const cell = cellOf("State.changes", state)
       const run = ownRun(cell, fiber)
-      if (run?.call === undefined || !isInTurn(run)) return Effect.succeed(cell.changes)
+      if (run?.call === undefined || run.hasEnded) return Effect.succeed(cell.changes)
       // The release then waits for what earlier calls have written, so the first element is no older than the call.
       transactionOf(run).read(cell)
       return Effect.as(storing.release, cell.changes)

@@ -18,7 +18,7 @@ interface Draft {
   /** Absent for `State.destroy`, which sets every value back. */
   readonly cell: Cell | undefined
   value: unknown
-  /** The cell's `writes` before this transaction wrote it. */
+  /** The cell's `writes` when this transaction read the value that it has replaced. */
   readonly base: number
 }
 
@@ -38,6 +38,8 @@ export class Transaction {
   needs: Batch | undefined = undefined
   /** It has committed or been dropped. */
   isClosed: boolean
+  /** The message that its host came from, and when that comes again. */
+  arrival: Extract<Change, { _tag: "Done" }> | undefined = undefined
   private lostJournal: Journal | undefined = undefined
   private drafts: Array<Draft> = []
   private changes: Array<{ readonly by: Run; readonly change: Change }> | undefined = undefined
@@ -47,6 +49,8 @@ export class Transaction {
   private endings: Array<() => void> | undefined = undefined
   /** The re-entries whose changes were dropped because their host ended first. */
   private orphans: Set<Run> | undefined = undefined
+  /** Each cell's `writes` when it was last read, if a builder was running. */
+  private seen: Map<Cell, number> | undefined = undefined
   private conflict: StoreError | undefined = undefined
 
   constructor(host: Run) {
@@ -82,6 +86,7 @@ export class Transaction {
   read(cell: Cell): unknown {
     this.touch(cell.journal)
     this.restOn(cell.batch)
+    if (this.seen !== undefined || this.host.kernel.pool.isBuilding) (this.seen ??= new Map()).set(cell, cell.writes)
     const draft = this.draftOf(cell)
     return draft === undefined ? cell.latest : draft.cell === undefined ? cell.definition.initial : draft.value
   }
@@ -89,8 +94,9 @@ export class Transaction {
   write(by: Run, cell: Cell, value: unknown): void {
     this.touch(cell.journal)
     const draft = this.draftOf(cell)
+    const base = draft?.cell === cell ? draft.base : (this.seen?.get(cell) ?? cell.writes)
     if (draft?.cell === cell && draft.by === by) draft.value = value
-    else this.drafts.push({ by, cell, value, base: draft?.cell === cell ? draft.base : cell.writes })
+    else this.drafts.push({ by, cell, value, base })
   }
 
   add(by: Run, change: Change): void {

@@ -21,6 +21,8 @@ export interface Commit {
 export interface Durable {
   /** The last commit that is not durable yet. */
   readonly latest: Commit | undefined
+  /** The instance is not loaded, and the store does not answer. */
+  readonly isAway: boolean
   /** Commits or drops the changes of a run that has ended, and gives its outcome, which that can turn into a failure. */
   conclude(run: Run, exit: Outcome, mayCommit: boolean): Outcome
   /** Commits the changes of a run that is about to release its call. */

@@ -9,7 +9,7 @@ import type { Outcome } from "../definition/callTypes.ts"
 import { Closed } from "../definition/errors.ts"
 import { withLimits } from "../definition/limits.ts"
 import { runOptions } from "../definition/runOptions.ts"
-import { enrol } from "../definition/storeTypes.ts"
+import { enrol, isPlain } from "../definition/storeTypes.ts"
 import { planOf } from "../definition/taskSources.ts"
 import { makeClient } from "./client.ts"
 import { supervised } from "./deadlock.ts"
@@ -162,7 +162,7 @@ export const makeGroup = (members: ReadonlyArray<Member>): Effect.Effect<Readonl
         members.flatMap(({ blueprint, source }, i) =>
           blueprint.members[0]?.isOnThread
             ? []
-            : { blueprint, source, clientOf: () => clients[i]!, drain: kernels[i]!.options.drain }
+            : { blueprint, source, clientOf: () => clients[i]!, isHere: isPlain, drain: kernels[i]!.options.drain }
         )
       )
       return Effect.as(Effect.andThen(Effect.andThen(closesWithScope, built), enrolled), clients)

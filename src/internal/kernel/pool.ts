@@ -343,7 +343,10 @@ export class Pool {
     if (isHeard) return
     // While other fixed tasks work, no call needs this one.
     const isNeeded = isOnDemand || this.free.size + this.leases === 0
-    if (!isNeeded || !this.kernel.failBest(cause)) this.kernel.background.report(cause, undefined)
+    const kernel = this.kernel
+    if (!isNeeded || !kernel.failBest(cause)) return kernel.background.report(cause, undefined)
+    // With a build of its own for each, the calls would wait out the store's patience one after the other.
+    if (kernel.durable?.isAway) for (let left = kernel.mailbox.waiting; left > 0 && kernel.failBest(cause); left--);
   }
 
   private closeTask(task: Task, exit: Outcome): Effect.Effect<void> {

@@ -39,8 +39,14 @@ export const release: Effect.Effect<void, AgentError> = operation((resume) => {
   const run = currentFiber().getRef(CurrentRun)
   if (run?.call === undefined) return resume(Effect.die(new Error("Call.release is only available inside a handler")))
   const { call, kernel } = run
+  if (run.hasEnded) return resume(Exit.void)
+  // Another of its fibers may have released it only just now.
+  if (run.isReleased) return resume(untilDurable(run) ?? Exit.void)
   // An abandoned or cancelled handler keeps its task to its end, as whoever stopped it expects.
-  if (run.isReleased || run.hasEnded || call.isFinished || run.stopping !== undefined) return resume(Exit.void)
+  if (call.isFinished || run.stopping !== undefined) {
+    // Its changes are lost, so it must not go on as if they were durable.
+    return resume(kernel.durable?.hasChanges(run) ? Effect.interrupt : Exit.void)
+  }
   const refusal = refusalOf(run)
   if (refusal !== undefined) return resume(Exit.fail(refusal))
   const committed = kernel.durable?.commitEarly(run) ?? Exit.void

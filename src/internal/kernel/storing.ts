@@ -5,6 +5,7 @@ import type { Reason } from "../definition/errors.ts"
 import type { Wrapper } from "../definition/method.ts"
 import { Finished } from "../definition/stage.ts"
 import type { CallRecord } from "./call.ts"
+import { invoke } from "./invocation.ts"
 import type { Kernel } from "./kernel.ts"
 import { acknowledge, prepare, type Received } from "./relaying.ts"
 import { endReleased } from "./releasing.ts"
@@ -41,6 +42,10 @@ export const rebuild = (kernel: Kernel, failureOf: (run: Run) => Reason | undefi
 }
 
 export const untilFinished = (call: CallRecord): Effect.Effect<void> => waitForCall(call, "state", Finished)
+
+/** Makes a new call like this one, and waits for it. */
+export const callAgain = ({ payload, site }: CallRecord): Effect.Effect<unknown, unknown> =>
+  invoke(site, "reply", payload, undefined)
 
 export interface Posting extends Received {
   readonly wrapper: Wrapper<Run>

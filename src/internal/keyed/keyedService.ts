@@ -15,7 +15,7 @@ import { type AnyKeyed, checkKey, type KeyedDefinition, type KeyedOptions } from
 import { withLimits } from "../definition/limits.ts"
 import * as checks from "../definition/optionChecks.ts"
 import { runOptions } from "../definition/runOptions.ts"
-import { directoryIn, enrol } from "../definition/storeTypes.ts"
+import { directoryIn, enrol, isKey } from "../definition/storeTypes.ts"
 import { type Target, TargetKey } from "../definition/targets.ts"
 import { Instance, Instances, type Settings } from "./instances.ts"
 import { keyCodecOf } from "./keyCodec.ts"
@@ -124,7 +124,7 @@ const makeService = (keyed: AnyKeyed, sourceOf: unknown, options: KeyedOptions |
     const noMethods = { name: settings.blueprint.name, members: [] }
     const clientOfStored = (key: string): object => clientOf(keyed, noMethods, table, copy(keyOf(key)))
     const enrolled = enrol(context, () => [
-      { blueprint: settings.blueprint, clientOf: clientOfStored, keyOf, drain: settings.options.drain }
+      { blueprint: settings.blueprint, clientOf: clientOfStored, keyOf, isHere: isKey, drain: settings.options.drain }
     ])
     return Effect.as(Effect.andThen(closesWithScope, enrolled), service)
   })

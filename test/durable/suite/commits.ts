@@ -101,4 +101,27 @@ export const commits = (test: Test) => {
     yield* Effect.andThen(jobs.release("0"), rest)
     assert.deepStrictEqual([jobs.log, (yield* Agent.stats(box)).released], [["0", "5"], 1])
   })
+
+  test("no fiber of a call goes on from its release before that is durable", function* ({ boot, rest, start }) {
+    const { box, tap } = yield* boot()
+    const seen = []
+    const note = (value) => Effect.sync(() => seen.push(value))
+    const after = (own) => Effect.flatMap(Effect.andThen(Call.release, read(own)), note)
+    const first = ({ count }) => Stream.runForEach(Stream.take(State.changes(count), 1), note)
+    tap.gate.closeUnsafe()
+    yield* start(box.run((own) => Effect.andThen(add()(own), all([after(own), after(own), first(own)]))))
+    assert.deepStrictEqual(seen, [])
+    yield* Effect.andThen(tap.gate.open, rest)
+    assert.deepStrictEqual(seen, [1, 1, 1])
+  })
+
+  test("an abandoned handler does not go on from a release as if it had committed", function* ({ boot, stored }) {
+    const jobs = makeJobs()
+    const { box } = yield* boot()
+    yield* box.run(read)
+    const call = yield* box.run.fork((own) => Effect.all([add()(own), jobs.hold("a"), Call.release, jobs.note("b")]))
+    yield* Call.cancel(call, { abandon: true, interrupt: false })
+    yield* jobs.release("a")
+    assert.deepStrictEqual([jobs.log, yield* box.run(read), yield* stored("Count")], [["a"], 0, undefined])
+  })
 }

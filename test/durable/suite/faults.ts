@@ -142,4 +142,16 @@ export const faults = (test: Test) => {
     yield* pass(100)
     assert.deepStrictEqual([peek(call), yield* stored("Count")], ["Unreachable", 11])
   })
+
+  test("the calls that wait for an instance to be built anew share one patience", function* ({ boot, pass, start }) {
+    const { box, tap } = yield* boot()
+    yield* box.run(read)
+    tap.isAway = true
+    yield* Effect.andThen(start(box.run(add())), pass(30_000))
+    const calls = yield* Effect.replicateEffect(start(box.run(add())), 3)
+    yield* pass(30_000)
+    assert.deepStrictEqual(calls.map(peek), ["TaskUnavailable", "TaskUnavailable", "TaskUnavailable"])
+    tap.isAway = false
+    assert.strictEqual(yield* box.run(add()), 1)
+  })
 }

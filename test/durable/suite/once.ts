@@ -58,4 +58,27 @@ export const once = (test: Test) => {
     const ids = ["old", "new"].map((text) => ({ agent: "Box", key: '"a"', id: JSON.stringify(["noteOnce", text]) }))
     assert.deepStrictEqual((yield* real.receipts(ids)).map(Boolean), [false, true])
   })
+
+  test("a repeat that has waited for a released call which fails runs in turn", function* ({
+    boot,
+    rest,
+    start,
+    stored
+  }) {
+    const jobs = makeJobs()
+    const { box } = yield* boot({ onNote: (text) => Effect.andThen(Call.release, jobs.hold(text)) })
+    const [first, ...repeats] = yield* Effect.replicateEffect(start(box.noteOnce("x")), 3)
+    yield* Effect.andThen(Fiber.interrupt(first), rest)
+    yield* Effect.andThen(jobs.release("x"), rest)
+    assert.deepStrictEqual([jobs.log, repeats.map(peek), yield* stored("Notes")], [["x", "x"], [2, 2], ["x"]])
+  })
+
+  test("a repeat does not wait for a first call that is abandoned", function* ({ boot, rest, start }) {
+    const jobs = makeJobs()
+    const onNote = (text) => Effect.andThen(Call.release, jobs.log.length === 0 ? jobs.hold(text) : Effect.void)
+    const { box } = yield* boot({ onNote })
+    const first = yield* Effect.tap(box.noteOnce.fork("x"), rest)
+    yield* Call.cancel(first, { abandon: true, interrupt: false })
+    assert.strictEqual(peek(yield* start(box.noteOnce("x"))), 2)
+  })
 }

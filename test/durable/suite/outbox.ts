@@ -95,4 +95,35 @@ export const outbox = (test: Test) => {
       ["InvalidPayload", "InvalidPayload"]
     )
   })
+
+  test("a plain agent and a keyed one of one definition each get their own", function* ({ boot, rest, stored }) {
+    const { box, tap } = yield* boot()
+    const noted = []
+    const handlers = Record.map(Box.methods, () => (text) => Effect.sync(() => noted.push(text)))
+    const plain = yield* tap.provide(Box.make(handlers))
+    yield* box.run((own) => Effect.andThen(sending("keyed")(own), Outbox.send(plain.note, "plain")))
+    yield* rest
+    assert.deepStrictEqual([noted, yield* stored("Notes", "target")], [["plain"], ["keyed"]])
+  })
+
+  test("more agents of one name ask the store nothing", function* ({ connect, rest }) {
+    const tap = yield* connect()
+    const make = Effect.andThen(tap.provide(Mailer.make({ mail: () => Effect.void })), rest)
+    yield* make
+    tap.queries.length = 0
+    yield* Effect.andThen(make, make)
+    assert.deepStrictEqual(tap.queries, [])
+  })
+
+  test("a backlog behind one that has failed is not read again and again", function* ({ boot, pass, rest, stored }) {
+    const texts = Array.from({ length: 800 }, (_, i) => `${i}`)
+    const { onNote, times } = timed(() =>
+      times.length === 1 ? Effect.andThen(tap.gate.close, Effect.die("bug")) : Effect.void
+    )
+    const { box, tap } = yield* boot({ onNote })
+    yield* Effect.andThen(box.run(sending(...texts)), rest)
+    assert.isBelow(tap.queries.filter((name) => name === "inboxes").length, 6)
+    yield* Effect.andThen(tap.gate.open, pass(1000))
+    assert.deepStrictEqual(yield* stored("Notes", "target"), texts)
+  })
 }

@@ -2,7 +2,7 @@ import { assert } from "@effect/vitest"
 import { Clock, Cron, DateTime, Effect } from "effect"
 import { Call, Reminder, Store } from "effect-agents"
 import { makeJobs, outcome } from "../../support/scripted.ts"
-import type { Test } from "./harness.ts"
+import { read, type Test } from "./harness.ts"
 
 export const remind =
   (name, when, text = name) =>
@@ -177,5 +177,36 @@ export const reminders = (test: Test) => {
     assert.strictEqual(yield* wrong(remind("r", { after: 1 }, 5)), "InvalidPayload")
     const other = ({ boxes }) => Reminder.set("r", boxes.get("b").note, "", { after: 1 })
     assert.match(yield* wrong(other), /Box "a" can remind only itself, and not Box "b"/)
+  })
+
+  for (const when of [{ every: 2000 }, { cron: "*/2 * * * * *" }]) {
+    test(`a builder does not put off the reminder that wakes it: ${JSON.stringify(when)}`, function* ({ boot, pass }) {
+      const { onNote, times } = timed()
+      const { box } = yield* boot({ onNote, onBuild: remind("tick", when), agent: { idleTimeout: 100 } })
+      yield* Effect.andThen(box.run(read), pass(1000))
+      yield* Effect.andThen(box.run(read), pass(5000, 5))
+      assert.deepStrictEqual(times, [2000, 4000, 6000])
+    })
+  }
+
+  test("a builder replaces one that differs, and one that comes once unless it is due", function* ({ boot, pass }) {
+    const { onNote, times } = timed()
+    let every = 60_000
+    const onBuild = (own) => Effect.andThen(remind("once", { after: 2000 })(own), remind("tick", { every })(own))
+    const { box } = yield* boot({ onNote, onBuild, agent: { idleTimeout: 100 } })
+    yield* Effect.andThen(box.run(read), pass(1000))
+    every = 2500
+    yield* Effect.andThen(box.run(read), pass(2500, 5))
+    assert.deepStrictEqual(times, [3000, 3500])
+  })
+
+  test("a reminder's own handler sees it as gone, or at its next tick", function* ({ boot, pass }) {
+    const seen = []
+    const onNote = () =>
+      Effect.map(Reminder.list, (all) => seen.push(all.map(({ at, name }) => [name, at.epochMilliseconds])))
+    const { box } = yield* boot({ onNote })
+    yield* box.run((own) => Effect.andThen(remind("once", { after: 10 })(own), remind("tick", { every: 20 })(own)))
+    yield* pass(20, 2)
+    assert.deepStrictEqual(seen, [[["tick", 20]], [["tick", 40]]])
   })
 }

@@ -1,8 +1,8 @@
 import { assert } from "@effect/vitest"
-import { Deferred, Effect, Exit, Fiber, Stream } from "effect"
-import { Agent, Call, Outbox, Reminder, State } from "effect-agents"
-import { makeJobs, outcome, peek } from "../../support/scripted.ts"
-import { add, read, type Test } from "./harness.ts"
+import { Deferred, Effect, Exit, Fiber, Record, Stream } from "effect"
+import { Agent, Call, Outbox, Reminder, State, Tasks } from "effect-agents"
+import { makeJobs, makeUnhandled, outcome, peek } from "../../support/scripted.ts"
+import { add, Box, Boxes, Count, read, type Test } from "./harness.ts"
 
 const everything = (own) =>
   Effect.all([
@@ -156,5 +156,23 @@ export const transactions = (test: Test) => {
     const endless = (own) => Stream.unwrap(Effect.as(add()(own), Stream.forever(Stream.range(1, 5000))))
     assert.match(yield* outcome(consume(endless)), /^defect: Box.stream: .*Use Call.release after the last change/)
     yield* Agent.await(box)
+  })
+
+  test("a builder cannot set a value from one that a call has changed since", function* ({ connect, rest, stored }) {
+    const jobs = makeJobs()
+    const { onUnhandled, unhandled } = makeUnhandled()
+    const task = (prepare) =>
+      Effect.gen(function* () {
+        const own = { count: yield* State.open(Count) }
+        yield* prepare(own)
+        return Record.map(Box.methods, () => (perform) => perform(own))
+      })
+    const slow = (own) => Effect.flatMap(Effect.tap(read(own), jobs.hold("slow")), (n) => State.set(own.count, n + 1))
+    const source = () => Tasks.fixed([task(() => Effect.void), task(slow)])
+    const box = (yield* (yield* connect()).provide(Boxes.make(source, { onUnhandled }))).get("a")
+    yield* Effect.andThen(Effect.andThen(box.run(read), rest), box.isolated(add(10)))
+    yield* Effect.andThen(jobs.release("slow"), rest)
+    assert.strictEqual(yield* stored("Count"), 10)
+    assert.match(unhandled[0][1], /the state Count of Box "a" was changed by another/)
   })
 }
