@@ -127,7 +127,7 @@ export class Delivery {
   /** Since it was read, another instance may have taken it, or this one cancelled it. */
   private isStillDue(run: Run, journal: Journal): Effect.Effect<boolean, AgentError> {
     const { due, id, name } = this.message
-    const changedAt = Math.max(journal.loadedAt, name === undefined ? 0 : journal.remindersChangedAt)
+    const changedAt = Math.max(journal.loadedAt, name === undefined ? 0 : journal.reminderChangedBy(name))
     if (changedAt <= this.revision) return Exit.succeed(true)
     const read = Effect.mapBoth(journal.engine.reads.messages.one(id), {
       onFailure: (cause) => run.ownError(new TaskUnavailable({ cause })),

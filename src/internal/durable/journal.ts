@@ -32,6 +32,8 @@ export interface Owner {
   onLoss(failure: Reason): void
 }
 
+const mostReminderChanges = 1024
+
 export class Journal {
   readonly engine: Engine
   readonly owner: Owner
@@ -40,12 +42,13 @@ export class Journal {
   readonly loadedAt: number
   /** The last that is durable. */
   revision: number
-  /** The revision of its last change to a reminder. */
-  remindersChangedAt = 0
   /** Why it is of no more use. */
   loss: Reason | undefined = undefined
   open: Batch | undefined = undefined
   sent: Batch | undefined = undefined
+  /** The revisions of its latest changes to reminders, by name. None that is missing is later than `remindersFloor`. */
+  private reminderChanges: Map<string, number> | undefined = undefined
+  private remindersFloor = 0
   private cells: ReadonlyArray<Cell> = []
   /** The rows that nobody has opened. They stay as they are. */
   private unopened: ReadonlyArray<StoredValue>
@@ -112,14 +115,15 @@ export class Journal {
         batch.isDestroyed = true
         batch.reminders = batch.receipts = undefined
         this.destroying = batch
-        this.remindersChangedAt = batch.revision
+        this.forgetReminderChanges(batch)
         this.unopened = []
         for (const cell of this.cells) this.write(cell, cell.definition.initial, undefined)
         return this.receipts.clear(batch)
       case "Reminder":
         ;(batch.reminders ??= new Map()).set(change.name, change.message)
         batch.size += change.message?.body.length ?? 0
-        this.remindersChangedAt = batch.revision
+        if (this.reminderChanges?.size === mostReminderChanges) this.forgetReminderChanges(batch)
+        ;(this.reminderChanges ??= new Map()).set(change.name, batch.revision)
         return
       case "Send":
         ;(batch.sends ??= []).push(change)
@@ -133,6 +137,16 @@ export class Journal {
         if (change.due === undefined) (batch.done ??= []).push(change.id)
         else (batch.ticks ??= []).push({ id: change.id, due: change.due })
     }
+  }
+
+  /** It has not changed that reminder in any later revision. */
+  reminderChangedBy(name: string): number {
+    return this.reminderChanges?.get(name) ?? this.remindersFloor
+  }
+
+  private forgetReminderChanges({ revision }: Batch): void {
+    this.reminderChanges = undefined
+    this.remindersFloor = revision
   }
 
   /** The writer takes the open batch. */

@@ -209,4 +209,25 @@ export const reminders = (test: Test) => {
     yield* pass(20, 2)
     assert.deepStrictEqual(seen, [[["tick", 20]], [["tick", 40]]])
   })
+
+  test("reminders that fall due together share their commits, though each sets one", function* ({ boot, pass }) {
+    const { onNote, times } = timed()
+    const again = (text, own) => Effect.andThen(onNote(text), remind(text, { after: 1000 })(own))
+    const { box, tap } = yield* boot({ onNote: again })
+    yield* box.run((own) => Effect.forEach(Array.from({ length: 50 }), (_, i) => remind(`${i}`, { after: 10 })(own)))
+    yield* pass(10)
+    assert.lengthOf(times, 50)
+    assert.isBelow(tap.commits.length, 10)
+  })
+
+  test("a cancellation is not forgotten among many other changes", function* ({ boot, pass, stored }) {
+    const jobs = makeJobs()
+    const { box } = yield* boot()
+    const names = ["gone", ...Array.from({ length: 1100 }, (_, i) => `${i}`)]
+    yield* box.run(remind("gone", { after: 10 }))
+    yield* box.run.send(() => Effect.andThen(jobs.hold("busy"), Effect.forEach(names, Reminder.cancel)))
+    yield* pass(10)
+    yield* Effect.andThen(jobs.release("busy"), pass(10))
+    assert.isUndefined(yield* stored("Notes"))
+  })
 }
