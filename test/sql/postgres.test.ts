@@ -56,7 +56,7 @@ describe.skipIf(postgres.skip)(postgres.name, () => {
           const shuffled = yield* Random.shuffle(messages)
           const done = shuffled.flatMap(({ id, key }) => (key === `${racer}` ? [id] : []))
           const notes = shuffled.flatMap(({ id, key }) => (key === `${racer}` ? [] : [note(id)]))
-          return yield* storage.commit(commit([part(at(`${racer}`), round, { done })], notes))
+          return yield* storage.commit(commit([part(at(`${racer}`), round, { done })], racer % 2 === 0 ? notes : []))
         })
         assert.isEmpty((yield* Effect.forEach(storages, race, { concurrency: "unbounded" })).flat())
         assert.isUndefined(yield* storages[0]!.nextDue(["A"], -1))

@@ -85,7 +85,8 @@ const statementOf = (tables: Tables, present: ReadonlyArray<List>): string => {
   })
   const changed = union({ ticks: "SELECT r->>1 FROM ticks", notes: "SELECT r->>0 FROM notes" })
   if (gone) ctes.set("gone", gone)
-  if (gone || changed) {
+  // A removal alone takes its locks in the order of the index.
+  if (changed) {
     const ids = [gone && "SELECT id FROM gone", changed].filter(Boolean).join(" UNION ALL ")
     ctes.set("locked", `SELECT FROM ${messages} WHERE id = ANY (ARRAY(${ids})) ORDER BY id FOR UPDATE`)
   }
