@@ -32,7 +32,10 @@ import type { When } from "./internal/durable/repetition.ts"
 export type { Reminder } from "./internal/durable/messageOperations.ts"
 export type { When } from "./internal/durable/repetition.ts"
 
-/** Has a method of this instance called later, or again and again. It replaces any reminder of the same name. */
+/**
+ * Has a method of this instance called later, or again and again. It replaces any reminder of the same name, except
+ * that a builder leaves an equal one that repeats or is due.
+ */
 export const set: <Payload, Success, Error>(
   name: string,
   ownMethod: ClientMethod<Payload, Success, Error>,

@@ -23,11 +23,14 @@ const codecOf = (schema: Schema.Top): Codec => {
 /** Names a thing in a message. It is a function because there nearly always is no message. */
 export type Subject = () => string
 
+const unstorable = (subject: Subject, cause: unknown): StoreError =>
+  new StoreError({ detail: `${subject()} cannot be stored: ${messageOf(cause)}`, cause })
+
 export const encode = (schema: Schema.Top, value: unknown, subject: Subject): unknown => {
   try {
     return codecOf(schema).encode(value)
   } catch (cause) {
-    throw new StoreError({ detail: `${subject()} cannot be stored: ${messageOf(cause)}`, cause })
+    throw unstorable(subject, cause)
   }
 }
 
@@ -51,8 +54,20 @@ export const parseVersioned = <A extends { readonly version: number }>(text: str
 const exceeds = (text: string, bytes: number): boolean =>
   text.length > bytes || (text.length * 3 > bytes && new TextEncoder().encode(text).length > bytes)
 
+/** `Schema.Any` lets through what is no JSON. */
+const stringify = (json: unknown, subject: Subject): string => {
+  let text: string | undefined
+  try {
+    text = JSON.stringify(json)
+  } catch (cause) {
+    throw unstorable(subject, cause)
+  }
+  if (text !== undefined) return text
+  throw new StoreError({ detail: `${subject()} cannot be stored: JSON has no ${typeof json}` })
+}
+
 export const textOf = (json: unknown, maxValueSize: number, subject: Subject): string => {
-  const text = JSON.stringify(json)
+  const text = stringify(json, subject)
   if (!exceeds(text, maxValueSize)) return text
   throw new StoreError({ detail: `${subject()} is too large to store (maxValueSize is ${maxValueSize} bytes)` })
 }

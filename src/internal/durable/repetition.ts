@@ -4,6 +4,7 @@ import * as DateTime from "effect/DateTime"
 import type * as Duration from "effect/Duration"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
+import * as Result from "effect/Result"
 import * as checks from "../definition/optionChecks.ts"
 import { restrictsBothDays } from "../runtime/hiddenKeys.ts"
 
@@ -54,8 +55,14 @@ const finite = (option: string, millis: number | undefined, given: unknown): num
 const repetitionOf = (when: Exclude<When, { at: unknown } | { after: unknown }>, now: number): Repetition => {
   if ("every" in when)
     return { every: finite("every", checks.timeout(owner, "every", when.every), when.every), from: now }
-  const cron = Predicate.isString(when.cron) ? Cron.parseUnsafe(when.cron) : when.cron
-  return { cron: store(Cron.isCron(cron) ? cron : checks.refuse(owner, "cron", "a Cron", cron)) }
+  const refuse = (accepts: string): never => checks.refuse(owner, "cron", accepts, when.cron)
+  const cron = Predicate.isString(when.cron)
+    ? Result.getOrElse(Cron.parse(when.cron), ({ message }) => refuse(`a cron expression (${message})`))
+    : when.cron
+  if (!Cron.isCron(cron)) return refuse("a Cron")
+  return Result.isSuccess(Result.try(() => Cron.next(cron, now)))
+    ? { cron: store(cron) }
+    : refuse("one that comes again")
 }
 
 export const scheduleOf = (when: When, now: number): { readonly due: number; readonly repeats?: Repetition } => {

@@ -171,6 +171,8 @@ export const reminders = (test: Test) => {
     const wrong = (script) => outcome(box.run(script))
     assert.match(yield* wrong(remind("r", { every: 0 })), /every must be a duration above zero/)
     assert.match(yield* wrong(remind("r", { after: Infinity })), /after must be a finite duration/)
+    assert.match(yield* wrong(remind("r", { cron: "daily" })), /Reminder.set: cron must be a cron expression/)
+    assert.match(yield* wrong(remind("r", { cron: "0 0 31 2 *" })), /Reminder.set: cron must be one that comes again/)
     assert.match(yield* wrong(remind("r", { at: "soon" })), /at must be a time/)
     assert.match(yield* wrong(remind("r", { at: 1, every: 1 })), /when must be one of at, after, every and cron/)
     assert.match(yield* wrong(remind("\0", { after: 1 })), /the name has a NUL/)

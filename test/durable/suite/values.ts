@@ -115,4 +115,13 @@ export const values = (test: Test) => {
     const calls = ["k".repeat(2000), "\0\ud800'"].map((key) => outcome(boxes.get(key).run(add())))
     assert.deepStrictEqual(yield* Effect.all(calls, { concurrency: 2 }), ["TaskUnavailable", 1])
   })
+
+  test("what is no JSON is refused by name, though its schema takes anything", function* ({ boot }) {
+    const { box } = yield* boot()
+    const Anything = State.make("Anything", { schema: Schema.Any, initial: 0 })
+    for (const value of [undefined, 1n]) {
+      const set = () => Effect.flatMap(State.open(Anything), (state) => State.set(state, value))
+      assert.match(yield* outcome(box.run(set)), /the state Anything of Box "a" cannot be stored/)
+    }
+  })
 }
