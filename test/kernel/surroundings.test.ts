@@ -157,6 +157,7 @@ describe("under runSync", () => {
       (a, b) => a.run(b.run(long)),
       (a) => Effect.flatMap(a.run.fork(long), Call.join),
       (a) => Effect.andThen(a.run.send(long), a.run(long)),
+      (a) => Effect.andThen(Effect.replicateEffect(a.run.send(long), 4), a.run(long)),
       (a) => Effect.map(Stream.runCollect(a.stream(Stream.fromEffect(long))), ([first]) => first),
       () =>
         Effect.flatMap(
@@ -165,6 +166,11 @@ describe("under runSync", () => {
         )
     ]
     assert.deepStrictEqual(calls.map(runSync), Array(calls.length).fill("done"))
+  })
+
+  it("calls that are passed round for ever do not keep it from returning", () => {
+    const round = (from: A["Service"], to: A["Service"]): Script => Effect.suspend(() => to.run.send(round(to, from)))
+    assert.deepStrictEqual([runSync((a) => round(a, a)), runSync((a, b) => round(a, b))], [undefined, undefined])
   })
 
   it("a task that is freed goes to the next call", () => {

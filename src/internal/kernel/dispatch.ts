@@ -5,6 +5,7 @@ import { Accepted, Executing } from "../definition/stage.ts"
 import type { CallRecord } from "./call.ts"
 import { finishAfter } from "./committing.ts"
 import { checkAgentForDeadlock } from "./deadlock.ts"
+import { holdsRunSync } from "./inheritance.ts"
 import type { Kernel } from "./kernel.ts"
 import { armExpiry } from "./timeLimits.ts"
 
@@ -37,7 +38,8 @@ export const dispatch = (kernel: Kernel): boolean => {
     mark ?? (mailbox.queued > 0 && pool.hasFree && kernel.mayStart ? mailbox.best(kernel.isQuiet) : undefined)
   if (call !== undefined && !kernel.audience?.holds(call)) {
     const now = clock.currentTimeMillisUnsafe()
-    if (!kernel.spend(now)) return false
+    // The event loop gets no turn under `runSync` anyway, which would only fail for want of one.
+    if (!kernel.spend(now) && !holdsRunSync(call.inherited)) return false
     if (call === mark) pass(kernel, mark, now)
     else if (isOverdue(kernel, call)) kernel.deadlines.fireDue()
     else if (!dropIfLeft(kernel, call)) kernel.start(call, now)

@@ -51,6 +51,13 @@ export const inheritFrom = (fiber: Fiber.Fiber<unknown, unknown>, own?: Schedule
   return rest
 }
 
+/** Whether the caller's `runSync` is still on the stack. */
+export const holdsRunSync = (inherited: Inherited): boolean =>
+  inherited !== undefined &&
+  (inherited.key === Scheduler.Scheduler
+    ? (inherited.value as Scheduler.Scheduler).executionMode === "sync"
+    : holdsRunSync(inherited.rest))
+
 /** Puts the call's own span in the place of its caller's. */
 export const inheritSpan = (inherited: Inherited, span: Tracer.AnySpan): Inherited => ({
   key: Tracer.ParentSpan,

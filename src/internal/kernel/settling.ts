@@ -92,15 +92,10 @@ export abstract class Settling {
     }
   }
 
-  /** `runSync` does not wait for the agent's scheduler, so a turn on the running fiber's counts too. */
+  /** `runSync` does not wait for the agent's scheduler, so the hand-over takes a turn on the running fiber's too. */
   hurryForRunSync(): void {
     const fiber = Fiber.getCurrent()
-    if (fiber === undefined || !isUnderRunSync(fiber)) return
-    fiber.currentDispatcher.scheduleTask(() => {
-      if (this.turnBegan !== undefined) this.turnBegan = this.clock.currentTimeMillisUnsafe()
-      this.steps = 0
-      this.settleAtOnce()
-    }, 0)
+    if (fiber !== undefined && isUnderRunSync(fiber)) fiber.currentDispatcher.scheduleTask(() => this.settleAtOnce(), 0)
   }
 
   /** Leaves something to the next `settle`. */
@@ -184,9 +179,7 @@ export abstract class Settling {
     const steps = this.audience === undefined ? stepsPerTurn : watchedStepsPerTurn
     const hasSteps = this.steps < steps
     this.steps += cost
-    if (hasSteps && now - this.turnBegan! < millisPerTurn) return true
-    this.hurryForRunSync()
-    return false
+    return hasSteps && now - this.turnBegan! < millisPerTurn
   }
 
   /** Settles on the scheduler's next turn. */
