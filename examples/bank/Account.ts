@@ -1,7 +1,6 @@
 /** What a caller needs to know of the bank. */
 import { Schema } from "effect"
-import { Agent, Method } from "effect-agents"
-import { AgentCluster } from "effect-agents/cluster"
+import { Agent, Method, State } from "effect-agents"
 
 /** The name of an account, or of a payment. */
 export const Name = Schema.String.check(Schema.isPattern(/^[\w.-]{1,64}$/))
@@ -17,13 +16,15 @@ export class Overdrawn extends Schema.TaggedError<Overdrawn>()("Overdrawn", { ba
 /** The caller names each payment, so that it can safely ask again when it has had no answer. Both give the balance. */
 export class Account extends Agent.Service<Account>()("Account", {
   deposit: Method.make({ payload: { id: Name, amount: Amount }, success: Schema.Int }).pipe(
-    AgentCluster.persisted({ key: ({ id }) => id })
+    State.once({ key: ({ id }) => id, retention: "30 days" })
   ),
   transfer: Method.make({
     payload: { id: Name, to: Name, amount: Amount },
     success: Schema.Int,
     error: Overdrawn
-  }).pipe(AgentCluster.persisted({ key: ({ id }) => id })),
+  }).pipe(State.once({ key: ({ id }) => id, retention: "30 days" })),
+  /** The other half of a transfer. It needs no name, since the outbox has it take effect once. */
+  receive: Method.make({ payload: Amount }),
   balance: Method.make({ success: Schema.Int })
 }) {}
 

@@ -1,7 +1,7 @@
 /** The command line: `node --import tsx examples/bank/main.ts --help`. */
 import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
 import * as NodeServices from "@effect/platform-node/NodeServices"
-import { Cause, Config, Console, Effect, Layer, Logger, LogLevel, Option, Schema } from "effect"
+import { Cause, Config, Console, Effect, type FileSystem, type Layer, Logger, LogLevel, Option, Schema } from "effect"
 import { Argument, Command, Flag } from "effect/cli"
 import { Accounts, Amount, Name } from "./Account.ts"
 import { asClient, asRunner, inFolder } from "./places.ts"
@@ -13,7 +13,7 @@ const database = Flag.Redacted("database").pipe(
 const place = {
   database: Flag.optional(database),
   folder: Flag.String("folder").pipe(
-    Flag.withDescription("Where the bank is kept if there is no database (default: .cache/bank)"),
+    Flag.withDescription("Where the bank's SQLite file is kept if there is no database (default: .cache/bank)"),
     Flag.withDefault(".cache/bank")
   )
 }
@@ -38,13 +38,15 @@ const warnings = Logger.make(({ logLevel, message }) => {
   if (LogLevel.isGreaterThan(logLevel, "Info")) console.error(`bank: ${message}`)
 })
 
-const printBalance = (
-  { database, folder }: Command.Command.Config.Infer<typeof place>,
-  call: Parameters<typeof Accounts.use<number, unknown, never>>[0]
-) =>
+type Place = Command.Command.Config.Infer<typeof place>
+
+const bankAt = ({ database, folder }: Place): Layer.Layer<Accounts, unknown, FileSystem.FileSystem> =>
+  Option.isSome(database) ? asClient(database.value) : inFolder(folder)
+
+const printBalance = (given: Place, call: Parameters<typeof Accounts.use<number, unknown, never>>[0]) =>
   Accounts.use(call).pipe(
     Effect.flatMap((balance) => Console.log(String(balance))),
-    Effect.provide(Layer.unwrap(Effect.succeed(Option.isSome(database) ? asClient(database.value) : inFolder(folder)))),
+    Effect.provide(bankAt(given)),
     // The standard output is for the balance alone.
     Effect.provide(Logger.layer([warnings])),
     orReport
