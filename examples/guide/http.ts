@@ -1,8 +1,8 @@
 import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
 import { Effect, Layer } from "effect"
+import { Store } from "effect-agents"
 import { AgentApi } from "effect-agents/http"
 import { FetchHttpClient, HttpRouter, HttpServer } from "effect/http"
-import { KeyValueStore } from "effect/persistence"
 import { createServer } from "node:http"
 import { api } from "./api.ts"
 import { Shows, ShowsLive } from "./Shows.ts"
@@ -11,7 +11,7 @@ console.log(Object.keys(AgentApi.document(api).paths)) // => [ '/Show/{key}/book
 
 const Server = HttpRouter.serve(AgentApi.layer(api)).pipe(
   Layer.provide(ShowsLive),
-  Layer.provide(KeyValueStore.layerMemory),
+  Layer.provide(Store.layerMemory),
   Layer.provideMerge(NodeHttpServer.layer(createServer, { host: "127.0.0.1", port: 0 }))
 )
 

@@ -1,9 +1,10 @@
 import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
 import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
+import { LibsqlClient } from "@effect/sql-libsql"
 import { Config, Layer } from "effect"
 import { AgentApi } from "effect-agents/http"
+import { SqlStore } from "effect-agents/sql"
 import { HttpRouter } from "effect/http"
-import { KeyValueStore } from "effect/persistence"
 import { createServer } from "node:http"
 import { api } from "./api.ts"
 import { ShowsLive } from "./Shows.ts"
@@ -15,7 +16,8 @@ const Http = NodeHttpServer.layerConfig(createServer, {
 
 HttpRouter.serve(AgentApi.layer(api)).pipe(
   Layer.provide(ShowsLive),
-  Layer.provide(KeyValueStore.layerFileSystem("data")),
+  Layer.provide(SqlStore.layer()),
+  Layer.provide(LibsqlClient.layer({ url: "file:shows.db" })),
   Layer.provide(Http),
   Layer.launch,
   NodeRuntime.runMain

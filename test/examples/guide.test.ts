@@ -26,18 +26,18 @@ const temporaryFolder = (): string => {
   return folder
 }
 
-it("the guide's test fails as shown once calls overlap", async () => {
+it("the guide's test fails as shown once it claims more", async () => {
   const folder = temporaryFolder()
   cpSync(program, folder, { recursive: true })
   const edit = (file: string, from: RegExp, to: string) =>
     writeFileSync(join(folder, file), readFileSync(join(folder, file), "utf8").replace(from, to))
-  edit("Shows.ts", /(?=idleTimeout)/, "concurrency: 2, ")
+  edit("Shows.test.ts", /isAtMost/, "strictEqual")
   edit("Shows.test.ts", /^it\.effect.*/m, "export { rush }")
 
   const { rush } = await import(join(folder, "Shows.test.ts"))
   const shown = blocksOf("text")[0]!
   const seed = Number(/seed: (\d+)/.exec(shown)?.[1])
-  const found = await Effect.runPromise(Effect.flip(AgentTest.explore(rush, { runs: 1, seed })))
+  const found = await Effect.runPromise(Effect.flip(AgentTest.explore(rush, { runs: 1, seed, faults: ["crash"] })))
   expect(found.message).toBe(shown)
 })
 
