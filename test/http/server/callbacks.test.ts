@@ -114,6 +114,26 @@ describe("a completion callback", () => {
   )
 
   it.effect.each([
+    ["600", 600],
+    ["Thu, 01 Jan 1970 00:20:00 GMT", 1200],
+    ["Thu Jan  1 00:20:00 1970", 1200],
+    ["8640000", 3600],
+    ["soon", 2]
+  ] as const)("waits for a Retry-After of %s", ([header, seconds]) =>
+    Effect.gen(function* () {
+      const { got, origin } = yield* receiver((response, count) =>
+        response.writeHead(count === 1 ? 429 : 204, { "retry-after": header }).end()
+      )
+      const { callBack } = yield* serving([origin], { timeout })
+      yield* callBack(origin)
+      yield* eventually(() => got.length === 1)
+      yield* eventually(Effect.map(TestClock.adjust(seconds * 100), () => got.length === 2))
+      const sentAt = Number(got[1]!.headers["webhook-timestamp"])
+      expect([sentAt >= seconds, sentAt < 8_640_000]).toEqual([true, true])
+    })
+  )
+
+  it.effect.each([
     [307, 3],
     [302, 3],
     [410, 1]

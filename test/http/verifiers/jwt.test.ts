@@ -1,5 +1,5 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Cause, Deferred, Effect, Fiber, Layer, Redacted, Schema } from "effect"
+import { Cause, Deferred, Effect, Fiber, Layer, Logger, Redacted, Schema } from "effect"
 import { Agent, Call } from "effect-agents"
 import { AgentApi, Security } from "effect-agents/http"
 import { FetchHttpClient } from "effect/http"
@@ -7,7 +7,7 @@ import { TestClock } from "effect/testing"
 import { constants, createHmac, generateKeyPairSync, type KeyObject, sign } from "node:crypto"
 import type { ServerResponse } from "node:http"
 import { info, listen, post } from "../fixtures/harness.ts"
-import { bearer, guarded, makeRecorder, plainServer } from "../fixtures/vault.ts"
+import { bearer, guarded, plainServer } from "../fixtures/vault.ts"
 
 const rsa = generateKeyPairSync("rsa", { modulusLength: 2048 })
 const [ec, otherEc] = [0, 1].map(() => generateKeyPairSync("ec", { namedCurve: "P-256" })) as [typeof rsa, typeof rsa]
@@ -52,15 +52,17 @@ class Shop extends Agent.Service<Shop>()("Shop", { who: guarded({ token: ["read"
 const base = { issuer, audience: "shop", algorithms: ["ES256"], claims: Claims } as const
 
 const serveWith = Effect.fnUntraced(function* (options: Partial<Security.JwtOptions<typeof Claims>>) {
+  const warnings: Array<string> = []
+  const logger = Logger.make(({ logLevel, message }) => logLevel === "Warn" && warnings.push(String(message)))
   const token = Security.bearer({ principal: User, verify: Security.jwt({ ...base, ...options }) })
   const url = yield* listen(
     AgentApi.layer(AgentApi.make({ info, agents: [Shop], securitySchemes: { token } })).pipe(
       Layer.provide([Shop.toLayer({ who: () => User.useSync((user) => JSON.stringify(user)) }), FetchHttpClient.layer])
     )
-  )
+  ).pipe(Effect.provide(Logger.layer([logger])))
   const ask = (token: string) => post(`${url}/Shop/who`, undefined, bearer(token))
-  return { ask, status: (token: string) => Effect.map(ask(token), ({ status }) => status) }
-}, Effect.provide(makeRecorder().layer))
+  return { ask, warnings, status: (token: string) => Effect.map(ask(token), ({ status }) => status) }
+})
 
 describe("a token", () => {
   it.effect("gives its decoded claims as the principal, in each family of algorithms", () =>
@@ -162,12 +164,64 @@ describe("a token", () => {
   )
 })
 
+describe("a provider's ways", () => {
+  it.effect("may include several names for the issuer", () =>
+    Effect.gen(function* () {
+      const { status } = yield* serveWith({ keys, issuer: [issuer, "id.example.com"] })
+      const tokens = [issuer, "id.example.com", "example.com"].map((iss) => tokenOf({ iss }))
+      expect(yield* Effect.forEach(tokens, status)).toEqual([200, 200, 401])
+      expect(() => Security.jwt({ ...base, issuer: [issuer, "id.example.com"] })).not.toThrow()
+    })
+  )
+
+  it.effect("may put the audience in another claim, where that is asked for", () =>
+    Effect.gen(function* () {
+      const tokens = [
+        { aud: undefined, client_id: "shop" },
+        { aud: undefined, client_id: "shop2" },
+        { aud: undefined },
+        { aud: "other", client_id: "shop" },
+        { aud: "shop" }
+      ].map((claims) => tokenOf(claims))
+      const [usual, cognito] = [yield* serveWith({ keys }), yield* serveWith({ keys, audienceClaim: "client_id" })]
+      expect(yield* Effect.forEach(tokens, usual.status)).toEqual([401, 401, 401, 401, 200])
+      expect(yield* Effect.forEach(tokens, cognito.status)).toEqual([200, 401, 401, 401, 401])
+    })
+  )
+
+  it.effect("may leave out the roles, which grants none", () =>
+    Effect.gen(function* () {
+      const { status } = yield* serveWith({ keys, scopes: ({ roles }) => roles })
+      expect([yield* status(tokenOf({ roles: ["read"] })), yield* status(tokenOf())]).toEqual([200, 403])
+    })
+  )
+
+  const own = jwk(rsa.publicKey, "rsa")
+  const modulus = Buffer.from(own.n!, "base64url")
+
+  it.effect.each<[string, object]>([
+    ["padding", { n: `${own.n}==` }],
+    ["plain Base64", { n: modulus.toString("base64") }],
+    ["a leading zero", { n: Buffer.concat([Buffer.of(0), modulus]).toString("base64url") }],
+    ["members that are not set", { d: null, alg: null, crv: null, key_ops: [] }]
+  ])("may write a key with %s", ([, members]) =>
+    Effect.gen(function* () {
+      const { status } = yield* serveWith({ keys: { keys: [{ ...own, ...members }] }, algorithms: ["RS256"] })
+      expect(yield* status(tokenOf({}, { alg: "RS256", kid: "rsa" }, rs256))).toBe(200)
+    })
+  )
+})
+
 describe("an issuer's keys", () => {
   const discovery = "/.well-known/openid-configuration"
 
   const makeProvider = Effect.gen(function* () {
     const paths: Array<string> = []
-    const state = { keys, metadata: {}, instead: undefined as ((response: ServerResponse) => void) | undefined }
+    const state = {
+      keys: keys as { keys: Array<unknown> },
+      metadata: {},
+      instead: undefined as ((response: ServerResponse) => void) | undefined
+    }
     const url: string = yield* plainServer((request, response) => {
       paths.push(request.url!)
       if (state.instead) return state.instead(response)
@@ -236,6 +290,65 @@ describe("an issuer's keys", () => {
     )
   })
 
+  it.effect("may be many, and have some among them that cannot be used", () =>
+    Effect.gen(function* () {
+      const { state, token, url } = yield* makeProvider
+      const own = jwk(ec.publicKey, "ec")
+      const odd = [null, { kty: "AKP" }, { kty: "RSA", x5c: ["AA"] }, { ...own, kid: "bent", y: own.x }]
+      const many = Array.from({ length: 500 }, (_, index) => jwk(rsa.publicKey, `k${index}`))
+      state.keys = { keys: [...odd, ...many, jwk(otherEc.privateKey, "leaked"), own, own] }
+      const { status } = yield* serveWith({ issuer: url })
+      const bent = tokenOf({ iss: url }, { kid: "bent" })
+      const leaked = tokenOf({ iss: url }, { kid: "leaked" }, es256(otherEc.privateKey))
+      expect(yield* Effect.forEach([token, bent, leaked], status)).toEqual([200, 401, 401])
+    })
+  )
+
+  it.effect("are refused past their size", () =>
+    Effect.gen(function* () {
+      const { state, token, url } = yield* makeProvider
+      state.keys = { keys: [...keys.keys, "x".repeat(2 ** 21)] }
+      expect(yield* (yield* serveWith({ issuer: url })).status(token)).toBe(503)
+    })
+  )
+
+  it.effect("serve for an hour more in an outage, which is logged once and holds nobody up", () =>
+    Effect.gen(function* () {
+      const { state, token, url } = yield* makeProvider
+      const lasting = tokenOf({ iss: url, exp: 86_400 })
+      const { status, warnings } = yield* serveWith({ issuer: url })
+      expect(yield* status(token)).toBe(200)
+      state.instead = (response) => response.writeHead(500).end()
+      yield* TestClock.adjust("10 minutes")
+      expect([yield* status(lasting), yield* status(tokenOf({ iss: url }, { kid: "next" }))]).toEqual([200, 503])
+
+      const asked = yield* Deferred.make<void>()
+      state.instead = () => Deferred.doneUnsafe(asked, Effect.void)
+      yield* TestClock.adjust("59 minutes")
+      expect(yield* status(lasting)).toBe(200)
+      yield* Deferred.await(asked)
+      state.instead = (response) => response.writeHead(500).end()
+      yield* TestClock.adjust("1 minute")
+      expect(yield* status(lasting)).toBe(503)
+      expect(warnings.filter((line) => line.includes("last good ones"))).toHaveLength(1)
+
+      state.instead = undefined
+      yield* TestClock.adjust("30 seconds")
+      expect(yield* status(lasting)).toBe(200)
+    })
+  )
+
+  it.effect("serve only their own issuer, of several that are discovered", () =>
+    Effect.gen(function* () {
+      const [one, other] = [yield* makeProvider, yield* makeProvider]
+      other.state.keys = { keys: [jwk(otherEc.publicKey, "ec")] }
+      const { status } = yield* serveWith({ issuer: [one.url, other.url] })
+      const signed = (iss: string) => tokenOf({ iss }, {}, es256(otherEc.privateKey))
+      const tokens = [one.token, signed(other.url), signed(one.url), signed(issuer)]
+      expect(yield* Effect.forEach(tokens, status)).toEqual([200, 200, 401, 401])
+    })
+  )
+
   it.effect("are not taken from metadata that names another issuer", () =>
     Effect.gen(function* () {
       const { paths, state, token, url } = yield* makeProvider
@@ -248,6 +361,8 @@ describe("an issuer's keys", () => {
 describe("a wrong option", () => {
   it.each([
     [{ issuer: undefined }, "issuer must be a string"],
+    [{ issuer: [] }, "issuer must be a string, or a list"],
+    [{ audienceClaim: true }, "audienceClaim must be the name of a claim"],
     [{ audience: [] }, "audience must be"],
     [{ algorithms: [] }, "algorithms must be a list from RS256"],
     [{ algorithms: ["none"] }, "algorithms must be"],

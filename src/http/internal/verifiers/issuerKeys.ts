@@ -4,7 +4,6 @@ import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import * as HttpClient from "effect/http/HttpClient"
-import * as HttpClientRequest from "effect/http/HttpClientRequest"
 import * as HttpClientResponse from "effect/http/HttpClientResponse"
 import * as JoseError from "effect/jose/JoseError"
 import * as Jwks from "effect/jose/Jwks"
@@ -13,28 +12,27 @@ import * as Scope from "effect/Scope"
 import * as Semaphore from "effect/Semaphore"
 import * as checks from "../../../internal/definition/optionChecks.ts"
 import { discreet } from "../wire/discreetClient.ts"
+import { fetched, type Times } from "./fetchedKeys.ts"
+import type { Keys } from "./keySet.ts"
 
 /** How keys are fetched. */
 export interface FetchOptions {
   /** How long fetched keys are used. Default 10 minutes. */
   readonly timeToLive?: Duration.Input | undefined
+  /** How much longer they are used while they cannot be fetched again. Default 1 hour. */
+  readonly maxStale?: Duration.Input | undefined
   /** The least time between fetches that an unknown `kid` or a failure causes. Default 30 seconds. */
   readonly cooldown?: Duration.Input | undefined
   /** How long one fetch may take. Default 5 seconds. */
   readonly timeout?: Duration.Input | undefined
 }
 
-export const timesOf = (owner: string, options: FetchOptions) => ({
+export const timesOf = (owner: string, options: FetchOptions): Times => ({
   timeToLive: checks.timeout(owner, "timeToLive", options.timeToLive) ?? 600_000,
+  maxStale: checks.patience(owner, "maxStale", options.maxStale) ?? 3_600_000,
   cooldown: checks.patience(owner, "cooldown", options.cooldown) ?? 30_000,
   timeout: checks.timeout(owner, "timeout", options.timeout) ?? 5000
 })
-
-type Times = ReturnType<typeof timesOf>
-
-type Keys = Jwks.Jwks["Service"]
-
-type Making = Effect.Effect<Keys, JoseError.JoseError, HttpClient.HttpClient | Scope.Scope>
 
 export const safeUrl = "an https URL, or an http one on loopback"
 
@@ -43,27 +41,6 @@ export const isSafeUrl = (text: string): boolean => {
   const { hash, hostname, password, protocol, username } = new URL(text)
   const loopback = /^(localhost|127(\.\d+){3}|\[::1\])$/.test(hostname)
   return (protocol === "https:" || (protocol === "http:" && loopback)) && username + password + hash === ""
-}
-
-/** Effect takes only https. For a provider on loopback, it is given that spelling, and a client that knows better. */
-const onLoopback = (http: HttpClient.HttpClient, real: string, alias: string): HttpClient.HttpClient =>
-  http.pipe(
-    HttpClient.mapRequest(HttpClientRequest.setUrl(real)),
-    HttpClient.transformResponse(
-      Effect.map((response) =>
-        response.url === real
-          ? new Proxy(response, { get: (target, key) => (key === "url" ? alias : Reflect.get(target, key)) })
-          : response
-      )
-    )
-  )
-
-export const fetched = (url: string, times: Times): Making => {
-  const real = new URL(url).href
-  const alias = new URL(real.replace(/^http:/, "https:")).href
-  return Effect.updateService(Jwks.makeRemote({ url: alias, ...times }), HttpClient.HttpClient, (http) =>
-    real === alias ? discreet(http, []) : onLoopback(discreet(http, []), real, alias)
-  )
 }
 
 const metadataOf = (issuer: string) =>

@@ -1,4 +1,5 @@
 /** A verifier of JSON Web Tokens. */
+import * as Arr from "effect/Array"
 import * as Context from "effect/Context"
 import * as Mac from "effect/crypto/Mac"
 import * as SecureRandom from "effect/crypto/SecureRandom"
@@ -9,8 +10,6 @@ import * as Base64Url from "effect/encoding/Base64Url"
 import type * as HttpClient from "effect/http/HttpClient"
 import * as JoseError from "effect/jose/JoseError"
 import * as Jwk from "effect/jose/Jwk"
-import * as Jwks from "effect/jose/Jwks"
-import type * as Jws from "effect/jose/Jws"
 import * as Jwt from "effect/jose/Jwt"
 import * as Layer from "effect/Layer"
 import * as Predicate from "effect/Predicate"
@@ -21,20 +20,24 @@ import * as checks from "../../../internal/definition/optionChecks.ts"
 import { Unavailable, type Verified, type Verifier } from "../model/securitySchemes.ts"
 import { only } from "../optionChecks.ts"
 import { Invalid } from "../wire/credentialCarriers.ts"
+import { fetched, type Times } from "./fetchedKeys.ts"
 import * as issuerKeys from "./issuerKeys.ts"
+import { isPrivate, type Keys, resolverOf, usableKeys } from "./keySet.ts"
 
 /** What `Security.jwt` takes. With none of `jwksUrl`, `keys`, `publicKey` and `secret`, it discovers the issuer's keys. */
 export interface JwtOptions<Claims extends Schema.Top = Schema.Top> extends issuerKeys.FetchOptions {
-  /** What `iss` must be, exactly. */
-  readonly issuer: string
+  /** What `iss` must be, exactly, or a list of what it may be. */
+  readonly issuer: string | ReadonlyArray<string>
   /** `aud` must hold one of these. */
   readonly audience: string | ReadonlyArray<string>
+  /** For tokens with no `aud`: another claim that must hold an `audience`, such as Cognito's `client_id`. */
+  readonly audienceClaim?: string | undefined
   /** The only algorithms that a token may be signed with. */
   readonly algorithms: ReadonlyArray<Jwk.Algorithm>
   /** Decodes the claims into the principal. A token whose claims do not fit is not valid. */
   readonly claims?: Claims | undefined
-  /** Gives a token's scopes or roles. Default: those in `scope`, or else `scp`. */
-  readonly scopes?: ((claims: Claims["Type"]) => ReadonlyArray<string>) | undefined
+  /** Gives a token's scopes or roles, or `undefined` for none. Default: those in `scope`, or else `scp`. */
+  readonly scopes?: ((claims: Claims["Type"]) => ReadonlyArray<string> | undefined) | undefined
   /** What the header's `typ` must be: `at+jwt` for the access tokens of RFC 9068. Default: anything. */
   readonly type?: string | undefined
   /** How far past `exp`, or before `nbf`, a token is taken. Default zero. */
@@ -66,6 +69,7 @@ const isHmac = (algorithm: string): algorithm is Jwk.HmacAlgorithm => algorithm.
 const checkKeys = only<JwtOptions>({
   issuer: true,
   audience: true,
+  audienceClaim: true,
   algorithms: true,
   claims: true,
   scopes: true,
@@ -76,15 +80,20 @@ const checkKeys = only<JwtOptions>({
   publicKey: true,
   secret: true,
   timeToLive: true,
+  maxStale: true,
   cooldown: true,
   timeout: true
 })
 
 const policyOf = (options: JwtOptions): Jwt.VerifyOptions => {
-  const { algorithms, audience, issuer, secret, type } = options
-  if (!isText(issuer)) checks.refuse(owner, "issuer", "a string", issuer)
-  if (!isText(audience) && !(Array.isArray(audience) && audience.length > 0 && audience.every(isText))) {
-    checks.refuse(owner, "audience", "a string, or a list of them", audience)
+  const { algorithms, audience, audienceClaim, issuer, secret, type } = options
+  for (const [name, value] of Object.entries({ issuer, audience })) {
+    if (!isText(value) && !(Array.isArray(value) && value.length > 0 && value.every(isText))) {
+      checks.refuse(owner, name, "a string, or a list of them", value)
+    }
+  }
+  if (audienceClaim !== undefined && !isText(audienceClaim)) {
+    checks.refuse(owner, "audienceClaim", 'the name of a claim, such as "client_id"', audienceClaim)
   }
   // No key serves two kinds of algorithm, so a public key is never taken for a secret (RFC 8725, 2.1).
   const known = Jwk.Algorithm.literals.filter((algorithm) => isHmac(algorithm) === (secret !== undefined))
@@ -100,16 +109,49 @@ const policyOf = (options: JwtOptions): Jwt.VerifyOptions => {
   checks.callback(owner, "scopes", options.scopes)
   const clockTolerance = checks.patience(owner, "clockTolerance", options.clockTolerance)
   if (clockTolerance === Infinity) checks.refuse(owner, "clockTolerance", "finite", options.clockTolerance)
-  return { issuer, audience, typ: type, clockTolerance, requiredClaims: ["exp"] }
+  return {
+    issuer,
+    audience: audienceClaim === undefined ? audience : undefined,
+    typ: type,
+    clockTolerance,
+    requiredClaims: ["exp"]
+  }
 }
 
-/** Finds the key for a header whose algorithm is allowed. */
-type KeyFor = (header: Jws.ProtectedHeader) => Effect.Effect<Jwk.VerificationKey, JoseError.JoseError>
+/** A token that has an `aud` after all is still only for those whom it names (RFC 7519, 4.1.3). */
+const otherAudience = ({ audience, audienceClaim }: JwtOptions, claims: Schema.JsonObject): Invalid | undefined => {
+  if (audienceClaim === undefined) return undefined
+  const holdsOurs = (name: string) =>
+    Arr.ensure(audience).some((ours) => Arr.ensure<unknown>(claims[name]).includes(ours))
+  const wrong = [audienceClaim, ...(claims.aud === undefined ? [] : ["aud"])].find((name) => !holdsOurs(name))
+  return wrong === undefined ? undefined : new Invalid({ detail: `The token's ${wrong} is missing or not as expected` })
+}
+
+/** Finds the key for a token whose algorithm is allowed. */
+type KeyFor = (token: Jwt.Unverified) => Effect.Effect<Jwk.VerificationKey, JoseError.JoseError | Invalid>
 
 const fromSet =
-  ({ resolve }: Jwks.Jwks["Service"]): KeyFor =>
-  ({ alg, kid }) =>
+  ({ resolve }: Keys): KeyFor =>
+  ({ protectedHeader: { alg, kid } }) =>
     resolve({ algorithm: alg as Jwk.AsymmetricAlgorithm, kid })
+
+const otherIssuer = new Invalid({ detail: "The token's iss is missing or not as expected" })
+
+/** Each issuer has its own keys, so that none can speak for another. Google also goes by its URL without `https://`. */
+const fromDiscovery = (issuers: ReadonlyArray<string>, times: Times) => {
+  const urlOf = (issuer: string) => (issuers.includes(`https://${issuer}`) ? `https://${issuer}` : issuer)
+  const urls = Arr.dedupe(issuers.map(urlOf))
+  for (const url of urls) {
+    if (!issuerKeys.isSafeUrl(url)) checks.refuse(owner, "issuer, with no keys,", issuerKeys.safeUrl, url)
+  }
+  return Effect.map(
+    Effect.forEach(urls, (url) => Effect.map(issuerKeys.discovered(url, times), fromSet)),
+    (sets): KeyFor => {
+      const byIssuer = new Map<unknown, KeyFor>(issuers.map((issuer) => [issuer, sets[urls.indexOf(urlOf(issuer))]!]))
+      return (token) => byIssuer.get(token.claims.iss)?.(token) ?? Effect.fail(otherIssuer)
+    }
+  )
+}
 
 const fromOne = (key: Effect.Effect<Jwk.VerificationKey, JoseError.JoseError>) =>
   Effect.map(
@@ -132,25 +174,19 @@ const keysOf = (options: JwtOptions): Effect.Effect<KeyFor, Error, HttpClient.Ht
   if (publicKey !== undefined)
     return fromOne(Effect.suspend(() => Jwk.importSpki(publicKey.trim(), algorithms[0] as Jwk.AsymmetricAlgorithm)))
   if (keys !== undefined) {
-    // The schema's own error would quote a private key that was given by mistake.
-    if (!Schema.is(Jwks.KeySet)(keys) || keys.keys.length === 0) {
-      throw new TypeError(`${owner}: keys must be { keys: [...] }, with public JSON Web Keys only`)
+    const listed: ReadonlyArray<unknown> = Array.isArray(keys?.keys) ? keys.keys : []
+    const usable = usableKeys(listed)
+    if (usable.length === 0 || listed.some(isPrivate)) {
+      throw new TypeError(
+        `${owner}: keys must be { keys: [...] }, with a key that can be used, and public JSON Web Keys only`
+      )
     }
-    return Effect.map(Jwks.makeLocal(keys), fromSet)
+    return Effect.map(resolverOf(usable), fromSet)
   }
   const times = issuerKeys.timesOf(owner, options)
-  if (!issuerKeys.isSafeUrl(jwksUrl ?? issuer)) {
-    checks.refuse(
-      owner,
-      jwksUrl === undefined ? "issuer, with no keys," : "jwksUrl",
-      issuerKeys.safeUrl,
-      jwksUrl ?? issuer
-    )
-  }
-  return Effect.map(
-    jwksUrl === undefined ? issuerKeys.discovered(issuer, times) : issuerKeys.fetched(jwksUrl, times),
-    fromSet
-  )
+  if (jwksUrl === undefined) return fromDiscovery(Arr.ensure(issuer), times)
+  if (!issuerKeys.isSafeUrl(jwksUrl)) checks.refuse(owner, "jwksUrl", issuerKeys.safeUrl, jwksUrl)
+  return Effect.map(fetched(jwksUrl, times), fromSet)
 }
 
 const scopesIn = ({ scope, scp }: Schema.JsonObject): ReadonlyArray<string> => {
@@ -188,15 +224,18 @@ export const jwt: {
     )
     return Effect.fnUntraced(
       function* (token: Redacted.Redacted<string>) {
-        const { protectedHeader } = yield* Jwt.decodeUnverified(token)
-        if (!options.algorithms.includes(protectedHeader.alg)) return yield* notAllowed
-        const key = yield* keyFor(protectedHeader)
+        const unverified = yield* Jwt.decodeUnverified(token)
+        if (!options.algorithms.includes(unverified.protectedHeader.alg)) return yield* notAllowed
+        const key = yield* keyFor(unverified)
         const { claims, registeredClaims } = yield* Effect.provideContext(
           Jwt.verify(Schema.JsonObject, token, key, policy),
           crypto
         )
+        const refusal = otherAudience(options, claims)
+        if (refusal !== undefined) return yield* refusal
         const principal = yield* decode(claims)
-        return { principal, subject: registeredClaims.sub, scopes: options.scopes?.(principal) ?? scopesIn(claims) }
+        const scopes = options.scopes === undefined ? scopesIn(claims) : (options.scopes(principal) ?? [])
+        return { principal, subject: registeredClaims.sub, scopes }
       },
       Effect.mapError((error) => (error instanceof Invalid ? error : refusalOf(error)))
     )

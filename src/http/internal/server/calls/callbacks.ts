@@ -1,4 +1,5 @@
 /** Completion callbacks: which URLs may have one, and its delivery. */
+import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as FiberSet from "effect/FiberSet"
 import * as FetchHttpClient from "effect/http/FetchHttpClient"
@@ -34,6 +35,19 @@ const owner = "AgentApi.layer"
 const gone = 410
 const longestPause = 3_600_000
 
+/** The milliseconds that a `Retry-After` asks for. It is seconds or a date in GMT, which one old form leaves unsaid. */
+const pauseAskedBy = (header: string | undefined, now: number): number => {
+  const text = header?.trim() ?? ""
+  if (/^\d+(\.\d+)?$/.test(text)) return Number(text) * 1000
+  return (/^[a-z]{3}/i.test(text) && Date.parse(text.replace(/(?<= \d{4})$/, " GMT")) - now) || 0
+}
+
+interface Answer {
+  /** Or why there is none. */
+  readonly status: number | string
+  readonly retryAfter?: string | undefined
+}
+
 export const warnUndelivered = (route: Route, url: URL, why: string): Effect.Effect<void> =>
   Effect.logWarning(`The callback of a call to ${route.label} was not delivered to ${url.origin}: ${why}`)
 
@@ -53,15 +67,18 @@ export const makeDeliver = Effect.fnUntraced(function* (settings: NonNullable<Se
     Array.from(origins, (origin) => [origin, { turns: Semaphore.makeUnsafe(concurrency), undelivered: 0 }])
   )
 
-  /** Gives the status, or why there is none. The answer's body is never read. */
-  const post = (url: URL, id: string, body: Uint8Array): Effect.Effect<number | string> =>
+  /** The answer's body is never read. */
+  const post = (url: URL, id: string, body: Uint8Array): Effect.Effect<Answer> =>
     sign(key, id, body).pipe(
       Effect.flatMap((headers) =>
         http.execute(HttpClientRequest.bodyUint8Array(HttpClientRequest.post(url.href, { headers }), body, media.json))
       ),
-      Effect.match({ onSuccess: ({ status }) => status, onFailure: () => "a failed connection" }),
+      Effect.match({
+        onSuccess: ({ headers, status }): Answer => ({ status, retryAfter: headers["retry-after"] }),
+        onFailure: () => ({ status: "a failed connection" })
+      }),
       Effect.scoped,
-      Effect.timeoutOrElse({ duration: timeout, orElse: () => Effect.succeed("a timeout") }),
+      Effect.timeoutOrElse({ duration: timeout, orElse: () => Effect.succeed({ status: "a timeout" }) }),
       // The span would show the URL, which often holds a token.
       Effect.provideService(HttpClient.TracerDisabledWhen, () => true)
     )
@@ -73,10 +90,13 @@ export const makeDeliver = Effect.fnUntraced(function* (settings: NonNullable<Se
     if (lane.undelivered >= backlog) return void run(giveUp(`calls.callbacks.backlog is ${backlog}`))
     const body = new TextEncoder().encode(resource.toText())
     const attempt = (count: number): Effect.Effect<void> =>
-      Effect.flatMap(lane.turns.withPermit(post(url, id, body)), (answer) => {
-        if (typeof answer === "number" && answer >= 200 && answer < 300) return Effect.void
-        if (answer === gone || count >= attempts) return giveUp(`attempt ${count} ended in ${answer}`)
-        return Effect.delay(attempt(count + 1), Math.min(backoff * 2 ** (count - 1), Math.max(backoff, longestPause)))
+      Effect.flatMap(lane.turns.withPermit(post(url, id, body)), ({ retryAfter, status }) => {
+        if (typeof status === "number" && status >= 200 && status < 300) return Effect.void
+        if (status === gone || count >= attempts) return giveUp(`attempt ${count} ended in ${status}`)
+        return Effect.flatMap(Clock.currentTimeMillis, (now) => {
+          const pause = Math.max(backoff * 2 ** (count - 1), pauseAskedBy(retryAfter, now))
+          return Effect.delay(attempt(count + 1), Math.min(pause, Math.max(backoff, longestPause)))
+        })
       })
     lane.undelivered++
     run(attempt(1).pipe(Effect.onInterrupt(() => giveUp("the server closed")))).addObserver(() => lane.undelivered--)
