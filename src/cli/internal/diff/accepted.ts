@@ -5,6 +5,9 @@ import { badInput, type Input, isNode } from "./source.ts"
 
 const fields = ["operation", "location", "message"] as const
 
+/** Text that is pasted from a page may have other spaces, or another form of its letters. */
+const plain = (text: string): string => text.normalize().replace(/\s+/g, " ").trim()
+
 export interface Entry {
   /** From 1. */
   readonly position: number
@@ -25,7 +28,7 @@ export const entriesOf = ({ json, name }: Input): Array<Entry> => {
       const text = entry[field]
       if (text === undefined) return []
       if (!Predicate.isString(text)) throw fail(`must have text as its ${field}. Put it in quotes, or leave it out`)
-      return [[field, text.normalize().trim().split("**")] as const]
+      return [[field, plain(text).split("**")] as const]
     })
     if (parts.length === 0) throw fail("would accept every break. Give it an operation, a location or a message")
     return entry.breaking === false ? [] : [{ position: index + 1, parts }]
@@ -48,7 +51,7 @@ export const accept = (report: Report, entries: ReadonlyArray<Entry>): { report:
   const unused = new Set(entries)
   const changes = report.changes.map((change): Change => {
     if (!change.breaking) return change
-    const [operation, location, message] = fields.map((field) => change[field].normalize().trim())
+    const [operation, location, message] = fields.map((field) => plain(change[field]))
     const texts = { operation, location, message }
     const matching = entries.filter(({ parts }) => parts.every(([field, cut]) => fits(texts[field]!, cut)))
     for (const entry of matching) unused.delete(entry)
