@@ -6,7 +6,7 @@ import { AgentApi, Field, Route } from "effect-agents/http"
 import { FetchHttpClient } from "effect/http"
 import { HttpApiSchema } from "effect/http-api"
 import { form, xml } from "../fixtures/bodies.ts"
-import { request, serve } from "../fixtures/harness.ts"
+import { info, listen, request, serve } from "../fixtures/harness.ts"
 import { documentOf } from "../fixtures/official.ts"
 import { apiOf, record, taking } from "../fixtures/routes.ts"
 
@@ -17,6 +17,36 @@ const withBody = (method: string, body: string, type = "application/json") => ({
   body,
   headers: { "content-type": type }
 })
+
+it.effect("a label that is not exploded may have dots, where only that reading fits", () =>
+  Effect.gen(function* () {
+    const echo = <S extends Schema.Codec<unknown, unknown>>(name: string, p: S) =>
+      Method.make({ payload: Schema.Struct({ p }), success: Schema.Unknown }).pipe(
+        Route.get(`/${name}/{p}`, { params: { p: { in: "path", style: "label" } } } as {})
+      )
+    class Labels extends Agent.Service<Labels>()("Labels", {
+      ints: echo("ints", Schema.Array(Int)),
+      numbers: echo("numbers", Schema.Array(Schema.Finite)),
+      texts: echo("texts", Schema.Array(Text)),
+      point: echo("point", Schema.Struct({ x: Int, y: Int }))
+    }) {}
+    const give = ({ p }: { readonly p: unknown }) => Effect.succeed(p)
+    const live = Labels.toLayer({ ints: give, numbers: give, texts: give, point: give })
+    const url = yield* listen(AgentApi.layer(AgentApi.make({ info, agents: [Labels] })).pipe(Layer.provide(live)))
+    const expected = {
+      "ints/.1.2.3": [1, 2, 3],
+      "ints/.1.0": [1, 0],
+      "ints/.1,2": [1, 2],
+      "numbers/.1.2": [1.2],
+      "numbers/.1.2.3": [1, 2, 3],
+      "texts/.a.b": ["a.b"],
+      "point/.x.1.y.2": { x: 1, y: 2 }
+    }
+    for (const [path, value] of Object.entries(expected))
+      expect((yield* request(`${url}/${path}`)).json, path).toEqual(value)
+    expect((yield* request(`${url}/ints/.1.a`)).status).toBe(400)
+  })
+)
 
 describe("one definition", () => {
   class Pet extends Schema.Class<Pet>("Pet")({ name: Text }) {}

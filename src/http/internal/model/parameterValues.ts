@@ -4,7 +4,7 @@ import { isDeeperThan } from "../wire/mediaCodecs.ts"
 import { pathOf } from "../wire/pathTemplate.ts"
 import { type Fault, pointerOf } from "../wire/problem.ts"
 import * as styles from "../wire/styles.ts"
-import { fromTexts } from "../wire/textValues.ts"
+import { fits, fromTexts } from "../wire/textValues.ts"
 import { isBare, type Parameter, type Spread } from "./parameters.ts"
 import type { Captures } from "./pathMatcher.ts"
 import type { Parameters } from "./requestParts.ts"
@@ -40,6 +40,19 @@ const cookiesFor = (parameter: Parameter, cookies: styles.Pairs): styles.Pairs =
   return styles.splitPairs(pairs.join("&"), "&", inCookie)
 }
 
+/** Swagger UI puts dots between the items of a label that is not exploded, as OpenAPI did up to 3.0.3. */
+const parseLabel = (parameter: Parameter, raw: string) => {
+  const read = (text: string) => styles.parseText(parameter, text, styles.inPath)
+  const isFit = (texts: ReturnType<typeof read>) =>
+    texts !== undefined && !(texts instanceof styles.Malformed) && fits(texts, parameter.ast)
+  const texts = read(raw)
+  if (parameter.explode || parameter.kind === "scalar" || raw.includes(",")) return texts
+  // `.1.0` would fit as the one integer 1, which no client writes so. It is read as `.1.5` would be.
+  if (isFit(texts) && isFit(read(raw.replace(/(?<=^\.-?\d+\.)0$/, "5")))) return texts
+  const dotted = read(`.${raw.slice(1).replaceAll(".", ",")}`)
+  return isFit(dotted) ? dotted : texts
+}
+
 const parseJson = (text: string, depthLimit: number): unknown => {
   if (isDeeperThan(text, depthLimit)) return new styles.Malformed(`Expected at most ${depthLimit} levels of nesting`)
   try {
@@ -63,6 +76,7 @@ export const readEach = (
     switch (parameter.in) {
       case "path": {
         const raw = captures[inTemplate.indexOf(name)]!
+        if (parameter.style === "label") return parseLabel(parameter, raw)
         return parameter.style === "matrix"
           ? styles.parsePairs(parameter, styles.splitPairs(raw, ";", styles.inPath), styles.inPath)
           : styles.parseText(parameter, raw, styles.inPath)

@@ -5,6 +5,7 @@ import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import { nextOf, soleMemberOf, toSchema } from "./ast.ts"
 import { viewer, withNullAsAbsent } from "./directedView.ts"
+import { withFormat } from "./formats.ts"
 import { type Direction, isLeftOut } from "./marksAndDefaults.ts"
 import { encodedBy, type Replace } from "./replacements.ts"
 
@@ -68,7 +69,7 @@ export const maker = (
   direction: Direction | undefined,
   omits = (field: AST.AST): boolean => direction !== undefined && isLeftOut(field, direction)
 ): ((ast: AST.AST) => Codec) => {
-  const view = viewer(replace, omits)
+  const view = viewer((ast) => withFormat(replace(ast), direction === "request"), omits)
   return memoize((ast: AST.AST): Codec => {
     const origin: Origin = { ast, direction: direction ?? "request" }
     let derived: Schema.Codec<unknown, unknown> | undefined

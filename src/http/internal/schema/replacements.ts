@@ -6,6 +6,7 @@ import * as AST from "effect/SchemaAST"
 import * as SchemaTransformation from "effect/SchemaTransformation"
 import * as checks from "../../../internal/definition/optionChecks.ts"
 import { asOptional, isCopyOf, withChanges, withLinks } from "./ast.ts"
+import { dateTimeCheck, formatCheck } from "./formats.ts"
 
 /** A type, and the schema that stands for it on the wire. */
 export interface Replacement {
@@ -19,32 +20,26 @@ export type Replace = (ast: AST.AST) => AST.AST
 export const encodedBy = (ast: AST.AST, { to, transformation }: AST.Link): AST.AST =>
   withLinks(AST.toType(ast), [new AST.Link(AST.isOptional(ast) ? asOptional(to) : to, transformation)])
 
-const formatted = (format: string, expected: string, test: (text: string) => boolean, from: Schema.Top): Schema.Top => {
-  const text = Schema.String.annotate({ expected, format }).check(Schema.makeFilter(test, { expected }))
+const formatted = (format: string, expected: string, check: AST.Filter<string>, from: Schema.Top): Schema.Top => {
+  const text = Schema.String.annotate({ expected, format }).check(check.annotate({ expected }))
   return Schema.make(withLinks(from.ast, [new AST.Link(text.ast, from.ast.encoding![0].transformation)]))
 }
 
 /** What `format: duration` allows, with fractions of a second, and without years and months, whose length varies. */
 const duration = /^P(?!$)(?:\d+W|(?:\d+D)?(?:T(?!$)(?:\d+H)?(?:\d+M)?(?:\d+(?:\.\d{1,9})?S)?)?)$/
 
-const dateTime = /^(\d{4}-\d\d-(\d\d))T(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d+)?(?:Z|[+-](?:[01]\d|2[0-3]):[0-5]\d)$/i
-
-/** `Date` would read "30 February" as a day in March, and a time with no offset in the server's zone. */
-const isDateTime = (text: string): boolean => {
-  const match = dateTime.exec(text)
-  return match !== null && new Date(match[1]!).getUTCDate() === Number(match[2])
-}
+const aDuration = "an ISO 8601 duration with no sign, years or months, such as PT1M30S"
 
 const instant = (from: Schema.Top) =>
-  formatted("date-time", "an RFC 3339 date and time, such as 2030-01-31T12:00:00Z", isDateTime, from)
+  formatted("date-time", "an RFC 3339 date and time, such as 2030-01-31T12:00:00Z", dateTimeCheck, from)
 
 const builtIn: ReadonlyArray<Replacement> = [
   {
     type: Schema.Duration,
     wire: formatted(
       "duration",
-      "an ISO 8601 duration with no sign, years or months, such as PT1M30S",
-      (text) => duration.test(text),
+      aDuration,
+      formatCheck(aDuration, (text) => duration.test(text)),
       Schema.DurationFromIsoString
     )
   },

@@ -1,5 +1,6 @@
 /** Media types: their parameters and ranges, and the choice among them. */
 
+export const mergePatch = "application/merge-patch+json"
 export const json = "application/json"
 export const sse = "text/event-stream"
 export const ndjson = "application/x-ndjson"

@@ -4,6 +4,7 @@ import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import { isOptionalOnWire, toSchema } from "../schema/ast.ts"
+import { isFormatted } from "../schema/formats.ts"
 import * as shape from "../schema/jsonShape.ts"
 
 export type Kind = "scalar" | "array" | "object"
@@ -18,7 +19,10 @@ const takesText = (ast: AST.AST, text: string) =>
     .membersOf(ast)
     .some(
       (each) =>
-        AST.isString(each) || AST.isTemplateLiteral(each) || shape.isOpen(each) || constantsOf(each).includes(text)
+        (AST.isString(each) && !(text === "" && isFormatted(each))) ||
+        AST.isTemplateLiteral(each) ||
+        shape.isOpen(each) ||
+        constantsOf(each).includes(text)
     )
 
 const isOfType = (ast: AST.AST, value: unknown): boolean =>
@@ -42,13 +46,13 @@ const guardOf = memoize((member: AST.AST) => Schema.is(toSchema(member)))
 const readerOf = memoize((ast: AST.AST): ((text: string) => unknown) => {
   const members = shape.membersOf(ast)
   if (members.every(AST.isString)) return identity
-  const fits = (value: unknown) => members.some((member) => guardOf(member)(value))
+  const isValid = (value: unknown) => members.some((member) => guardOf(member)(value))
   return (text) => {
     const value = meaningOf(text)
     if (value === undefined || !members.some((member) => isOfType(member, value))) return text
-    if (!takesText(ast, text) || !fits(text)) return value
+    if (!takesText(ast, text) || !isValid(text)) return value
     // The schema takes both, so nothing of the text may be lost: "007" and "null" are somebody's names.
-    return value !== null && toText(value) === text && fits(value) ? value : text
+    return value !== null && toText(value) === text && isValid(value) ? value : text
   }
 })
 
@@ -74,6 +78,11 @@ export const fromTexts = (texts: Texts, ast: AST.AST): unknown => {
     })
   )
 }
+
+const wireGuardOf = memoize((ast: AST.AST) => Schema.is(toSchema(AST.toEncoded(ast))))
+
+/** Whether the texts read as a JSON form that the schema allows. */
+export const fits = (texts: Texts, ast: AST.AST): boolean => wireGuardOf(ast)(fromTexts(texts, ast))
 
 export const toText = (json: unknown): string => (Object.is(json, -0) ? "-0" : String(json))
 

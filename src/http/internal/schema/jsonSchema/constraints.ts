@@ -6,6 +6,7 @@ import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import type * as SchemaRepresentation from "effect/SchemaRepresentation"
 import { annotationsOf, toSchema, withChanges, withLinks } from "../ast.ts"
+import { isInstant } from "../formats.ts"
 
 /** What Effect derives, with nothing named. */
 export const derivedByEffect = (ast: AST.AST): JsonSchema =>
@@ -95,14 +96,8 @@ export const enumOf = (values: ReadonlyArray<unknown>): JsonSchema => {
   return { type: types.size === 1 ? [...types][0] : [...types], enum: [...new Set(values)] }
 }
 
-const instants = [Schema.DateFromString, Schema.DateTimeUtcFromString].map(({ ast }) => ast.encoding![0].transformation)
-
-/** These read more than RFC 3339, but it is what they write, and what a client should. */
-export const formatOf = (ast: AST.AST): JsonSchema => {
-  const last = ast.encoding?.at(-1)
-  const isInstant = last !== undefined && instants.includes(last.transformation) && last.to.encoding === undefined
-  return isInstant && annotationsOf(last.to).format === undefined ? { format: "date-time" } : {}
-}
+export const formatOf = (ast: AST.AST): JsonSchema =>
+  isInstant(ast) && annotationsOf(ast.encoding!.at(-1)!.to).format === undefined ? { format: "date-time" } : {}
 
 const contentMadeBy = memoize((transformation: AST.Link["transformation"]) =>
   derivedByEffect(withLinks(AST.boolean, [new AST.Link(AST.string, transformation)]))

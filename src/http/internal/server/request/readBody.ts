@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import type { HttpServerRequest } from "effect/http/HttpServerRequest"
 import type * as Scope from "effect/Scope"
 import type { BodyFormat, BodyModel } from "../../model/requestBody.ts"
-import type { Codec } from "../../schema/codec.ts"
+import { type Codec, withoutJsonForm } from "../../schema/codec.ts"
 import { charsetOf, decoderOf, decodeText, decodeWith } from "../../wire/charset.ts"
 import { fromDisposition } from "../../wire/downloadName.ts"
 import { attach, Attached, type File } from "../../wire/file.ts"
@@ -100,15 +100,21 @@ const fileReader = (codec: Codec): BodyReader =>
 const readerOf = (format: BodyFormat): BodyReader => {
   const { codec, isOptional } = format
   switch (format.kind) {
-    case "structured":
+    case "structured": {
+      let exact: Codec | undefined
       return whole((bytes, contentType, limits) => {
         if (bytes.length === 0)
           return whenEmpty(isOptional, format.mediaCodec === jsonCodec ? "JSON" : format.mediaType)
         const value = parseText(format.mediaCodec, decodeText(bytes, contentType), codec.schema, limits)
+        // In a merge patch null asks for a removal (RFC 7396), which must not be taken for silence.
+        if (contentType !== media.json && media.essence(contentType ?? "") === media.mergePatch) {
+          return decode((exact ??= withoutJsonForm(codec.schema, { errors: "all" })), value)
+        }
         const decoded = decode(codec, value)
         // As in an optional field, null is absence unless the schema takes it.
         return isOptional && value === null ? Effect.orElseSucceed(decoded, () => undefined) : decoded
       })
+    }
     case "text":
       return whole((bytes, contentType) => {
         const { ast } = codec.schema
