@@ -124,7 +124,7 @@ const otherAudience = ({ audience, audienceClaim }: JwtOptions, claims: Schema.J
   const holdsOurs = (name: string) =>
     Arr.ensure(audience).some((ours) => Arr.ensure<unknown>(claims[name]).includes(ours))
   const wrong = [audienceClaim, ...(claims.aud === undefined ? [] : ["aud"])].find((name) => !holdsOurs(name))
-  return wrong === undefined ? undefined : new Invalid({ detail: `The token's ${wrong} is missing or not as expected` })
+  return wrong === undefined ? undefined : new Invalid({ detail: `The ${wrong} claim failed validation: mismatch` })
 }
 
 /** Finds the key for a token whose algorithm is allowed. */
@@ -135,7 +135,7 @@ const fromSet =
   ({ protectedHeader: { alg, kid } }) =>
     resolve({ algorithm: alg as Jwk.AsymmetricAlgorithm, kid })
 
-const otherIssuer = new Invalid({ detail: "The token's iss is missing or not as expected" })
+const otherIssuer = new Invalid({ detail: "The iss claim failed validation: mismatch" })
 
 /** Each issuer has its own keys, so that none can speak for another. Google also goes by its URL without `https://`. */
 const fromDiscovery = (issuers: ReadonlyArray<string>, times: Times) => {
