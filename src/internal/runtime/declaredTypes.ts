@@ -13,6 +13,12 @@ const hasId = (ast: AST.AST, id: string): boolean =>
 
 export const isByteArray = (ast: AST.AST): boolean => hasId(ast, "effect/schema/Uint8Array")
 
+/** Those whose text is never empty. */
+export const isSpeltOut = (ast: AST.AST): boolean =>
+  ["URL", "BigDecimal", "DateTimeZoned", "TimeZone", "TimeZoneNamed"].some((name) =>
+    hasId(ast, `effect/schema/${name}`)
+  )
+
 export const isWebFile = (ast: AST.AST): boolean => hasId(ast, "effect/schema/File")
 
 export const isPersistedFile = (ast: AST.AST): boolean => hasId(ast, "effect/http/PersistedFile")

@@ -37,6 +37,12 @@ it.each<[string, object, object]>([
   ["the device flow's URL", device("/old"), device("/new")]
 ])("breaks on a change of %s", (_, a, b) => expect(verdicts(v32(a), v32(b))).toEqual([true, true]))
 
+it("reads the other methods of an older document", () => {
+  const older = at({ "x-oai-additionalOperations": { QUERY: {}, COPY: {} } })
+  expect(diff(older, v32(at({ query: {}, additionalOperations: { COPY: {} } }))).changes).toEqual([])
+  expect(diff(older, at({})).changes.map(({ operation }) => operation)).toEqual(["QUERY /a", "COPY /a"])
+})
+
 it("takes any tag for the defaultMapping", () => {
   const schemas = { Cat: object({ lives: integer }), Other: object({ name: string }) }
   const pets = (more: object) => {

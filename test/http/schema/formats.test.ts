@@ -84,6 +84,35 @@ it.effect("a request is held to each format that is known, unless the schema has
   })
 )
 
+it.effect("JSON inside a string is held to its formats", () =>
+  Effect.gen(function* () {
+    const { DateFromString, fromJsonString } = Schema
+    const { call, post } = yield* inbox(
+      Struct({ a: fromJsonString(Struct({ at: DateFromString })), b: optionalKey(fromJsonString(DateFromString)) })
+    )
+    const value = { a: { at: new Date(0) }, b: new Date(1) }
+    expect(yield* call(value)).toEqual(value)
+    const { errors } = yield* post(JSON.stringify({ a: '{"at":"1"}', b: '"1"' }), json)
+    expect(errors.map(({ pointer }: { pointer: string }) => pointer)).toEqual(["/a/at", "/b"])
+  })
+)
+
+it.effect("a blank field is left out of a form, unless it is plain text", () =>
+  Effect.gen(function* () {
+    const { BigInt, NumberFromString, String, URL } = Schema
+    const email = String.annotate({ format: "email" })
+    const fields = {
+      a: optional(BigInt),
+      b: optional(NumberFromString),
+      c: optional(URL),
+      d: optional(email),
+      e: optional(String)
+    }
+    const { post } = yield* inbox(Struct(fields), { consumes: form })
+    expect(yield* post("a=&b=&c=&d=&e=", form)).toEqual({ e: "" })
+  })
+)
+
 it.effect("an integer that is too large is told so", () =>
   Effect.gen(function* () {
     const { post } = yield* inbox(Struct({ n: Schema.Int }), { consumes: [json, form] })

@@ -1,9 +1,10 @@
 /** Holds a value to the `format` that the document shows for it. */
+import { memoize } from "effect/Function"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import * as SchemaGetter from "effect/SchemaGetter"
-import { mapTarget, through, withChanges } from "./ast.ts"
+import { mapChildren, mapTarget, through, withChanges, withLinks } from "./ast.ts"
 import { annotationOf } from "./jsonShape.ts"
 
 /** `Date` would read "30 February" as a day in March. */
@@ -133,8 +134,29 @@ const truthful = (check: AST.Check<unknown>): AST.Check<unknown> => {
   return withChanges(check, { run })
 }
 
-/** Text that becomes a date is held to its format both ways, and all else in a request. Applies to one node. */
+const jsonText = Schema.fromJsonString(Schema.Null).ast.encoding![0].to.annotations?.expected
+
+const throughout = (isRequest: boolean) => {
+  const hold: (ast: AST.AST) => AST.AST = memoize((source: AST.AST) => {
+    const ast = withFormat(source, isRequest)
+    if (ast.encoding !== undefined) return mapTarget(ast, hold)
+    return mapChildren(ast, hold, (struct) =>
+      AST.mapOrSame(struct.propertySignatures, (field) => withChanges(field, { type: hold(field.type) }))
+    )
+  })
+  return hold
+}
+
+const [inRequest, inReply] = [throughout(true), throughout(false)]
+
+/** Text that becomes a date is held to its format both ways, and all else in a request. */
 export const withFormat = (ast: AST.AST, isRequest: boolean): AST.AST => {
+  const last = ast.encoding?.at(-1)
+  if (last !== undefined && last.to.annotations?.expected === jsonText) {
+    // The document shows the formats of JSON inside a string too, where the view does not look.
+    const inner = (isRequest ? inRequest : inReply)(withLinks(ast, ast.encoding!.slice(0, -1)))
+    return withLinks(inner, [...(inner.encoding ?? []), last])
+  }
   const checks = isRequest && AST.isNumber(ast) && ast.checks && (AST.mapOrSame(ast.checks, truthful) as AST.Checks)
   return held(checks ? withChanges(ast, { checks }) : ast, isRequest)
 }

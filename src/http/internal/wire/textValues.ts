@@ -3,6 +3,7 @@ import { identity, memoize } from "effect/Function"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
+import { isSpeltOut } from "../../../internal/runtime/declaredTypes.ts"
 import { isOptionalOnWire, toSchema } from "../schema/ast.ts"
 import { isFormatted } from "../schema/formats.ts"
 import * as shape from "../schema/jsonShape.ts"
@@ -14,16 +15,14 @@ export type Texts = string | ReadonlyArray<string> | { readonly [key: string]: s
 const constantsOf = (ast: AST.AST): ReadonlyArray<unknown> =>
   AST.isLiteral(ast) ? [ast.literal] : AST.isEnum(ast) ? ast.enums.map(([, value]) => value) : []
 
-const takesText = (ast: AST.AST, text: string) =>
-  shape
-    .membersOf(ast)
-    .some(
-      (each) =>
-        (AST.isString(each) && !(text === "" && isFormatted(each))) ||
-        AST.isTemplateLiteral(each) ||
-        shape.isOpen(each) ||
-        constantsOf(each).includes(text)
-    )
+const takesText = (ast: AST.AST, text: string): boolean => {
+  // A number, a date or a URL travels as text, but empty text is not one.
+  if (text === "" && (AST.isNumber(ast) || AST.isBigInt(ast) || isSpeltOut(ast) || isFormatted(ast))) return false
+  if (ast.encoding !== undefined) return takesText(ast.encoding.at(-1)!.to, text)
+  if (AST.isSuspend(ast)) return takesText(ast.thunk(), text)
+  if (AST.isUnion(ast)) return ast.types.some((member) => takesText(member, text))
+  return AST.isString(ast) || AST.isTemplateLiteral(ast) || shape.isOpen(ast) || constantsOf(ast).includes(text)
+}
 
 const isOfType = (ast: AST.AST, value: unknown): boolean =>
   value === null

@@ -35,7 +35,8 @@ const operationsOf = (source: Source, listed: Node, key: string, label: string, 
   )
   if (unknown !== undefined)
     source.fail(item, unknown, `is no member of a path item. Its methods are ${verbs.join(", ")}`)
-  const others = source.object(item, "additionalOperations") ?? {}
+  // Before 3.2, OpenAPI's registry of extensions has a name for them.
+  const others = source.object(item, "additionalOperations") ?? source.object(item, "x-oai-additionalOperations") ?? {}
   return [
     ...verbs.map((verb) => [verb.toUpperCase(), source.object(item, verb)] as const),
     ...Object.keys(others).map((method) => [method, source.object(others, method)] as const)
