@@ -90,7 +90,13 @@ export const start = (file: string, args: ReadonlyArray<string>, env: Record<str
 export type Process = Effect.Success<ReturnType<typeof start>>
 
 export const until = <E, R>(what: string, check: Effect.Effect<boolean, E, R>) =>
-  Effect.timeoutOrElse(Effect.repeat(check, { until: (isSo) => isSo, schedule: Schedule.spaced(50) }), {
-    duration: "90 seconds",
-    orElse: () => Effect.die(new Error(`Gave up waiting until ${what}`))
-  })
+  Effect.timeoutOrElse(
+    Effect.repeat(check, {
+      until: (isSo) => isSo,
+      schedule: Schedule.min([Schedule.exponential(20), Schedule.spaced(250)])
+    }),
+    {
+      duration: "90 seconds",
+      orElse: () => Effect.die(new Error(`Gave up waiting until ${what}`))
+    }
+  )

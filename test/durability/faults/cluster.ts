@@ -12,7 +12,9 @@ import { ownDatabase } from "./database.ts"
 
 export const names = Array.from({ length: 50 }, (_, n) => `account-${n}`)
 
-const shardsEach = ShardingConfig.defaults.shardsPerGroup / 3
+/** Effect releases shards one by one under one time limit, which a loaded machine misses with the default 300. */
+const shardsEach = 4
+const settings = { ...quickTimers, SHARDS_PER_GROUP: `${3 * shardsEach}` }
 
 export type Runner = Process & { readonly port: number }
 
@@ -32,7 +34,7 @@ export const threeRunners = Effect.gen(function* () {
 
   const startAt = Effect.fnUntraced(
     function* (port: number) {
-      const env = { ...quickTimers, DATABASE_URL: database.url, HOST: "127.0.0.1", PORT: `${port}` }
+      const env = { ...settings, DATABASE_URL: database.url, HOST: "127.0.0.1", PORT: `${port}` }
       const runner = yield* start(join(import.meta.dirname, "runner.ts"), [], env)
       const died = Effect.flatMap(runner.ended, () => Effect.fail(new Error(runner.lines.join("\n"))))
       yield* Effect.raceFirst(untilSaid(runner, "Listens."), died)
@@ -43,10 +45,12 @@ export const threeRunners = Effect.gen(function* () {
   const startAnywhere = Effect.retry(Effect.flatMap(freePort, startAt), { times: 2 })
   const runners: Array<Runner> = yield* Effect.replicateEffect(startAnywhere, 3, { concurrency: 3 })
 
-  const timers = ConfigProvider.layer(ConfigProvider.fromEnv({ env: quickTimers }))
+  const shardingConfig = yield* ShardingConfig.config.parse(
+    ConfigProvider.constantCase(ConfigProvider.fromEnv({ env: settings }))
+  )
   const client = AgentCluster.layerClient(Accounts).pipe(
-    Layer.provide(NodeClusterSocket.layer({ clientOnly: true })),
-    Layer.provide([Layer.succeed(SqlClient.SqlClient, sql), Logger.layer([]), timers])
+    Layer.provide(NodeClusterSocket.layer({ clientOnly: true, shardingConfig })),
+    Layer.provide([Layer.succeed(SqlClient.SqlClient, sql), Logger.layer([])])
   )
   const accounts = Context.get(yield* Layer.build(client), Accounts)
 

@@ -54,11 +54,11 @@ export const makeCustomers = ({ accounts, sql }: Cluster) => {
   const during = Effect.fnUntraced(function* <E, R>(fault: Effect.Effect<unknown, E, R>) {
     let isOver = false
     const customer = Effect.fnUntraced(function* (account: string, n: number) {
-      yield* Effect.sleep(n * 10)
+      yield* Effect.sleep(n * 20)
       for (let turn = n; ; turn++) {
         if (turn % 4 === 0) yield* send(draft(account))
         else yield* pay(draft(account, names[(n + (turn % 4) * 7) % names.length]))
-        yield* Effect.sleep(1000)
+        yield* Effect.sleep(1500)
         if (isOver) return
       }
     })

@@ -23,7 +23,11 @@ const catchCommit = Effect.fnUntraced(function* (payment: Payment) {
   const paying = yield* Effect.forkScoped(pay(payment))
   const connection = yield* trapped
   const runner = yield* whoSays(`Runs ${payment.id}.`)
-  return { connection, entry: Fiber.join(paying), runner, since: runner.lines.length }
+  // A commit that had landed and was not recognised would be taken for a stale one.
+  const entry = Effect.tap(Fiber.join(paying), () =>
+    Effect.sync(() => assert.notEqual(payment.failures[0], "TaskUnavailable"))
+  )
+  return { connection, entry, runner, since: runner.lines.length }
 })
 
 const untilLanded = Effect.fnUntraced(function* ({ id }: Payment) {
@@ -151,7 +155,7 @@ describe.skipIf(lacksPostgres)(onPostgres("three runners"), () => {
       ({ fault, n }) =>
         Effect.gen(function* () {
           const { audit, during, runners, spread } = yield* Bank
-          const logs = () => runners.map(({ lines }) => lines.filter((line) => !line.includes("Runs ")).slice(-30))
+          const logs = () => runners.map(({ lines }) => lines.filter((line) => !line.includes("Runs ")).slice(-15))
           yield* during(Effect.andThen(fault(`victim-${n}`), spread)).pipe(
             Effect.andThen(audit),
             Effect.onError(() => Effect.sync(() => console.error(logs().flat().join("\n"))))
