@@ -5,7 +5,7 @@ import { Agent, Method, Outbox, Store } from "effect-agents"
 import { AgentCluster } from "effect-agents/cluster"
 import { TestClock } from "effect/testing"
 import { launch, makeDatabase, makePads, Pads } from "./durable.ts"
-import { loggingTo, Nodes, Refused, World } from "./fixture.ts"
+import { loggingTo, Nodes, reasonOf, Refused, World } from "./fixture.ts"
 
 /** Lets all go on that needs no time to pass. */
 const rest = Effect.replicateEffect(Effect.yieldNow, 200, { discard: true })
@@ -149,6 +149,21 @@ describe("a persisted call that is delivered again", () => {
       failing.clear()
       yield* pass(1000)
       assert.equal(yield* Fiber.join(filing), 1)
+    })
+  )
+
+  it.effect("is not delivered again for a TaskUnavailable that its handler got from another agent", () =>
+    Effect.gen(function* () {
+      const { failing, store } = makeDatabase()
+      class Asker extends Agent.Service<Asker>()("Asker", { ask: Method.make().pipe(AgentCluster.persisted()) }) {}
+      class Askers extends Agent.keyed(Asker, Schema.String) {}
+      const source = () => Pads.useSync((pads) => ({ ask: () => Effect.asVoid(pads.get("a").notes()) }))
+      const both = Layer.provide(AgentCluster.layer(Askers, source), AgentCluster.layer(Pads, makePads().sourceOn("")))
+      const { service } = yield* launch(Askers, both.pipe(around(store({ patience: 500 }))))
+      failing.add("load")
+      const asking = yield* Effect.forkChild(reasonOf(service.get("a").ask()))
+      yield* pass(600)
+      assert.equal((yield* Fiber.join(asking))._tag, "TaskUnavailable")
     })
   )
 

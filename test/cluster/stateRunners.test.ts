@@ -151,3 +151,27 @@ it.live("a key that moves ends its released calls and keeps their changes, and a
     assert.deepEqual(yield* pads.get(moved!).notes(), ["released", "stored"])
   })
 )
+
+it.live("a persisted call has the cluster's storage read for the next send to its key, and not for every one", () =>
+  Effect.gen(function* () {
+    const [port, { log, sourceOn }] = [yield* freePort, makePads()]
+    const memory = yield* Layer.build(Layer.provide(MessageStorage.layerMemory, ShardingConfig.layerDefaults))
+    const storage = Context.get(memory, MessageStorage.MessageStorage)
+    let reads = 0
+    const counted = Layer.succeed(MessageStorage.MessageStorage, {
+      ...storage,
+      unprocessedMessages: (...args) => Effect.suspend(() => (reads++, storage.unprocessedMessages(...args)))
+    })
+    const around = Layer.provide([socketCluster(port, [port], counted, 3_600_000), makeDatabase().store()])
+    const { service: pads } = yield* launch(Pads, AgentCluster.layer(Pads, sourceOn("only")).pipe(around))
+    const send = (text: string) =>
+      Effect.andThen(
+        pads.get("a").pass({ to: "b", texts: [text] }),
+        eventually(Effect.sync(() => log.includes(`only: b notes ${text}`)))
+      )
+    yield* Effect.andThen(pads.get("b").file("stored"), send("first"))
+    const before = reads
+    yield* Effect.forEach(keys, send)
+    assert.isBelow(reads - before, keys.length / 2)
+  })
+)
