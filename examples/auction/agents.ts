@@ -47,4 +47,8 @@ export class Wallet extends Agent.Service<Wallet>()(
 export class Auctions extends Agent.keyed(Auction, Name) {}
 export class Wallets extends Agent.keyed(Wallet, Name) {}
 
-export const api = AgentApi.make({ info: { title: "Auctions", version: "1.0.0" }, agents: [Auctions, Wallets] })
+export const api = AgentApi.make({
+  info: { title: "Auctions", version: "1.0.0" },
+  agents: [Auctions, Wallets],
+  brief: true
+})

@@ -8,7 +8,11 @@ import { HttpRouter, type HttpServer, type HttpServerError } from "effect/http"
 import { createServer } from "node:http"
 import { Catalogue } from "./Catalogue.ts"
 
-export const api = AgentApi.make({ info: { title: "Checksum catalogue", version: "1.0.0" }, agents: [Catalogue] })
+export const api = AgentApi.make({
+  info: { title: "Checksum catalogue", version: "1.0.0" },
+  agents: [Catalogue],
+  brief: true
+})
 
 const routes = Layer.merge(AgentApi.layer(api), Inspector.layer())
 

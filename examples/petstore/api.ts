@@ -25,7 +25,7 @@ export const api = AgentApi.make({
   securitySchemes,
   security: [],
   codecs: [xml],
-  callHeaders: false,
+  brief: true,
   responses: { default: { description: "Any other failure." } },
   // `addPet` in place of `Pets.addPet`.
   transformOperation: (operation) => ({ ...operation, operationId: operation.operationId!.replace(/^\w+\./, "") })

@@ -32,6 +32,7 @@ export type { DocumentOptions } from "./internal/document/document.ts"
 export type { Group, OperationContext } from "./internal/model/publishing.ts"
 export type { OAuthClient } from "./internal/server/docs/page.ts"
 export type { DocsSettings } from "./internal/server/docs/settings.ts"
+export type { UiSettings } from "./internal/server/docs/uiSettings.ts"
 export type { Credentials } from "./internal/client/credentials.ts"
 export type { ServerOptions } from "./internal/server/layer.ts"
 

@@ -11,8 +11,11 @@ import * as checks from "../internal/definition/optionChecks.ts"
 import * as annotations from "./internal/model/responseAnnotations.ts"
 import type { Description, Range } from "./internal/model/responseOptions.ts"
 import * as download from "./internal/wire/downloadName.ts"
+import { makeShape, type ProblemMapping, type ProblemShape } from "./internal/wire/problemShape.ts"
+import { explodeKey } from "./internal/wire/responseHeaders.ts"
 
 export type { Description, Example, HeaderDescription, Link, Range } from "./internal/model/responseOptions.ts"
+export type { Problem, ProblemMapping, ProblemShape } from "./internal/wire/problemShape.ts"
 
 /**
  * Describes the response that a success or error schema is sent as, with examples of the schema's own type.
@@ -40,6 +43,30 @@ export const statusIn =
   <S extends Schema.Top>(range: Range, status: number | ((value: NoInfer<S["Type"]>) => number)) =>
   (self: S): S["Rebuild"] =>
     self.annotateKey({ [annotations.rangeKey]: { range, status } })
+
+/** Sends a reply's header that is an object as `a=1,b=2`, in place of `a,1,b,2`. */
+export const exploded = <S extends Schema.Top>(self: S): S["Rebuild"] => self.annotateKey({ [explodeKey]: true })
+
+/**
+ * Gives the server's own errors another shape than problem details, for the `problems` option of `AgentApi.make`.
+ *
+ * ```ts
+ * import { Schema } from "effect"
+ * import { Agent, Method } from "effect-agents"
+ * import { AgentApi, Reply } from "effect-agents/http"
+ *
+ * const Fault = Schema.Struct({ code: Schema.Int }).annotate({ identifier: "Fault" })
+ * const problems = Reply.problemsAs(Fault, { fromProblem: ({ status }) => ({ code: status }) })
+ *
+ * class Pets extends Agent.Service<Pets>()("Pets", { feed: Method.make() }) {}
+ *
+ * const api = AgentApi.make({ info: { title: "Shop", version: "1" }, agents: [Pets], problems })
+ *
+ * console.log(Object.keys(AgentApi.document(api).components.schemas ?? {}).join()) // => Fault
+ * ```
+ */
+export const problemsAs: <A>(schema: Schema.Codec<A, unknown>, mapping: ProblemMapping<NoInfer<A>>) => ProblemShape =
+  makeShape
 
 type Named<A> = A extends Stream.Stream<Uint8Array, infer E, infer R> ? Stream.Stream<Uint8Array, E, R> : Uint8Array
 type Bytes = Uint8Array | Stream.Stream<Uint8Array, unknown, unknown>

@@ -14,6 +14,7 @@ import {
 } from "./internal/model/declaration.ts"
 
 export type { RouteOptions as Options, SharedOptions } from "./internal/model/declaration.ts"
+export type { DocumentedParameter } from "./internal/model/documentedParameters.ts"
 export type { ParameterOptions } from "./internal/model/parameterPlacement.ts"
 
 type FieldsOf<M extends Method> = [M] extends [never] ? string : Extract<keyof M["payload"]["Type"], string>

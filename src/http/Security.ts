@@ -54,6 +54,9 @@ export const basic: typeof scheme.basic = scheme.basic
 /** Declares a token in `Authorization: Bearer`. */
 export const bearer: typeof scheme.bearer = scheme.bearer
 
+/** Declares another scheme of `Authorization`, such as `Token`, whose credential is all that follows its name. */
+export const http: typeof scheme.http = scheme.http
+
 /** Declares a bearer token that comes from one of these OAuth2 flows, which list its scopes. */
 export const oauth2: typeof scheme.oauth2 = scheme.oauth2
 

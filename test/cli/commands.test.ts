@@ -28,6 +28,7 @@ describe("openapi", () => {
     const { out } = await openapi("--openapi-version", "3.0", "--group", "time", "--format", "yaml")
     expect(out).toMatch(/^openapi: 3\.0/)
     expect(YAML.parse(out)).toEqual(AgentApi.document(api, { version: "3.0", group: "time" }))
+    expect(JSON.parse((await openapi("--openapi-version", "3.2")).out).openapi).toBe("3.2.0")
   })
 
   it("takes the format from the flag, or else from the extension", async () => {
@@ -42,7 +43,7 @@ describe("openapi", () => {
     fs.symlinkSync(at("real.json"), at("link.json"))
     fs.linkSync(at("real.json"), at("before.json"))
     await openapi("-o", at("link.json"))
-    expect(JSON.parse(textOf("real.json")).info).toEqual(info)
+    expect(JSON.parse(textOf("real.json")).info).toEqual(AgentApi.document(api).info)
     expect(textOf("before.json")).toBe("old")
     expect(fs.statSync(at("real.json")).mode & 0o777).toBe(0o640)
     expect(fs.readdirSync(folder).filter((name) => name.startsWith("."))).toEqual([])
@@ -87,7 +88,7 @@ describe("--check", () => {
   it("says what differs and how to refresh it, and writes nothing", async () => {
     const { paths, ...rest } = AgentApi.document(api)
     const old = { "/Counter/add": paths["/Counter/add"], "/gone": {} }
-    const text = JSON.stringify({ ...rest, info: { ...info, version: "0.9" }, paths: old })
+    const text = JSON.stringify({ ...rest, info: { ...rest.info, version: "0.9" }, paths: old })
     const path = save("stale.json", text)
     expect(await openapi("--check", "-o", path)).toEqual({
       code: 1,
@@ -104,7 +105,7 @@ describe("--check", () => {
   })
 
   it("shows a difference that is late in a text, or cannot be seen", async () => {
-    const long = AgentApi.make({ info: { ...info, description: `${"a".repeat(100)}new` }, agents: [Clock] })
+    const long = AgentApi.make({ info: { ...info, description: `${"a".repeat(100)}new` }, agents: [] })
     const saved = { ...info, title: info.title.normalize("NFD"), description: `${"a".repeat(100)}old` }
     const path = save("subtle.json", JSON.stringify({ ...AgentApi.document(long), info: saved }))
     const { errors } = await cli(["openapi", "api.ts", "--check", "-o", path], { long })

@@ -29,7 +29,7 @@ it.for(["3.1", "3.0"])(
         const args = ["docs", "api.ts", "-o", at("docs.html"), "--openapi-version", version]
         expect(await cli(args, { api })).toEqual({ code: 0, out: "", errors: [] })
         await page.goto(pathToFileURL(at("docs.html")).href)
-        expect(await page.locator(".info code").textContent()).toBe(markup)
+        expect(await page.locator(".info code").first().textContent()).toBe(markup)
         expect(await page.title()).toBe(info.title)
         const operation = page.locator('.opblock[id$="addPet"]')
         await operation.locator(".opblock-summary-control").click()

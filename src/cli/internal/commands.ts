@@ -51,7 +51,7 @@ const source = {
 }
 
 const document = {
-  version: optional(Flag.Literals("openapi-version", ["3.1", "3.0"]), "The version of OpenAPI (default: 3.1)"),
+  version: optional(Flag.Literals("openapi-version", ["3.1", "3.0", "3.2"]), "The version of OpenAPI (default: 3.1)"),
   group: named("group", "One of the API's groups (default: every operation)")
 }
 

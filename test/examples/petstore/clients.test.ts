@@ -36,7 +36,8 @@ const connect = Effect.fnUntraced(function* (version: "3.0" | "3.1") {
       .execute({ operationId, parameters, securities, ...options })
       .catch((error: Json) => error.response ?? Promise.reject(error))
     const where = `${operationId} answered ${status} ${text}`
-    const response = resolve(document, operations.get(operationId).responses[status])
+    const { responses } = operations.get(operationId)
+    const response = resolve(document, responses[status] ?? (ok ? undefined : responses.default))
     expect(response, where).toBeDefined()
     for (const [name, { required, schema }] of Object.entries<Json>(response.headers ?? {})) {
       const value = headers[name.toLowerCase()]

@@ -21,10 +21,7 @@ const expectDocumented = (document: Json, responses: Json, answer: Effect.Succes
   expect(required.filter((name) => !answer.headers.has(name))).toEqual([])
   if (answer.type === null) return
   const validate = validatorIn(document, content[answer.type].schema)
-  const events = Array.from(answer.text.matchAll(/^data: (.*)/gm), ([, data]) => ({
-    event: "message",
-    data: JSON.parse(data!)
-  }))
+  const events = Array.from(answer.text.matchAll(/^data: (.*)/gm), ([, data]) => JSON.parse(data!))
   for (const body of events.length > 0 ? events : [answer.json]) expect(validate(body) || validate.errors).toBe(true)
 }
 

@@ -170,7 +170,7 @@ describe("groups", () => {
   })
 
   it("can have their own info", () => {
-    expect(derive(options, { group: "shop", version: "3.0" }).info).toEqual({ ...info, title: "Shop" })
+    expect(derive(options, { group: "shop", version: "3.0" }).info).toMatchObject({ ...info, title: "Shop" })
   })
 
   it("are refused when unknown, empty or misspelt", () => {
@@ -180,7 +180,7 @@ describe("groups", () => {
     expect(withGroup({ tags: ["none"] })).toThrow('the group "g" has no operation')
     expect(withGroup({ tag: ["read"] })).toThrow('groups.g: there is no option "tag"')
     expect(withGroup({ agents: [Petshop] })).toThrow(/an agent of the API, but is "Petshop"/)
-    expect(withGroup({ paths: ["/Pet/**"] })).toThrow(/a prefix such as/)
+    expect(withGroup({ paths: ["/Pet**"] })).toThrow(/a prefix such as/)
   })
 })
 

@@ -52,8 +52,8 @@ describe("the document", () => {
 
   it("lists the responses that can occur, and no others", () => {
     const statuses = (name: string) => Object.keys(operation(name).responses).join(" ")
-    expect(statuses("sweep")).toBe("202 204 400 409 429 500 502 503 504 508")
-    expect(statuses("add")).toBe("201 202 400 406 409 413 415 429 500 502 503 504 508")
+    expect(statuses("sweep")).toBe("204 400 409 429 500 502 503 504 508")
+    expect(statuses("add")).toBe("201 400 406 409 413 415 429 500 502 503 504 508")
     expect(statuses("count")).toBe("200 400 404 406 409 413 415 429 500 502 503 504 508")
     const { responses } = operation("feed")
     expect(responses[422].content["application/json"].schema.oneOf).toEqual([ref("Asleep"), ref("Full")])

@@ -194,7 +194,7 @@ describe("a description", () => {
   })
 
   it("has no 202 where a request cannot ask for one", () => {
-    expect(responsesOf(Method.make())).toHaveProperty("202")
-    expect(responsesOf(Method.make(), { callHeaders: false })).not.toHaveProperty("202")
+    expect(responsesOf(Method.make(), { listOneWay: true })).toHaveProperty("202")
+    expect(responsesOf(Method.make(), { listOneWay: true, callHeaders: false })).not.toHaveProperty("202")
   })
 })

@@ -363,7 +363,7 @@ describe("a definition", () => {
     ["has no valid name", headed({ "a b": Schema.String })],
     ["is the server's to set", headed({ "Content-Length": Schema.Int })],
     ["is declared twice", headed({ a: Schema.String, A: Schema.String })],
-    ["must encode to a string", headed({ a: Schema.Struct({ b: Schema.Int }) })],
+    ["must encode to a string", headed({ a: Schema.Struct({ b: Schema.Array(Schema.Int) }) })],
     ["describes 410", pet.pipe(Route.configure({ responses: { 410: {} } }))],
     ["describes 404", pet.pipe(Route.configure({ responses: { 404: {} } }))],
     ["a key of responses must be", pet.pipe(Route.configure({ responses: { 20: {} } }))],

@@ -37,7 +37,11 @@ describe("a schema reads as a person would write it", () => {
     ["a record", Schema.Record(Schema.String, Schema.Int), { type: "object", additionalProperties: integer }],
     ["an empty struct", Schema.Struct({}), { type: "object" }],
     ["Unknown", Schema.Unknown, {}],
-    ["a tuple", Schema.Tuple([Schema.Int]), { type: "array", prefixItems: [integer], minItems: 1, maxItems: 1 }],
+    [
+      "a tuple",
+      Schema.Tuple([Schema.Int]),
+      { type: "array", prefixItems: [integer], items: integer, minItems: 1, maxItems: 1 }
+    ],
     ["oneOf", Schema.Union([Schema.String, Schema.Int], { mode: "oneOf" }), { oneOf: [string, integer] }],
     [
       "JSON text",

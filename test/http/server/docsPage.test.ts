@@ -1,9 +1,12 @@
 import { afterAll, beforeAll, describe, expect, it } from "@effect/vitest"
-import { Effect, type Scope } from "effect"
+import { Effect, Layer, Redacted, Schema, type Scope } from "effect"
+import { Agent, Method } from "effect-agents"
+import { AgentApi, Route, Security } from "effect-agents/http"
 import { createHash } from "node:crypto"
 import { text } from "node:stream/consumers"
 import type { Browser, Page } from "playwright-core"
 import { launch, openPage, serveNode, serveProxy, withoutChromium } from "../fixtures/browser.ts"
+import { info, listen } from "../fixtures/harness.ts"
 import { library, loansGroup, serveLibrary } from "../fixtures/library.ts"
 
 let browser: Browser
@@ -107,6 +110,42 @@ describe("the docs page in Chromium", { timeout: 180_000 }, () => {
       expect(await tryOut(page, "/Books/count")).toEqual({ url: `${url}/Books/count`, status: "200", body: 731 })
     })
     expect({ errors, origins: [...origins] }).toEqual({ errors: [], origins: [url] })
+  })
+
+  test("has Swagger UI's settings, shows 3.2, and sends a custom scheme and a nested deepObject", function* () {
+    const filter = Schema.Struct({ price: Schema.Struct({ min: Schema.Int }), tags: Schema.Array(Schema.String) })
+    const example = { price: { min: 1 }, tags: ["a", "b"] }
+    class Shop extends Agent.Service<Shop>()("Shop", {
+      find: Method.make({ payload: { filter }, success: filter }).pipe(
+        Route.get("/b", { params: { filter: { style: "deepObject", example } } })
+      ),
+      reset: Method.make().pipe(Route.post("/a"))
+    }) {}
+    const token = Security.http({
+      scheme: "Token",
+      verify: (given) => (Redacted.value(given) === "open" ? Effect.succeed({}) : Effect.fail(new Security.Invalid()))
+    })
+    const api = AgentApi.make({
+      info,
+      agents: [Shop],
+      brief: true,
+      securitySchemes: { token },
+      security: [{ token: [] }]
+    })
+    const ui = { operationsSorter: "alpha", defaultModelsExpandDepth: -1, persistAuthorization: true } as const
+    const live = Shop.toLayer({ find: ({ filter }) => Effect.succeed(filter), reset: () => Effect.void })
+    const url = yield* listen(Layer.provide(AgentApi.layer(api, { docs: { ui, version: "3.2" } }), live))
+    const { errors, page } = yield* openPage(browser)
+    yield* Effect.promise(async () => {
+      await page.goto(`${url}/docs`)
+      await shows(page, ["/a", "/b"])
+      await authorize(page, "token", "Token open")
+      await page.reload()
+      expect(await tryOut(page, "/b")).toMatchObject({ status: "200", body: example })
+      expect(await page.locator("section.models").count()).toBe(0)
+      expect(await page.getByText("x-agent").count()).toBe(0)
+    })
+    expect(errors).toEqual([])
   })
 
   test("gets an OAuth2 token behind a proxy, and then shows and runs what its scopes allow", function* () {

@@ -115,6 +115,9 @@ describe("the served documents", () => {
     [{ path: "docs" }, "docs.path must be a path"],
     [{ documentPath: "/a/../b" }, "docs.documentPath must be a path"],
     [{ version: "3" }, "docs.version must be one of"],
+    [{ ui: { url: "https://a.example" } }, 'docs.ui: there is no option "url"'],
+    [{ ui: { docExpansion: "all" } }, "docs.ui.docExpansion must be one of"],
+    [{ ui: { supportedSubmitMethods: ["GET"] } }, "each of docs.ui.supportedSubmitMethods must be one of"],
     [{ show: true }, "docs.show must be one of"],
     [{ connect: ["https://a.example; script-src *"] }, "each of docs.connect must be an origin"],
     [{ security: [{ nobody: [] }] }, '"nobody"']

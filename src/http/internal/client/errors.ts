@@ -28,8 +28,29 @@ export const isOwn = (json: unknown): boolean =>
 
 const decodeDetails = Schema.decodeUnknownOption(ProblemDetails.Schema)
 
+/** What an error in the API's own shape tells of its problem. Nothing if it has another shape. */
+export const fromShape = ({ response: { problems } }: Route, json: unknown): Effect.Effect<object | undefined> =>
+  problems === undefined
+    ? Effect.undefined
+    : Effect.match(problems.codec.decode(json), {
+        onFailure: () => undefined,
+        onSuccess: (error) => {
+          const told: { readonly [member: string]: unknown } = Object(problems.toProblem?.(error) ?? json)
+          const { agent, detail, method, reason, status } = told
+          return {
+            type: ProblemDetails.blankType,
+            detail: Predicate.isString(detail) ? detail : JSON.stringify(json),
+            ...(Predicate.isNumber(status) && { status }),
+            ...(Predicate.isObject(reason) && agent !== undefined && { agent, method, reason })
+          }
+        }
+      })
+
 /** Reads a refusal. It may come from a proxy, so `json` can be anything, and `status` can be unknown. */
 export const toAgentError = (route: Route, json: unknown, status?: number): Effect.Effect<errors.AgentError> =>
+  Effect.flatMap(fromShape(route, json), (details) => fromProblem(route, details ?? json, status))
+
+export const fromProblem = (route: Route, json: unknown, status?: number): Effect.Effect<errors.AgentError> =>
   Effect.match(members.decode(json), {
     onSuccess: (fields) => {
       const error = new errors.AgentError(fields)

@@ -18,7 +18,7 @@ import * as download from "../wire/downloadName.ts"
 import * as media from "../wire/mediaTypes.ts"
 import * as typedHeaders from "../wire/responseHeaders.ts"
 import * as frames from "../wire/streamFrames.ts"
-import { agentError, isOwn, toAgentError } from "./errors.ts"
+import { agentError, fromProblem, fromShape, isOwn, toAgentError } from "./errors.ts"
 
 export interface Reader {
   /** The request's `Accept`. */
@@ -105,7 +105,7 @@ export const makeReader = (
   route: Route,
   withServices: <A, E>(effect: Effect.Effect<A, E>) => Effect.Effect<A, E>
 ): Reader => {
-  const { errors, stream: streaming, successes } = route.response
+  const { errors, problems, stream: streaming, successes } = route.response
   const unreachable = (cause: unknown) => agentError(route, new Unreachable({ cause }))
   const invalid = (detail: string) => agentError(route, new InvalidResponse({ detail }))
 
@@ -136,14 +136,17 @@ export const makeReader = (
   const failWith = Effect.fnUntraced(function* (response: HttpClientResponse) {
     const bytes = yield* bytesOf(response)
     const isProblem = mediaTypeOf(response) === ProblemDetails.contentType
-    const details = isProblem ? Option.getOrUndefined(parseJson(new TextDecoder().decode(bytes))) : undefined
-    const refusal = toAgentError(route, details, response.status)
+    const isShaped = problems !== undefined && mediaTypeOf(response) === media.essence(problems.mediaType)
+    const json = isProblem || isShaped ? Option.getOrUndefined(parseJson(new TextDecoder().decode(bytes))) : undefined
+    const shaped = isShaped ? yield* fromShape(route, json) : undefined
+    const details = shaped ?? (isProblem ? json : undefined)
+    const refusal = fromProblem(route, details, response.status)
     // A response to HEAD has lost its body, and an empty one with a problem's type is no error of the method.
     const candidates = isOwn(details) || (isProblem && bytes.length === 0) ? [] : candidatesFor(errors, response, bytes)
     if (candidates.length === 0) return yield* yield* refusal
     const declared = errorAmong(candidates, (reply) => decodeReply(reply, response, bytes))
     // What a proxy sends can look like a declared error at first sight.
-    const mayBeForeign = isProblem || route.verb === "HEAD" || candidates.every(isOnlyInRange)
+    const mayBeForeign = isProblem || shaped !== undefined || route.verb === "HEAD" || candidates.every(isOnlyInRange)
     return yield* Effect.fail(yield* mayBeForeign ? Effect.catch(declared, () => refusal) : declared)
   })
 

@@ -10,6 +10,7 @@ import * as shape from "../schema/jsonShape.ts"
 import { toUtf8 } from "../wire/charset.ts"
 import { toDisposition, toExtended } from "../wire/downloadName.ts"
 import { Attached, type File, isFile } from "../wire/file.ts"
+import * as deepObject from "../wire/deepObject.ts"
 import { type Field, type Fields, join } from "../wire/formFields.ts"
 import { jsonCodec } from "../wire/mediaCodecs.ts"
 import * as media from "../wire/mediaTypes.ts"
@@ -86,11 +87,17 @@ const entriesOf = (fields: Fields, encoded: unknown, original: unknown): Readonl
     return { name, field, value, texts: () => split(field, value) ?? uncarried(name, value) }
   })
 
-const present = (value: unknown) =>
-  Predicate.isObject(value) ? Record.filter(value as Record<string, unknown>, Predicate.isNotNullish) : value
+const present = (value: unknown): unknown => {
+  if (!Predicate.isObject(value)) return Array.isArray(value) ? value.map(present) : value
+  return Record.map(Record.filter(value as Record<string, unknown>, Predicate.isNotNullish), present)
+}
 
-const writeStyled = ({ escaping, layout }: Styled, value: unknown): string =>
-  value === null ? "" : styles.serialize(layout, toTexts(present(value)), escaping)
+const writeStyled = ({ escaping, field, layout }: Styled, value: unknown): string => {
+  if (value === null) return ""
+  return layout.isNested
+    ? deepObject.write(layout.name, present(value), field.ast, escaping)
+    : styles.serialize(layout, toTexts(present(value)), escaping)
+}
 
 const writePlain = ({ name, texts }: Entry): ReadonlyArray<string> =>
   texts().map((text) => `${styles.inQuery.encode(name)}=${styles.inQuery.encode(text)}`)
@@ -105,7 +112,7 @@ const formText = ({ fields, styled }: FormFormat, encoded: unknown, original: un
     .join("&")
   const pairs = styles.splitPairs(text)
   for (const { name, value } of entries.filter(({ name }) => styled.has(name))) {
-    const back = readStyled(styled.get(name)!, pairs)
+    const back = readStyled(styled.get(name)!, pairs, Infinity)
     if (JSON.stringify(present(back)) !== JSON.stringify(present(value))) uncarried(name, value)
   }
   return text

@@ -12,6 +12,7 @@ import { matchBeside } from "../model/pathMatcher.ts"
 import type { Parameters } from "../model/requestParts.ts"
 import type { Route } from "../model/route.ts"
 import * as shape from "../schema/jsonShape.ts"
+import * as deepObject from "../wire/deepObject.ts"
 import { isLost, pathOf } from "../wire/pathTemplate.ts"
 import { encodeOrExplain } from "../wire/refusal.ts"
 import * as styles from "../wire/styles.ts"
@@ -59,7 +60,9 @@ const write = ({ request }: Route, { all }: Parameters, json: unknown): Result.R
       continue
     let text: string
     try {
-      text = styles.serialize(parameter, isStyled ? toTexts(value) : stringify(value), escapingOf(parameter))
+      text = parameter.isNested
+        ? deepObject.write(parameter.name, value, parameter.ast, escapingOf(parameter))
+        : styles.serialize(parameter, isStyled ? toTexts(value) : stringify(value), escapingOf(parameter))
     } catch {
       return Result.fail(cannotCarry(parameter, "with a lone surrogate"))
     }

@@ -13,12 +13,16 @@ import { timeNames } from "../wire/callResource.ts"
 import * as media from "../wire/mediaTypes.ts"
 import type { Status } from "../wire/problem.ts"
 import type { Entry } from "./catalogue.ts"
-import { type Describer, describeShape, type Shape } from "./content.ts"
+import { type Describer, describeShape, header, type Shape } from "./content.ts"
+import { describeProblem, keyOf, problemSchema } from "./problems.ts"
 import { describeRequest, describeSecurity, securityStatuses } from "./request.ts"
-import { type Accepting, describeProblem, header, preferenceApplied, problemName } from "./responses.ts"
+import { type Accepting, preferenceApplied } from "./responses.ts"
+import { dataOf } from "./streams.ts"
 
 /** The component for the call of any operation. */
 const anyCall = "AgentCall"
+
+const afterCancel = "AgentCallAfterCancel"
 
 const escaped = (text: string) => text.replace(/[^\w.]/gu, (char) => `-${char.codePointAt(0)!.toString(16)}-`)
 
@@ -37,7 +41,8 @@ const choice = (choices: ReadonlyArray<string>, description?: string) => ({
   description
 })
 
-const callSchema = ({ agent, name, response: { errors, successes } }: Route, { schemaOf }: Describer): object => {
+const callSchema = ({ agent, name, response: { errors, successes } }: Route, describer: Describer): object => {
+  const { schemaOf } = describer
   const either = (schemas: ReadonlyArray<object>) => (schemas.length === 0 ? undefined : eitherOf(schemas))
   const bodiesOf = (replies: ReadonlyArray<Reply>) =>
     replies.flatMap(({ codec, content }): Array<JsonSchema> => {
@@ -60,7 +65,7 @@ const callSchema = ({ agent, name, response: { errors, successes } }: Route, { s
     status: { type: "integer", description: "The status that a waiting request would have got." },
     result: either(bodiesOf(successes)),
     error: either(bodiesOf(errors)),
-    problem: reference(problemName),
+    problem: problemSchema(describer),
     headers: either(replies.flatMap(({ envelope }) => (envelope ? [schemaOf(envelope.model.codec)] : []))),
     filename: replies.some(({ content }) => content?.isBytes) ? { type: "string" } : undefined
   }
@@ -75,7 +80,14 @@ const callSchema = ({ agent, name, response: { errors, successes } }: Route, { s
 /** The components for the calls of these routes. */
 export const callSchemas = (routes: ReadonlyArray<Route>, describerOf: (route: Route) => Describer) => ({
   ...Object.fromEntries(routes.map((route) => [nameOf(route), callSchema(route, describerOf(route))])),
-  [anyCall]: anyCallOf(routes)
+  [anyCall]: anyCallOf(routes),
+  [afterCancel]: {
+    description: "A call, after an attempt to cancel it.",
+    allOf: [
+      reference(anyCall),
+      objectOf({ cancelled: { type: "boolean", description: "False if it was already Finished, or was left to run." } })
+    ]
+  }
 })
 
 const inHeader = (name: string, description: string, schema: object = { type: "string" }, required?: true) => ({
@@ -174,12 +186,11 @@ export const callOperations = (calls: CallRoutes, describer: Describer): Readonl
     ...describeRequest(route, describer, true, parameters),
     responses: {
       ...responses,
-      404: describeProblem(404, describer, "There is no such call, it is no longer kept, or it is another's."),
+      404: describeProblem("404", describer, "There is no such call, it is no longer kept, or it is another's."),
       ...Object.fromEntries(
-        [400 as const, ...securityStatuses(route.security), 500 as const, ...problems].map((status) => [
-          status,
-          describeProblem(status, describer)
-        ])
+        [400 as const, ...securityStatuses(route.security), 500 as const, ...problems]
+          .map((status) => keyOf(status, describer))
+          .map((key) => [key, describeProblem(key, describer)])
       )
     },
     ...describeSecurity(route.security)
@@ -187,7 +198,6 @@ export const callOperations = (calls: CallRoutes, describer: Describer): Readonl
 
   const call = reference(anyCall)
   const applied = header("Preference-Applied", "The wait that was allowed.", "string", false)
-  const cancelled = { type: "boolean", description: "False if it was already Finished, or was left to run." }
   return [
     operation(
       calls.get,
@@ -205,9 +215,9 @@ export const callOperations = (calls: CallRoutes, describer: Describer): Readonl
       [inHeader("Last-Event-ID", "Only the events after this one are sent.")],
       {
         200: ok(
-          "The schema is that of one event whose `data` has been parsed as JSON.",
+          "A `message` event for each state, or a `problem` if the server stops first. The data of each is JSON.",
           media.sse,
-          objectOf({ event: choice(["message"]), data: call })
+          dataOf({ message: call, problem: problemSchema(describer) })
         ),
         204: { description: "`Last-Event-ID` is that of Finished, so there is no more." }
       },
@@ -216,7 +226,7 @@ export const callOperations = (calls: CallRoutes, describer: Describer): Readonl
     operation(
       calls.cancel,
       [],
-      { 200: ok("The call, after the attempt to cancel it.", media.json, { allOf: [call, objectOf({ cancelled })] }) },
+      { 200: ok("The call, after the attempt to cancel it.", media.json, reference(afterCancel)) },
       [502, 503]
     )
   ]

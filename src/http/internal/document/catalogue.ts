@@ -1,8 +1,6 @@
 /** All that an API publishes, as a flat list of operations, from which each document is cut. */
 import * as Predicate from "effect/Predicate"
-import { agentOf } from "../model/declaration.ts"
 import type { Document } from "../model/openApiTypes.ts"
-import type { Group } from "../model/publishing.ts"
 import type { Route } from "../model/route.ts"
 
 export interface Entry {
@@ -87,14 +85,3 @@ export const reachedBy = (
     })
   )
 }
-
-const isUnder = (path: string, prefix: string): boolean => `${path}/`.startsWith(prefix.replace(/\/?$/, "/"))
-
-export const isInGroup = (
-  { agents, paths, tags }: Group,
-  { isOfCalls, isWebhook, operation, path, route }: Entry
-): boolean =>
-  !isOfCalls &&
-  (agents?.some((each) => !isWebhook && agentOf(each).key === route?.agent.key) ?? true) &&
-  (paths?.some((prefix) => !isWebhook && isUnder(path, prefix)) ?? true) &&
-  (tags?.some((tag) => operation.tags?.includes(tag)) ?? true)

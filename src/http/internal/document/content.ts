@@ -8,6 +8,7 @@ import { extensionsOf } from "../optionChecks.ts"
 import type { Codec } from "../schema/codec.ts"
 import { eitherOf } from "../schema/jsonSchema/keywords.ts"
 import * as media from "../wire/mediaTypes.ts"
+import type { ProblemsModel } from "../wire/problemShape.ts"
 
 export type ComponentKind = "parameters" | "responses" | "headers" | "requestBodies" | "examples" | "links"
 
@@ -16,6 +17,9 @@ export interface Describer {
   readonly schemaOf: (codec: Codec) => JsonSchema.JsonSchema
   /** Puts an object under `components` and gives a reference to it. With no name, gives the object. */
   readonly share: (kind: ComponentKind, name: string | undefined, object: object) => object
+  readonly problems: ProblemsModel | undefined
+  readonly isBrief: boolean
+  readonly listsOneWay: boolean
 }
 
 export interface BodyShape {
@@ -33,7 +37,15 @@ export interface HeaderShape {
   readonly required: boolean
   readonly schema: object
   readonly codec?: Codec
+  readonly explode?: boolean
 }
+
+export const header = (name: string, description: string, type: string, required: boolean): HeaderShape => ({
+  name,
+  description,
+  required,
+  schema: { type }
+})
 
 /** One thing that can be sent with a status. */
 export interface Shape {
@@ -102,6 +114,7 @@ export const describeHeaders = (
       description: own.description ?? headers.find(({ description }) => description)?.description,
       required: headers.filter(({ required }) => required).length === shapes.length || undefined,
       deprecated: own.deprecated,
+      explode: headers.some(({ explode }) => explode) || undefined,
       schema: eitherOf(headers.map(({ schema }) => schema)),
       ...examplesOf(own, show, share),
       ...extensionsOf(own)

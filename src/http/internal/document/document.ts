@@ -7,34 +7,27 @@ import { tagsOf } from "../model/operation.ts"
 import type { PublishingOptions } from "../model/publishing.ts"
 import type { Route } from "../model/route.ts"
 import { extensionsOf, only, refuseRepeats } from "../optionChecks.ts"
+import { withCallNotes } from "./callNotes.ts"
 import { callEntriesFor } from "./callResources.ts"
-import {
-  type Catalogue,
-  type Entry,
-  isInGroup,
-  labelOf,
-  otherVerbs,
-  plain,
-  reachedBy,
-  verbs,
-  withCallbacks
-} from "./catalogue.ts"
+import { type Catalogue, type Entry, labelOf, otherVerbs, plain, reachedBy, verbs, withCallbacks } from "./catalogue.ts"
+import { isInGroup } from "./groups.ts"
 import { include } from "./include.ts"
 import { dropOutwardLinks, followRenames, refuseBrokenLinks, targetsIn } from "./links.ts"
 import { describe } from "./operations.ts"
 import { toVersion30 } from "./version30.ts"
+import { toVersion32 } from "./version32.ts"
 
 /** What `AgentApi.document` takes. */
 export interface DocumentOptions {
   /** Default "3.1". */
-  readonly version?: "3.0" | "3.1" | undefined
+  readonly version?: "3.0" | "3.1" | "3.2" | undefined
   /** One of the API's `groups`. By default the document has every operation that is not hidden. */
   readonly group?: string | undefined
 }
 
 const owner = "AgentApi.document"
 
-export const versions = ["3.1", "3.0"] as const
+export const versions = ["3.1", "3.0", "3.2"] as const
 
 const resultOf = <A>(hook: string, result: A): A =>
   Predicate.isObject(result) && !Predicate.isPromiseLike(result)
@@ -136,9 +129,10 @@ export const cut = (
   dropOutwardLinks({ entries, components, tags: [] })
   const operations = entries.map(({ operation }) => operation)
   const webhooks = entries.filter(({ isWebhook }) => isWebhook)
+  const info = { ...options.info, ...selection.info }
   const document: Document = plain({
     openapi: "3.1.0",
-    info: { ...options.info, ...selection.info },
+    info: { ...info, description: withCallNotes(info.description, options, entries) },
     externalDocs: options.externalDocs,
     servers: options.servers,
     tags: mergeTags(plain(whole.tags), operations),
@@ -152,7 +146,7 @@ export const cut = (
 }
 
 export const inVersion = (document: Document, version: DocumentOptions["version"]): Document =>
-  version === "3.0" ? toVersion30(plain(document)) : document
+  version === "3.0" ? toVersion30(plain(document)) : version === "3.2" ? toVersion32(plain(document)) : document
 
 export const makeDocument = (api: AgentApi, options?: DocumentOptions): Document => {
   only<DocumentOptions>({ version: true, group: true })(owner, options)

@@ -14,8 +14,9 @@ import { withSchemas } from "../schema/jsonSchema/components.ts"
 import { callOperations, callSchemas, callsTag, describeAsking } from "./callResources.ts"
 import { type Catalogue, type Entry, plain, referenceTo, resolve } from "./catalogue.ts"
 import type { ComponentKind, Describer } from "./content.ts"
+import { ownSchemas } from "./problems.ts"
 import { describeRequest, describeSecurity, requestStatuses, securityStatuses } from "./request.ts"
-import { describeResponses, ownSchemas } from "./responses.ts"
+import { describeResponses } from "./responses.ts"
 
 /** `components.securitySchemes`, for a document with these operations. */
 export const describeSchemes = (schemes: Schemes, used: ReadonlyArray<SecurityModel>): object | undefined => {
@@ -156,7 +157,13 @@ export const describe = (compiled: Compiled): Catalogue => {
 
   const { definitions, described } = withSchemas(compiled.wire, ownSchemas, (schemaOf) => {
     const { contents, share } = makeShelves()
-    const describerOf = ({ label }: Route): Describer => ({ schemaOf, share: share(label) })
+    const describerOf = ({ label }: Route): Describer => ({
+      schemaOf,
+      share: share(label),
+      problems: compiled.wire.problems,
+      isBrief: compiled.options.brief ?? false,
+      listsOneWay: compiled.options.listOneWay ?? false
+    })
     const served = routes.map((route) => servedOperation(route, callbacksOf(route), calls, describerOf(route)))
     const sent = webhooks.map(({ route }) => outgoingOperation(route, describerOf(route)))
     const onCalls = calls ? callOperations(calls, describerOf(calls.get)) : []

@@ -26,12 +26,13 @@ const formEncoding = ({ styled }: FormFormat, field: Field, name: string): objec
 const partEncoding = ({ partHeaders }: MultipartFormat, field: Field, { schemaOf }: Describer): object => {
   const headers = partHeaders
     .get(field)
-    ?.map(({ codec, isRequired, name }) => [name, { required: isRequired, schema: schemaOf(codec) }])
+    ?.filter(({ isHidden }) => !isHidden)
+    .map(({ codec, isRequired, name }) => [name, { required: isRequired, schema: schemaOf(codec) }])
   return {
     contentType: field.contentTypes.join(", ") || undefined,
     // This is the default, but Swagger UI would join the items with commas.
     ...(field.list && !field.isFile && field.contentTypes.length === 0 && { style: "form", explode: true }),
-    headers: headers && Object.fromEntries(headers)
+    headers: headers?.length ? Object.fromEntries(headers) : undefined
   }
 }
 
@@ -103,9 +104,13 @@ export const describeRequest = (
 ): object => {
   const { prefer, ...options } = callParameters
   const own =
-    isServed && request.callHeaders ? [...Object.values(options), ...(method.stream || calls ? [] : [prefer])] : []
+    isServed && request.callHeaders && !describer.isBrief
+      ? [...Object.values(options), ...(method.stream || calls ? [] : [prefer])]
+      : []
   const parameters = [
-    ...(request.parameters?.all.flatMap((parameter) => describeParameter(parameter, describer)) ?? []),
+    ...[...(request.parameters?.all ?? []), ...request.documented].flatMap((each) =>
+      describeParameter(each, describer)
+    ),
     ...own.map(({ name, ...rest }) => describer.share("parameters", name, { name, in: "header", ...rest })),
     ...ofCalls
   ]

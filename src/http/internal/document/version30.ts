@@ -4,31 +4,7 @@ import type { Document } from "../model/openApiTypes.ts"
 import { mapValues } from "../schema/jsonSchema/keywords.ts"
 import { schemaConverter } from "../schema/jsonSchema/schema30.ts"
 import { plain, verbs } from "./catalogue.ts"
-
-type Node = { readonly [key: string]: unknown }
-type Convert = (node: unknown) => unknown
-
-const nodeOf = (value: unknown): Node => (Predicate.isObject(value) ? value : {})
-
-/** Converts the named members of an object, and leaves the others alone. */
-const members = (node: unknown, converters: Record<string, Convert>): Node =>
-  mapValues(nodeOf(node), (value, key) => (Object.hasOwn(converters, key) ? converters[key]!(value) : value))
-
-const each =
-  (convert: Convert): Convert =>
-  (node) =>
-    Array.isArray(node) ? node.map(convert) : mapValues(nodeOf(node), convert)
-
-/** For paths, responses and callbacks, which can have extensions among their entries. */
-const eachEntry =
-  (convert: Convert): Convert =>
-  (node) =>
-    mapValues(nodeOf(node), (value, key) => (key.startsWith("x-") ? value : convert(value)))
-
-const orReference =
-  (convert: Convert): Convert =>
-  (node) =>
-    Predicate.hasProperty(node, "$ref") ? { $ref: node.$ref } : convert(node)
+import { type Convert, each, eachEntry, members, type Node, nodeOf, orReference } from "./converters.ts"
 
 const asExtensions = (node: Node, ...keys: ReadonlyArray<string>): Node =>
   Object.fromEntries(Object.entries(node).map(([key, value]) => [keys.includes(key) ? `x-${key}` : key, value]))

@@ -126,6 +126,8 @@ const checkApiKeys = only<Options<Served>>({
   agents: true,
   prefix: true,
   securitySchemes: true,
+  brief: true,
+  listOneWay: true,
   webhooks: true,
   groups: true,
   include: true,
@@ -134,5 +136,6 @@ const checkApiKeys = only<Options<Served>>({
   codecs: true,
   replace: true,
   schemaName: true,
+  problems: true,
   ...anywhere
 })

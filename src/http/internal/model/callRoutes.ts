@@ -49,7 +49,9 @@ export const compileCalls = (declaration: Declaration, request: RequestModel): C
     if (options.calls) throw new TypeError(`${label}: calls: true cannot go with ${obstacle}`)
     return undefined
   }
-  const taken = request.parameters?.all.find((each) => each.in === "header" && isOwnHeader(each.name))
+  const taken = [...(request.parameters?.all ?? []), ...request.documented].find(
+    (each) => each.in === "header" && isOwnHeader(each.name)
+  )
   if (taken !== undefined) throw new TypeError(`${label}: the header "${taken.name}" needs calls: false`)
   return { keepAlive: keepAliveOf(declaration) }
 }

@@ -85,7 +85,7 @@ export declare namespace Document {
   }
 
   /** A header of a response or of a part. */
-  interface Header extends Omit<MediaType, "encoding"> {
+  interface Header extends Omit<MediaType, "encoding" | "itemSchema"> {
     readonly description?: string
     readonly required?: boolean
     readonly deprecated?: boolean
@@ -112,6 +112,8 @@ export declare namespace Document {
   /** A body in one media type. */
   interface MediaType extends Extensions {
     readonly schema?: JsonSchema
+    /** In 3.2, the schema of each item of a stream. */
+    readonly itemSchema?: JsonSchema
     readonly example?: unknown
     readonly examples?: Named<OrReference<Example>>
     readonly encoding?: Named<Encoding>
@@ -128,6 +130,8 @@ export declare namespace Document {
     readonly summary?: string
     readonly description?: string
     readonly value?: unknown
+    /** In 3.2, the text of a stream. */
+    readonly serializedValue?: string
     readonly externalValue?: string
   }
 

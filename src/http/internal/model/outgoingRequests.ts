@@ -36,7 +36,7 @@ const routesOf = (label: string, receiver: Method | Any, { schemes, wire }: Cont
         (declaration) => ({ ...declaration, label, template: declaration.template ?? "/" })
       )
   return declarations.map((declaration) => {
-    const route = compile(declaration, schemes)
+    const route = compile({ ...declaration, isReceiver: true }, schemes)
     if (route.request.path.includes("{")) {
       throw new TypeError(`${label}: a receiver cannot have path parameters, but its path is ${route.request.path}`)
     }

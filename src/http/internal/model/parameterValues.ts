@@ -1,5 +1,6 @@
 /** From the texts of a request to the JSON form of its parameters. A client too reads them, to check what it wrote. */
 import * as shape from "../schema/jsonShape.ts"
+import * as deepObject from "../wire/deepObject.ts"
 import { isDeeperThan } from "../wire/mediaCodecs.ts"
 import { pathOf } from "../wire/pathTemplate.ts"
 import { type Fault, pointerOf } from "../wire/problem.ts"
@@ -69,8 +70,9 @@ export const readEach = (
   captures: Captures,
   jsonDepth: number
 ): ReadonlyMap<Parameter["keys"], unknown> => {
-  let query: styles.Pairs | undefined
+  let pairs: styles.Pairs | undefined
   let cookies: styles.Pairs | undefined
+  const queryOf = () => (pairs ??= styles.splitPairs(url.slice(pathOf(url).length + 1)))
   const textsOf = (parameter: Parameter) => {
     const { name } = parameter
     switch (parameter.in) {
@@ -82,7 +84,7 @@ export const readEach = (
           : styles.parseText(parameter, raw, styles.inPath)
       }
       case "query": {
-        query ??= styles.splitPairs(url.slice(pathOf(url).length + 1))
+        const query = queryOf()
         const isUnused = parameter.options.allowEmptyValue && !isBare(parameter) && query.get(name)?.join() === ""
         return isUnused ? undefined : styles.parsePairs(parameter, query)
       }
@@ -97,6 +99,11 @@ export const readEach = (
   }
   const values = new Map<Parameter["keys"], unknown>()
   for (const parameter of all) {
+    if (parameter.isNested) {
+      const value = deepObject.read(parameter.name, queryOf(), parameter.ast, jsonDepth)
+      if (value !== undefined) values.set(parameter.keys, value)
+      continue
+    }
     const texts = textsOf(parameter)
     if (texts === undefined) continue
     if (texts instanceof styles.Malformed) values.set(parameter.keys, texts)

@@ -10,6 +10,7 @@ import { asOptional, isOptionalOnWire, soleMemberOf, toSchema } from "../schema/
 import type { Codec } from "../schema/codec.ts"
 import * as shape from "../schema/jsonShape.ts"
 import { defaultOf, withoutUndefined } from "../schema/marksAndDefaults.ts"
+import * as deepObject from "../wire/deepObject.ts"
 import type { Wire } from "../wire/mediaCodecs.ts"
 import { token } from "../wire/mediaTypes.ts"
 import type { Layout } from "../wire/styles.ts"
@@ -90,10 +91,20 @@ const misfitOf = ({ example, examples = {} }: Placement, codec: Codec): string |
   return undefined
 }
 
-const faultOf = ({ ast, codec, explode, isRequired, kind, name, options, style }: Parameter): string | undefined => {
+const faultOf = ({
+  ast,
+  codec,
+  explode,
+  isNested,
+  isRequired,
+  kind,
+  name,
+  options,
+  style
+}: Parameter): string | undefined => {
   const { content, in: location } = options
-  if (content === undefined && kindOf(ast) === undefined) {
-    return 'nests or mixes lists and objects, which no style can carry; use spread, or content: "application/json"'
+  if (content === undefined && !isNested && kindOf(ast) === undefined) {
+    return 'nests or mixes lists and objects, which no style can carry but deepObject, for an object; use that, spread, or content: "application/json"'
   }
   if (content !== undefined && (options.style ?? options.explode) !== undefined) return "has both content and a style"
   if (style === "deepObject" && (kind !== "object" || !explode)) return "must be an exploded object to be a deepObject"
@@ -157,6 +168,7 @@ export const compileMember = (parent: Parent, field: AST.PropertySignature, opti
   // No style has a form for null, other than leaving the parameter out.
   const isNullable = isStyled && location !== "path" && shape.isNullable(field.type)
   const isNullIfAbsent = !isOptional && (isNullable || takesUndefined(field.type))
+  const isNested = isStyled && style === "deepObject" && deepObject.isNested(field.type)
   const parameter: Parameter = {
     key,
     keys,
@@ -165,7 +177,8 @@ export const compileMember = (parent: Parent, field: AST.PropertySignature, opti
     name,
     style,
     explode: options.explode ?? (style === "form" || style === "deepObject"),
-    kind: (isStyled ? kindOf(field.type) : undefined) ?? "scalar",
+    kind: isNested ? "object" : ((isStyled ? kindOf(field.type) : undefined) ?? "scalar"),
+    isNested,
     options,
     isRequired: location === "path" || (isRequired && !isNullIfAbsent),
     isNullIfAbsent,

@@ -13,8 +13,13 @@ import { checkShared, type SharedOperationOptions, tagsOf } from "./operation.ts
 export interface Group {
   readonly agents?: ReadonlyArray<Served> | undefined
   readonly tags?: ReadonlyArray<string> | undefined
-  /** Prefixes, in whole segments: `/pets` takes `/pets/{id}`, and not `/petshop`. */
+  /**
+   * Prefixes, in whole segments: `/pets` takes `/pets/{id}`, and not `/petshop`. Or patterns of whole paths, in which
+   * `*` is any part of one segment, and `**` any number of segments.
+   */
   readonly paths?: ReadonlyArray<string> | undefined
+  /** Leaves out the operations that match any of these lists. */
+  readonly exclude?: Pick<Group, "agents" | "tags" | "paths"> | undefined
   /** What differs from the API's. */
   readonly info?: Partial<Document.Info> | undefined
 }
@@ -34,6 +39,10 @@ export interface OperationContext {
 
 export interface PublishingOptions extends SharedOperationOptions {
   readonly info: Document.Info
+  /** Explains the call headers once, and lists the rarer problems as `4XX` and `5XX`. Default false. */
+  readonly brief?: boolean | undefined
+  /** Lists the empty 202 of a one-way call on each operation, so generated clients expect it of any. Default false. */
+  readonly listOneWay?: boolean | undefined
   /** The requests that the API makes to URLs that were agreed elsewhere, by name. */
   readonly webhooks?: { readonly [name: string]: Method } | undefined
   /** Further documents, each with a part of the API. */
@@ -80,12 +89,26 @@ const checkGroup = (
   agents: ReadonlyArray<Served>
 ): void => {
   const option = `groups.${text(owner, "a group's name", name)}`
+  const lists = { agents: true, tags: true, paths: true } as const
   checks.record(owner, option, group ?? null)
-  only<Group>({ agents: true, tags: true, paths: true, info: true })(`${owner}, ${option}`, group)
+  only<Group>({ ...lists, exclude: true, info: true })(`${owner}, ${option}`, group)
+  only<NonNullable<Group["exclude"]>>(lists)(`${owner}, ${option}.exclude`, group.exclude)
   checkInfo(`${owner}, ${option}`, { ...info, ...group.info })
+  checkLists(owner, option, group, agents)
+  checkLists(owner, `${option}.exclude`, group.exclude ?? {}, agents)
+}
+
+const checkLists = (owner: string, option: string, group: Group, agents: ReadonlyArray<Served>): void => {
   for (const tag of list(owner, `${option}.tags`, group.tags)) text(owner, `each of ${option}.tags`, tag)
   for (const path of list(owner, `${option}.paths`, group.paths)) {
-    if (!/^\/[^*]*$/.test(path)) checks.refuse(owner, `each of ${option}.paths`, 'a prefix such as "/pets"', path)
+    if (!String(path).startsWith("/") || /[^/]\*\*|\*\*[^/]/.test(path)) {
+      checks.refuse(
+        owner,
+        `each of ${option}.paths`,
+        'a prefix such as "/pets", or a pattern such as "/*/pets/**"',
+        path
+      )
+    }
   }
   for (const agent of list(owner, `${option}.agents`, group.agents)) {
     if (!isServed(agent) || !agents.some((each) => agentOf(each).key === agentOf(agent).key)) {
@@ -98,6 +121,8 @@ export const checkPublishing = (owner: string, options: PublishingOptions, agent
   checkInfo(owner, options.info)
   checkShared(owner, options)
   tagsOf(owner, options)
+  checks.flag(owner, "brief", options.brief)
+  checks.flag(owner, "listOneWay", options.listOneWay)
   checks.callback(owner, "transformOperation", options.transformOperation)
   checks.callback(owner, "transformDocument", options.transformDocument)
   checks.record(owner, "groups", options.groups)

@@ -2,14 +2,16 @@
 import * as checks from "../../../internal/definition/optionChecks.ts"
 import { isCallHeader } from "../wire/callHeaders.ts"
 import * as template from "../wire/pathTemplate.ts"
+import { keysOf } from "../wire/textValues.ts"
 import type { Declaration } from "./declaration.ts"
+import { compileDocumented, type DocumentedOptions, reserveNames } from "./documentedParameters.ts"
 import { checkKeyIn, keyOf, type KeyOptions } from "./keyParameter.ts"
-import type { ParameterOptions } from "./parameterPlacement.ts"
-import { structOf } from "./parameters.ts"
+import { identityOf, type ParameterOptions } from "./parameterPlacement.ts"
+import { isBare, type Parameter, structOf } from "./parameters.ts"
 import type { BodyOptions, SharedBodyOptions } from "./requestBody.ts"
 import { compileParts, type Parts } from "./requestParts.ts"
 
-interface CommonOptions {
+interface CommonOptions extends DocumentedOptions {
   /** For a keyed agent: the name of the key's path parameter, or its options. Default `"key"`. */
   readonly key?: KeyOptions | undefined
   /** Whether the `Agent-*` and `Prefer` headers are documented and honoured. Default true. */
@@ -39,6 +41,8 @@ export interface RequestModel extends Parts {
   readonly baseLength: number
   /** Whether a request can set its call's options, or ask for a 202. */
   readonly callHeaders: boolean
+  /** Those that only the document has. */
+  readonly documented: ReadonlyArray<Parameter>
   /** The fields that shared parameters name, each with whether this payload has it. */
   readonly shared: ReadonlyArray<readonly [field: string, isUsed: boolean]>
 }
@@ -74,6 +78,15 @@ export const compileRequest = (declaration: Declaration): RequestModel => {
   )
   const taken = callHeaders ? find("header", isCallHeader) : undefined
   if (taken !== undefined) throw new TypeError(`${label}: the header "${taken.name}" needs callHeaders: false`)
+  const read = parameters?.all ?? []
+  const namesOf = (each: Parameter) => [each.name, ...((isBare(each) && keysOf(each.ast)) || [])]
+  const identities = new Set(read.flatMap((each) => namesOf(each).map((name) => identityOf(each.in, name))))
+  const documented = compileDocumented(
+    declaration,
+    ({ in: location, name }) =>
+      identities.has(identityOf(location, name)) || (callHeaders && location === "header" && isCallHeader(name))
+  )
+  reserveNames(read, documented)
   const baseLength = prefixes.join("").split("/").filter(Boolean).length + 1
   const fields = structOf(declaration.method.payload.ast)?.propertySignatures ?? []
   const shared = levels.flatMap(({ params = {} }) =>
@@ -83,5 +96,5 @@ export const compileRequest = (declaration: Declaration): RequestModel => {
       return [field, Boolean(isSame) || fields.some(({ name }) => name === field)] as const
     })
   )
-  return { shared, path, segments, baseLength, parameters, body, callHeaders }
+  return { shared, path, segments, baseLength, parameters, body, callHeaders, documented }
 }

@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import type * as Multipart from "effect/http/Multipart"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
+import * as checks from "../../../internal/definition/optionChecks.ts"
 import { isByteArray, isPersistedFile, isWebFile } from "../../../internal/runtime/declaredTypes.ts"
 import { httpApiEncodingKey } from "../../../internal/runtime/hiddenKeys.ts"
 import { type Extensions, only, refuseRepeats } from "../optionChecks.ts"
@@ -158,13 +159,19 @@ const schemasOf = (schema: Schema.Top): ReadonlyArray<Schema.Top> => {
 
 /** Nothing may be declared that no media type of the body heeds. */
 const checkEncoding = ({ label, options }: Declaration, formats: ReadonlyArray<BodyFormat>): void => {
-  const has = (kind: BodyFormat["kind"]) => formats.some((format) => format.kind === kind)
+  const forms = formats.filter((format) => format.kind === "form" || format.kind === "multipart")
   for (const [name, encoding] of Object.entries(options.encoding ?? {})) {
     const refuse = (rule: string) => {
       throw new TypeError(`${label}: encoding.${name} ${rule}`)
     }
     checkEncodingKeys(`${label}, encoding.${name}`, encoding)
-    if (!has("form") && !has("multipart")) refuse("needs a URL-encoded or multipart body")
+    if (forms.length === 0) refuse("needs a URL-encoded or multipart body")
+    // The members of a union may have different fields.
+    const has = (kind: BodyFormat["kind"]) => forms.some((form) => form.kind === kind && form.fields.named.has(name))
+    if (!has("form") && !has("multipart")) {
+      const names = new Set(forms.flatMap(({ fields }) => [...fields.named.keys()]))
+      checks.refuse(label, "a key of encoding", `a field of the body (${[...names].join(", ")})`, name)
+    }
     if (isStyled(encoding) && !has("form")) refuse("can have a style only in a URL-encoded body")
     if (isStyled(encoding) && encoding.contentType !== undefined) refuse("can have a style or a contentType, not both")
     if (encoding.headers !== undefined && !has("multipart")) refuse("can have headers only in a multipart body")

@@ -5,6 +5,7 @@ import * as Schema from "effect/Schema"
 import * as checks from "../../../internal/definition/optionChecks.ts"
 import type { Codec } from "../schema/codec.ts"
 import * as media from "../wire/mediaTypes.ts"
+import type { ProblemsModel } from "../wire/problemShape.ts"
 import { compileHeaders, type HeadersModel } from "../wire/responseHeaders.ts"
 import type { Declaration } from "./declaration.ts"
 import { type Alternative, alternativesOf, type Envelope, identityOf } from "./responseAlternatives.ts"
@@ -48,6 +49,8 @@ export interface ResponseModel {
   /** The `responses` options: those of the levels above, outermost first, and the route's own. */
   readonly inherited: ReadonlyArray<Descriptions>
   readonly own: Descriptions
+  /** Set if the server's own errors have another shape than problem details. */
+  readonly problems: ProblemsModel | undefined
 }
 
 export type Descriptions = { readonly [key: string]: Description | undefined }
@@ -230,9 +233,10 @@ export const compileResponse = (declaration: Declaration, hasResources = false):
     errors,
     stream,
     inherited: levels.flatMap(({ responses }) => (responses ? [responses as Descriptions] : [])),
-    own: (options.responses as Descriptions | undefined) ?? {}
+    own: (options.responses as Descriptions | undefined) ?? {},
+    problems: declaration.wire.problems
   }
-  checkDescriptions(label, model, hasResources)
+  checkDescriptions(label, model, { hasResources, isReceiver: declaration.isReceiver ?? false })
   return model
 }
 

@@ -101,7 +101,7 @@ const needsNoReply = (key: string, hasResources: boolean): boolean =>
 export const checkDescriptions = (
   label: string,
   { errors, inherited, own, stream, successes }: ResponseModel,
-  hasResources: boolean
+  { hasResources, isReceiver }: { readonly hasResources: boolean; readonly isReceiver: boolean }
 ) => {
   const replies = [...successes, ...errors, ...(stream ? [stream.reply] : [])]
   const ownerOf = (key: string) => `${label}, response ${key}`
@@ -115,7 +115,7 @@ export const checkDescriptions = (
   }
   for (const [key, description = {}] of Object.entries(own)) {
     const under = replies.filter(({ statuses }) => statuses.key === key)
-    if (under.length === 0 && !needsNoReply(key, hasResources)) throw neverSent(label, key)
+    if (under.length === 0 && !isReceiver && !needsNoReply(key, hasResources)) throw neverSent(label, key)
     check(key, description, under)
   }
   for (const { descriptions, statuses } of replies) {

@@ -161,6 +161,14 @@ export const bearer: Constructor<{ readonly bearerFormat?: string | undefined },
     bearerFormat: options.bearerFormat
   })
 
+export const http: Constructor<{ readonly scheme: string }, Secret> = (options) => {
+  const owner = "Security.http"
+  const scheme = text(owner, "scheme", options.scheme, token, 'the name of an authentication scheme, such as "Token"')
+  if (/^(basic|bearer)$/i.test(scheme))
+    throw new TypeError(`${owner}: for ${scheme}, use Security.${scheme.toLowerCase()}`)
+  return makeScheme(owner, options, { scheme: true }, carriers.http(scheme), { type: "http", scheme })
+}
+
 const urlsOfFlow = {
   implicit: ["authorizationUrl"],
   password: ["tokenUrl"],

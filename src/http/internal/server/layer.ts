@@ -23,6 +23,7 @@ import { inCallersTrace } from "./request/callersTrace.ts"
 import { decoder } from "./request/readRequest.ts"
 import { type BodyLimitOptions, bodyLimitsOf } from "./request/receive.ts"
 import { keepUploads } from "./request/spool.ts"
+import { reshaper } from "./response/ownShape.ts"
 import { answerWith, makeLimiter, type Tally } from "./response/problems.ts"
 import { type Endpoint, negotiate, type Responder } from "./response/respond.ts"
 import { isBackAfterEnd, nothingMore } from "./response/stream.ts"
@@ -118,7 +119,7 @@ export const serverLayer = (api: AgentApi, options: ServerOptions = {}): Layer.L
     Effect.gen(function* () {
       const limits = limitsOf(options)
       const router = yield* HttpRouter.HttpRouter
-      const { calls, routes } = compiledOf(api)
+      const { calls, routes, wire } = compiledOf(api)
       yield* announceStopping
       const guard = yield* makeGuard
       const inFlight: Tally = { count: 0 }
@@ -134,7 +135,11 @@ export const serverLayer = (api: AgentApi, options: ServerOptions = {}): Layer.L
           }
         })
       )
-      yield* mount(owner, [...endpoints, ...(host ? callEndpoints(host, calls, guard, limits) : [])])
+      yield* mount(
+        owner,
+        [...endpoints, ...(host ? callEndpoints(host, calls, guard, limits) : [])],
+        reshaper(wire.problems)
+      )
       yield* router.addAll(docsRoutes(api, options, guard))
     })
   )

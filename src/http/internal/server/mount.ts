@@ -10,20 +10,23 @@ import type { Route } from "../model/route.ts"
 import { pathOf } from "../wire/pathTemplate.ts"
 import * as problem from "../wire/problem.ts"
 import { badEscape } from "../wire/styles.ts"
+import type { Reshape } from "./response/ownShape.ts"
 import { type Answer, answerWith } from "./response/problems.ts"
 import type { Endpoint } from "./response/respond.ts"
 
 /** The way into one layer's routes, through the `HttpRouter.middleware` that was provided to that layer. */
 interface Gate {
   enter: Answer
+  readonly reshape: Reshape
 }
 
 /** What all the layers on one router share. */
 interface Site {
   readonly matcher: Matcher<Endpoint & { readonly gate: Gate }>
-  readonly patterns: Set<string>
+  /** Each pattern and root has the shape of errors of the first API that needed it. */
+  readonly patterns: Map<string, Reshape>
   /** The first segments of all paths. */
-  readonly roots: Set<unknown>
+  readonly roots: Map<unknown, Reshape>
   gates: number
 }
 
@@ -58,14 +61,14 @@ const refuse = ({ matcher }: Site, url: string): Answer => {
 }
 
 /** Only a router can apply a layer's middleware, so each layer gets one of its own. */
-const makeGate = Effect.fnUntraced(function* (site: Site) {
+const makeGate = Effect.fnUntraced(function* (site: Site, reshape: Reshape) {
   const router = yield* HttpRouter.make
   const viaRouter = router.asHttpEffect() as Answer
-  const gate: Gate = { enter: viaRouter }
+  const gate: Gate = { enter: viaRouter, reshape }
   const dispatch = (request: HttpServerRequest): Answer => {
     const found = site.matcher.match(request.method, request.url)
-    if (found === undefined) return refuse(site, request.url)
-    return found.endpoint.gate === gate ? found.endpoint.handle(request, found.captures) : notFound
+    if (found === undefined) return reshape(refuse(site, request.url))
+    return reshape(found.endpoint.gate === gate ? found.endpoint.handle(request, found.captures) : notFound)
   }
   let isFirst = true
   yield* router.add("*", "/*", (request) => {
@@ -82,7 +85,7 @@ const makeGate = Effect.fnUntraced(function* (site: Site) {
 })
 
 const makeSite = Effect.fnUntraced(function* (router: HttpRouter.HttpRouter) {
-  const site: Site = { matcher: new Matcher(), patterns: new Set(), roots: new Set(), gates: 0 }
+  const site: Site = { matcher: new Matcher(), patterns: new Map(), roots: new Map(), gates: 0 }
   sites.set(router, site)
   // A wildcard for the whole of a prefix would take paths from other routes, so this waits until none has matched.
   const answerTo = (error: unknown) => {
@@ -90,8 +93,9 @@ const makeSite = Effect.fnUntraced(function* (router: HttpRouter.HttpRouter) {
     const { method, url } = error.request
     const path = pathOf(url)
     // The router gives up on a path that it cannot decode.
-    if (!isDecodable(path) && site.matcher.match(method, url) !== undefined) return malformed
-    return site.patterns.has("/*") || site.roots.has(path.split("/")[1]) ? notFound : undefined
+    const found = isDecodable(path) ? undefined : site.matcher.match(method, url)
+    if (found !== undefined) return found.endpoint.gate.reshape(malformed)
+    return (site.roots.get(path.split("/")[1]) ?? site.patterns.get("/*"))?.(notFound)
   }
   yield* router.addGlobalMiddleware((routing) =>
     Effect.catch(routing, (error) => answerTo(error) ?? Effect.fail(error))
@@ -99,24 +103,25 @@ const makeSite = Effect.fnUntraced(function* (router: HttpRouter.HttpRouter) {
   return site
 })
 
-export const mount = Effect.fnUntraced(function* (owner: string, endpoints: ReadonlyArray<Endpoint>) {
+export const mount = Effect.fnUntraced(function* (owner: string, endpoints: ReadonlyArray<Endpoint>, reshape: Reshape) {
   const router = yield* HttpRouter.HttpRouter
   const site = sites.get(router) ?? (yield* makeSite(router))
-  const gate = yield* makeGate(site)
+  const gate = yield* makeGate(site, reshape)
   const choose = ({ method, url }: HttpServerRequest): Answer => {
     if (site.gates === 1) return gate.enter
     return ((site.matcher.match(method, url)?.endpoint ?? site.matcher.allAt(url)[0])?.gate ?? gate).enter
   }
   for (const endpoint of endpoints) {
     site.matcher.add(owner, { ...endpoint, gate })
-    site.roots.add(endpoint.route.request.path.split("/")[1])
+    const root = endpoint.route.request.path.split("/")[1]
+    if (!site.roots.has(root)) site.roots.set(root, reshape)
     const pattern = patternOf(endpoint.route)
     if (site.patterns.has(pattern)) continue
     // With no context, the router applies no middleware: that is for the gate which is chosen.
     const add = Effect.setContext(router.add("*", pattern, choose), Context.empty())
     // A router that ignores case refuses a second spelling, and the first one serves both.
-    const isRespelled = [...site.patterns].some((known) => known.toLowerCase() === pattern.toLowerCase())
-    site.patterns.add(pattern)
+    const isRespelled = [...site.patterns.keys()].some((known) => known.toLowerCase() === pattern.toLowerCase())
+    site.patterns.set(pattern, reshape)
     yield* isRespelled ? Effect.catchDefect(add, () => Effect.void) : add
   }
 })

@@ -70,6 +70,8 @@ const secretCarrier = (
 
 const anyText = [/./s, "that is not empty"] as const
 
+const unpadded = [/^[!-~]([ -~]*[!-~])?$/, "of printable ASCII with no space at either end"] as const
+
 const inQuery = (name: string) => (request: HttpServerRequest) => {
   const start = request.url.indexOf("?")
   const values = start === -1 ? [] : new URLSearchParams(request.url.slice(start)).getAll(name)
@@ -105,7 +107,7 @@ export const apiKey = (place: "header" | "query" | "cookie", name: string): Carr
   return secretCarrier(
     { challenge, header },
     ({ headers }) => shape.own(headers, header),
-    [/^[!-~]([ -~]*[!-~])?$/, "of printable ASCII with no space at either end"],
+    unpadded,
     (secret) => HttpClientRequest.setHeader(header, secret)
   )
 }
@@ -124,6 +126,14 @@ export const bearer: Carrier = secretCarrier(
   [/^[!-~]+$/, "of printable ASCII with no space"],
   (secret) => HttpClientRequest.setHeader("authorization", `Bearer ${secret}`)
 )
+
+export const http = (scheme: string): Carrier =>
+  secretCarrier(
+    { challenge: [scheme], header: "authorization" },
+    (request) => authorization(request, scheme.toLowerCase()),
+    unpadded,
+    (secret) => HttpClientRequest.setHeader("authorization", `${scheme} ${secret}`)
+  )
 
 const decodeText = (bytes: Uint8Array): string => {
   try {

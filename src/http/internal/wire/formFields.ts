@@ -114,11 +114,6 @@ export const fieldsOf = (source: Source): Fields => {
     const isOptional = types.length < structs.length || types.some(isOptionalOnWire)
     named.set(name, makeField(source, name, shape.unionOf(types), isOptional))
   }
-  for (const name of Object.keys(source.encoding)) {
-    if (!named.has(name)) {
-      checks.refuse(source.label, "a key of encoding", `a field of the body (${[...named.keys()].join(", ")})`, name)
-    }
-  }
   const others = structs.flatMap((struct) => struct.indexSignatures.map(({ type }) => type))
   const other = others.length === 0 ? undefined : makeField(source, "*", shape.unionOf(others), true)
   return {

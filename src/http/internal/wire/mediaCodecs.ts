@@ -7,6 +7,7 @@ import type { NamedSchema } from "../schema/jsonSchema/componentNames.ts"
 import { type Direction, refuseMisplacedMarks } from "../schema/marksAndDefaults.ts"
 import { type Replace, type Replacement, replacer } from "../schema/replacements.ts"
 import * as media from "./mediaTypes.ts"
+import { compileShape, type ProblemShape, type ProblemsModel } from "./problemShape.ts"
 import { fromElements, toElements } from "./xmlElements.ts"
 
 /** Adds a media type. Both functions may throw, and get the schema whose encoded side is the JSON form. */
@@ -63,6 +64,8 @@ export interface WireOptions {
   readonly replace?: ReadonlyArray<Replacement> | undefined
   /** Gives the component of a named schema another name, or `undefined` to leave it. */
   readonly schemaName?: ((schema: NamedSchema) => string | undefined) | undefined
+  /** The shape of the server's own errors, made by `Reply.problemsAs`. Default: problem details. */
+  readonly problems?: ProblemShape | undefined
 }
 
 export interface Wire {
@@ -72,6 +75,7 @@ export interface Wire {
   readonly media: (mediaType: string) => MediaCodec | undefined
   readonly replace: Replace
   readonly schemaName: WireOptions["schemaName"]
+  readonly problems: ProblemsModel | undefined
 }
 
 export const makeWire = (options: WireOptions): Wire => {
@@ -82,11 +86,14 @@ export const makeWire = (options: WireOptions): Wire => {
   const replace = replacer(options.replace ?? [])
   const makers = { request: codec.maker(replace, "request"), response: codec.maker(replace, "response") }
   for (const { wire } of options.replace ?? []) refuseMisplacedMarks(wire.ast, "request")
+  const codecOf: Wire["codec"] = ({ ast }, direction) => {
+    refuseMisplacedMarks(ast, direction)
+    return makers[direction](ast)
+  }
+  const { problems } = options
   return {
-    codec: ({ ast }, direction) => {
-      refuseMisplacedMarks(ast, direction)
-      return makers[direction](ast)
-    },
+    codec: codecOf,
+    problems: problems === undefined ? undefined : compileShape(problems, (schema) => codecOf(schema, "response")),
     media: withBuiltIns(options.codecs ?? []),
     replace,
     schemaName

@@ -7,6 +7,7 @@ import * as checks from "../../../internal/definition/optionChecks.ts"
 import { sizeOf } from "../optionChecks.ts"
 import type { Codec } from "../schema/codec.ts"
 import * as shape from "../schema/jsonShape.ts"
+import { marksOf } from "../schema/marksAndDefaults.ts"
 import { type Field, type Fields, fieldsOf, type Source } from "./formFields.ts"
 import { token } from "./mediaTypes.ts"
 import { fromText } from "./textValues.ts"
@@ -21,6 +22,7 @@ interface Header {
   readonly codec: Codec
   readonly ast: AST.AST
   readonly isRequired: boolean
+  readonly isHidden: boolean
 }
 
 export interface MultipartFormat extends Source {
@@ -45,7 +47,14 @@ const compileHeader = ({ label, wire }: Source, owner: string, field: Field, nam
   if (isRequired && !field.isFile) {
     throw new TypeError(`${label}: ${option}.${name} must be optional, because only a file has headers of its own`)
   }
-  return { name, key: name.toLowerCase(), codec, ast: codec.schema.ast, isRequired }
+  return {
+    name,
+    key: name.toLowerCase(),
+    codec,
+    ast: codec.schema.ast,
+    isRequired,
+    isHidden: marksOf(schema.ast).includes("hidden")
+  }
 }
 
 export const compileMultipart = (source: Source, own: Multipart.withLimits.Options = {}): MultipartFormat => {

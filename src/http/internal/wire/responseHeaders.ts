@@ -4,10 +4,12 @@ import * as Cookies from "effect/http/Cookies"
 import type { HttpClientResponse } from "effect/http/HttpClientResponse"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
-import type { Codec } from "../schema/codec.ts"
+import { type Codec, sourceOf } from "../schema/codec.ts"
+import * as shape from "../schema/jsonShape.ts"
+import { marksOf } from "../schema/marksAndDefaults.ts"
 import type { Wire } from "./mediaCodecs.ts"
 import { token } from "./mediaTypes.ts"
-import { fromTexts } from "./textValues.ts"
+import { fromTexts, type Kind, type Texts } from "./textValues.ts"
 
 export interface Header {
   /** As it was declared. */
@@ -17,16 +19,23 @@ export interface Header {
   readonly description: string | undefined
   /** Of a value that is present. */
   readonly codec: Codec
-  readonly isList: boolean
+  readonly kind: Kind
+  /** An object is `a=1,b=2`, and not `a,1,b,2`. */
+  readonly explode: boolean
+  /** The document leaves it out. */
+  readonly isHidden: boolean
   readonly isNullable: boolean
   /** Gives the JSON form, or the text itself for the schema to refuse. */
-  readonly fromText: (text: string | ReadonlyArray<string>) => unknown
+  readonly fromText: (text: Texts) => unknown
 }
 
 export interface HeadersModel {
   readonly fields: ReadonlyArray<Header>
   readonly codec: Codec
 }
+
+/** Where `Reply.exploded` leaves its mark. */
+export const explodeKey = "~effect-agents/http/explode"
 
 const fieldValue = /^[\t\x20-\x7e\x80-\xff]*$/
 const framing = ["connection", "content-length", "transfer-encoding"]
@@ -46,6 +55,13 @@ const whenPresent = (ast: AST.AST): Schema.Top => {
 const isScalar = (ast: AST.AST): boolean =>
   membersOf(ast).every(({ _tag }) => !["Objects", "Arrays", "Declaration", "Suspend"].includes(_tag))
 
+/** A member of an object that is null is not sent. */
+const withNulls = (json: unknown, ast: AST.AST): unknown => {
+  if (!AST.isObjects(ast) || typeof json !== "object") return json
+  const nullable = ast.propertySignatures.filter(({ type }) => shape.whenMissing(type) === null)
+  return { ...Object.fromEntries(nullable.map(({ name }) => [name, null])), ...json }
+}
+
 export const compileHeaders = (label: string, wire: Wire, schema: Schema.Top): HeadersModel => {
   const codec = wire.codec(schema, "response")
   const json = AST.toEncoded(codec.schema.ast)
@@ -53,6 +69,8 @@ export const compileHeaders = (label: string, wire: Wire, schema: Schema.Top): H
     throw new TypeError(`${label}: the headers of a response must be a struct`)
   }
   const declared = AST.isObjects(schema.ast) && schema.ast.encoding === undefined ? schema.ast.propertySignatures : []
+  // Under the names that are sent, and still with their marks.
+  const encodedFields = shape.membersOf(codec.schema.ast).filter(AST.isObjects)[0]?.propertySignatures ?? []
   const seen = new Set<string>()
   const fields = json.propertySignatures.map(({ name: key, type }): Header => {
     const name = String(key)
@@ -62,12 +80,17 @@ export const compileHeaders = (label: string, wire: Wire, schema: Schema.Top): H
     if (framing.includes(lowerName)) throw refuse("is the server's to set")
     if (seen.has(lowerName)) throw refuse("is declared twice")
     seen.add(lowerName)
-    const present = whenPresent(type)
-    const list = AST.isArrays(present.ast) ? present.ast : undefined
-    if (!(list ? [...list.elements, ...list.rest] : [present.ast]).every(isScalar)) {
-      throw refuse("must encode to a string, a number, a boolean, or a list of these")
+    // `Schema.optional` leaves a union of one.
+    const present = shape.unionOf(membersOf(whenPresent(type).ast))
+    const kind = AST.isArrays(present) ? "array" : AST.isObjects(present) ? "object" : "scalar"
+    if (!(kind === "scalar" ? [present] : shape.partsOf(present)).every(isScalar)) {
+      throw refuse("must encode to a string, a number, a boolean, or a list or an object of these")
     }
     const own = declared.find((field) => field.name === key)?.type ?? type
+    const source = sourceOf(encodedFields.find((field) => field.name === key)?.type ?? own)
+    const explode = [source, ...membersOf(source)].some((ast) => shape.annotationOf(ast, explodeKey) === true)
+    if (explode && kind !== "object") throw refuse("must encode to an object to be exploded")
+    if (kind === "object" && lowerName === "set-cookie") throw refuse("must encode to a string or a list of them")
     const isNullable = membersOf(type).some(isAbsent)
     return {
       name,
@@ -78,9 +101,11 @@ export const compileHeaders = (label: string, wire: Wire, schema: Schema.Top): H
         AST.resolveDescription(own) ??
         AST.resolveDescription(whenPresent(own).ast),
       codec: wire.codec(whenPresent(own), "response"),
-      isList: list !== undefined,
+      kind,
+      explode,
+      isHidden: marksOf(source).some((mark) => mark !== "readOnly"),
       isNullable: isNullable && !AST.isOptional(type),
-      fromText: (text) => fromTexts(text, present.ast)
+      fromText: (text) => withNulls(fromTexts(text, present), present)
     }
   })
   return { fields, codec }
@@ -97,6 +122,14 @@ const item = (name: string, value: unknown): string => {
   throw new TypeError(`An item of the response header ${name} cannot hold a comma`)
 }
 
+const objectText = ({ explode, name }: Header, object: object): string => {
+  const entries = Object.entries(object).filter(([, value]) => value !== undefined && value !== null)
+  if (explode && entries.some(([key]) => key.includes("="))) {
+    throw new TypeError(`A key of the response header ${name} cannot hold "="`)
+  }
+  return entries.map((entry) => entry.map((each) => item(name, each)).join(explode ? "=" : ",")).join(",")
+}
+
 export interface Written {
   readonly headers: Record<string, string>
   readonly cookies?: Cookies.Cookies | undefined
@@ -106,10 +139,12 @@ export const write = ({ codec, fields }: HeadersModel, value: unknown): Effect.E
   Effect.map(codec.encode(value), (json) => {
     const headers: Record<string, string> = {}
     let cookies: Cookies.Cookies | undefined
-    for (const { lowerName, name } of fields) {
+    for (const header of fields) {
+      const { lowerName, name } = header
       const field = (json as Record<string, unknown>)[name]
       if (field === undefined || field === null) continue
-      if (!Array.isArray(field)) headers[lowerName] = checked(name, String(field))
+      if (header.kind === "object") headers[lowerName] = checked(name, objectText(header, field))
+      else if (!Array.isArray(field)) headers[lowerName] = checked(name, String(field))
       // Cookies cannot share a line (RFC 9110, 5.3).
       else if (lowerName === "set-cookie") cookies = Cookies.fromSetCookie(field.map((each) => checked(name, each)))
       else headers[lowerName] = checked(name, field.map((each) => item(name, each)).join(","))
@@ -117,11 +152,15 @@ export const write = ({ codec, fields }: HeadersModel, value: unknown): Effect.E
     return { headers, cookies }
   })
 
-const textOf = ({ isList, lowerName, required }: Header, response: HttpClientResponse) => {
+const textOf = ({ explode, kind, lowerName, required }: Header, response: HttpClientResponse): Texts | undefined => {
   const text = response.headers[lowerName]
-  if (!isList) return text
+  if (kind === "scalar") return text
   if (lowerName === "set-cookie" && (required || text)) return Cookies.toSetCookieHeaders(response.cookies)
-  return text === "" ? [] : text?.split(",").map((each) => each.trim())
+  const items = text === "" ? [] : text?.split(",").map((each) => each.trim())
+  if (kind === "array" || items === undefined) return items
+  const flat = explode ? items.flatMap((each) => /^([^=]*)=(.*)$/.exec(each)?.slice(1) ?? [each, ""]) : items
+  if (flat.length % 2 === 1) return text
+  return Object.fromEntries(flat.flatMap((key, index) => (index % 2 === 0 ? [[key, flat[index + 1]!]] : [])))
 }
 
 /** The JSON form of the headers that a response has. */

@@ -9,6 +9,8 @@ export interface Layout {
   readonly style: Style
   readonly explode: boolean
   readonly kind: Kind
+  /** A `deepObject` that holds lists or objects, which has a reader and a writer of its own. */
+  readonly isNested?: boolean | undefined
   /** Tells which pairs belong to an exploded object, whose own name is not on the wire. Default: all. */
   readonly owns?: ((key: string) => boolean) | undefined
 }
@@ -111,7 +113,7 @@ type Parsed = Texts | Malformed | undefined
 
 export const badEscape = new Malformed("Expected percent-encoded UTF-8")
 
-const repeated = new Malformed("Expected one value, but got several")
+export const repeated = new Malformed("Expected one value, but got several")
 
 const toObject = (entries: ReadonlyArray<readonly [string, string]>): Parsed => {
   const object = Object.fromEntries(entries)

@@ -1,10 +1,11 @@
 /** URL-encoded bodies, whose fields can have a style as query parameters do. */
 import * as checks from "../../../internal/definition/optionChecks.ts"
 import * as shape from "../schema/jsonShape.ts"
+import * as deepObject from "./deepObject.ts"
 import { cannotCarry, type Field, type Fields, fieldsOf, isStyled, join, type Source } from "./formFields.ts"
 import { refuseText } from "./refusal.ts"
 import * as styles from "./styles.ts"
-import { fromTexts, keysOf, kindOf } from "./textValues.ts"
+import { fromTexts, keysOf, kindOf, type Texts } from "./textValues.ts"
 
 export interface Styled {
   readonly field: Field
@@ -26,7 +27,8 @@ const compileStyled = (source: Source, fields: Fields, name: string, field: Fiel
   const explode =
     checks.flag(source.label, `${option}.explode`, field.encoding.explode) ??
     (style === "form" || style === "deepObject")
-  const kind = kindOf(field.ast)
+  const isNested = style === "deepObject" && deepObject.isNested(field.ast)
+  const kind = isNested ? "object" : kindOf(field.ast)
   const isDelimited = style === "spaceDelimited" || style === "pipeDelimited"
   if (
     kind === undefined ||
@@ -43,18 +45,21 @@ const compileStyled = (source: Source, fields: Fields, name: string, field: Fiel
   const owns = (key: string) => !isTaken(key) && (keys?.includes(key) ?? true)
   return {
     field: { ...field, codec: undefined },
-    layout: { name, style, explode, kind, owns },
+    layout: { name, style, explode, kind, isNested, owns },
     escaping: field.encoding.allowReserved ? styles.reservedInQuery(kind) : styles.inQuery
   }
 }
 
-export const readStyled = ({ field, layout }: Styled, pairs: styles.Pairs): unknown => {
-  const texts = styles.parsePairs(layout, pairs)
+export const readStyled = ({ field, layout }: Styled, pairs: styles.Pairs, depthLimit: number): unknown => {
+  const texts = layout.isNested
+    ? deepObject.read(layout.name, pairs, field.ast, depthLimit)
+    : styles.parsePairs(layout, pairs)
   if (texts instanceof styles.Malformed) return refuseText(texts.detail)
   if (texts === undefined) {
     return layout.kind === "object" && !field.isOptional && !shape.isNullable(field.ast) ? {} : join(field, [])
   }
-  const value = fromTexts(texts, field.ast)
+  if (layout.isNested) return texts
+  const value = fromTexts(texts as Texts, field.ast)
   if (layout.kind === "scalar") return join(field, [value])
   return Array.isArray(value) && value.length > 0 ? join(field, value) : value
 }

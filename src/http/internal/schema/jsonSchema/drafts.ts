@@ -144,10 +144,13 @@ export const drafter = (replace: Replace, locate: (place: Place) => string) => {
     const minItems = elements.filter((element) => !isOptionalOnWire(element)).length + Math.max(rest.length - 1, 0)
     // As in `NonEmptyArray`, where `minItems` says it all.
     const isUniform = rest.length === 1 && elements.every((element) => element === rest[0])
+    const prefixItems = isUniform ? [] : elements.map(item)
+    // `maxItems` closes a tuple, but many tools know no `prefixItems`, or refuse an array without `items`.
+    const items = rest.length > 0 ? rest.map(item) : prefixItems
     return {
       type: "array",
-      ...(elements.length > 0 && !isUniform && { prefixItems: elements.map(item) }),
-      ...(rest.length > 0 && { items: anyOf(rest.map(item)) }),
+      ...(prefixItems.length > 0 && { prefixItems }),
+      items: items.length > 0 ? anyOf(items) : {},
       ...(minItems > 0 && { minItems }),
       ...(rest.length === 0 && { maxItems: elements.length })
     }

@@ -17,7 +17,8 @@ import * as frames from "../../wire/streamFrames.ts"
 import { decoder } from "../request/readRequest.ts"
 import type { BodyLimits } from "../request/receive.ts"
 import { closing, unbuffered } from "../response/openStreams.ts"
-import { type Answer, answerWith, makeLimiter, problemResponse, recover } from "../response/problems.ts"
+import { inShape } from "../response/ownShape.ts"
+import { type Answer, answerWith, makeLimiter, recover } from "../response/problems.ts"
 import type { Endpoint } from "../response/respond.ts"
 import { nothingMore } from "../response/stream.ts"
 import { type Guard, identity } from "../security/guard.ts"
@@ -51,7 +52,9 @@ const sendEvents = Effect.fnUntraced(function* (resource: Resource, after: numbe
   const { route } = resource
   const write = frames.writer(media.sse)
   const lastLine = (cause: Cause.Cause<unknown>) =>
-    recover(route, cause, Effect.die, (data) => write({ event: "problem", data }))
+    recover(route, cause, Effect.die, (details) =>
+      Effect.map(inShape(route.response.problems, details), (data) => write({ event: "problem", data }))
+    )
   // The headers go with the first bytes.
   const texts = Stream.concat(Stream.succeed(frames.keepAlive), eventsOf(resource, after)).pipe(
     Stream.interruptWhen(yield* closing(route, Effect.never)),
@@ -94,7 +97,7 @@ export const callEndpoints = (
       const cancelled = call !== undefined && (yield* Call.cancel(call, { abandon, interrupt }))
       if (call?.state === "Finished") yield* resource.until()
       return resource.toResponse(200, {}, { cancelled })
-    }).pipe(Effect.catchCause((cause) => recover(route, cause, Effect.die, problemResponse)))
+    }).pipe(Effect.catchCause((cause) => recover(route, cause, Effect.die, answerWith)))
   }
 
   const endpoint = (route: Route, use: typeof cancel): Endpoint => {

@@ -9,6 +9,7 @@ import type { Route } from "../../model/route.ts"
 import * as download from "../../wire/downloadName.ts"
 import type * as problem from "../../wire/problem.ts"
 import * as typedHeaders from "../../wire/responseHeaders.ts"
+import { inShape } from "../response/ownShape.ts"
 import { problemResponse, recover } from "../response/problems.ts"
 import { type Responder, successFor } from "../response/respond.ts"
 
@@ -17,11 +18,13 @@ export interface Outcome {
   readonly json: string
   /** Absent for a problem. */
   readonly reply: Reply | undefined
+  readonly problem?: problem.Problem
   readonly written: typedHeaders.Written | undefined
 }
 
-export const ofProblem = (details: problem.Problem): Outcome => ({
-  json: JSON.stringify({ status: details.status, problem: details }),
+export const ofProblem = (details: problem.Problem, shown: unknown = details): Outcome => ({
+  json: JSON.stringify({ status: details.status, problem: shown }),
+  problem: details,
   reply: undefined,
   written: undefined
 })
@@ -44,17 +47,23 @@ const ofReply = Effect.fnUntraced(function* (member: "result" | "error", value: 
 export const outcomeOf = (route: Route, exit: Exit.Exit<unknown, unknown>): Effect.Effect<Outcome> =>
   Effect.catchCause(
     Effect.flatMap(exit, (value) => ofReply("result", value, successFor(route, value))),
-    (cause) => recover<Outcome>(route, cause, (error, reply) => ofReply("error", error, reply), ofProblem)
+    (cause) =>
+      recover<Outcome>(
+        route,
+        cause,
+        (error, reply) => ofReply("error", error, reply),
+        (details) => Effect.map(inShape(route.response.problems, details), (shown) => ofProblem(details, shown))
+      )
   )
 
 /** The answer that a waiting request gets, in the media type that it accepts. */
 export const toResponse = (
-  { json, reply, written }: Outcome,
+  { json, problem, reply, written }: Outcome,
   respond: Responder
 ): Effect.Effect<HttpServerResponse.HttpServerResponse> =>
   Effect.sync(() => {
+    if (reply === undefined) return problemResponse(problem!)
     const members = JSON.parse(json)
-    if (reply === undefined) return problemResponse(members.problem)
     const body = "result" in members ? members.result : members.error
     const encoded = reply.content?.isBytes
       ? download.nameBytes(Result.getOrThrow(Base64.decode(body)), members.filename)

@@ -1,5 +1,6 @@
 /** The HTML of the docs page. It knows nothing of how it and its files are served. */
 import type { Document } from "../../model/openApiTypes.ts"
+import type { UiSettings } from "./uiSettings.ts"
 
 /** A public client: the page holds no secret, and uses PKCE. */
 export interface OAuthClient {
@@ -17,6 +18,7 @@ export interface PageSettings {
   readonly groups: string
   readonly oauthRedirect: string
   readonly oauth: OAuthClient | undefined
+  readonly ui: UiSettings
   /** Present when the document depends on the viewer: the schemes by which one can present credentials. */
   readonly signIn: Document.Components["securitySchemes"]
 }

@@ -11,10 +11,9 @@ export const start: string = String.raw`"use strict"
   const notice = document.getElementById("notice")
 
   const ui = SwaggerUIBundle({
+    ...settings.ui,
     dom_id: "#docs",
     validatorUrl: null,
-    deepLinking: true,
-    showExtensions: true,
     oauth2RedirectUrl: at(settings.oauthRedirect).href
   })
   ui.initOAuth({ ...settings.oauth, usePkceWithAuthorizationCodeGrant: true })
@@ -64,14 +63,21 @@ export const start: string = String.raw`"use strict"
     }
   }
 
+  // Swagger UI can send no HTTP scheme but these two, so another is entered as the whole header.
+  const asKey = ([name, given]) => {
+    const { description, scheme, type } = given
+    if (type !== "http" || /^(basic|bearer)$/i.test(scheme) || given["x-type"]) return [name, given]
+    const hint = "Enter the word " + scheme + ", a space, and the credentials."
+    const text = description ? description + "\n\n" + hint : hint
+    return [name, { type: "apiKey", in: "header", name: "Authorization", description: text }]
+  }
+
   const show = ({ group, groups, hint, spec }) => {
     for (const item of Object.values(spec.paths ?? {})) [item, ...Object.values(item)].forEach(locate)
     locate(spec)
     if (!spec.servers?.length) spec.servers = [{ url: root.href.slice(0, -1) }]
-    if (settings.signIn) {
-      const securitySchemes = { ...spec.components?.securitySchemes, ...settings.signIn }
-      spec.components = { ...spec.components, securitySchemes }
-    }
+    const schemes = Object.entries({ ...spec.components?.securitySchemes, ...settings.signIn }).map(asKey)
+    if (schemes.length > 0) spec.components = { ...spec.components, securitySchemes: Object.fromEntries(schemes) }
     choice.replaceChildren(new Option("All operations", ""), ...groups.map((name) => new Option(name, name)))
     choice.value = group ?? ""
     choice.parentElement.hidden = groups.length === 0

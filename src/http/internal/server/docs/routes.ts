@@ -9,6 +9,7 @@ import { describeSchemes } from "../../document/operations.ts"
 import { type AgentApi, compiledOf } from "../../model/api.ts"
 import type { Document } from "../../model/openApiTypes.ts"
 import * as problem from "../../wire/problem.ts"
+import { reshaper } from "../response/ownShape.ts"
 import { problemResponse } from "../response/problems.ts"
 import type { Guard, Handler } from "../security/guard.ts"
 import { docsPage, type PageSettings, redirectPage } from "./page.ts"
@@ -58,7 +59,7 @@ const documentResponse = (format: DocumentFormat, settings: Settings) => (view: 
   const group = query.get("group") || undefined
   const version = versions.find((each) => each === (query.get("version") || settings.version))
   if (version === undefined) {
-    const detail = `Expected ${versions.join(" or ")}`
+    const detail = `Expected one of ${versions.toSorted().join(", ")}`
     return problemResponse(problem.invalid([{ in: "query", pointer: "/version", detail }]))
   }
   return group === undefined || view.groups.includes(group)
@@ -93,6 +94,7 @@ const pageHandler = (
     groups: "groups.json",
     oauthRedirect: "oauth2-redirect.html",
     oauth: settings.oauth,
+    ui: settings.ui,
     signIn
   }
   const whole = documents[0]!
@@ -127,7 +129,7 @@ const refuseClashes = (api: AgentApi, catalogue: Catalogue, paths: ReadonlyArray
 }
 
 export const docsRoutes = (api: AgentApi, options: DocsOptions, guard: Guard): ReadonlyArray<HttpRouter.Route> => {
-  const settings = settingsOf(options, compiledOf(api).schemes)
+  const settings = settingsOf(options, compiledOf(api))
   if (settings === undefined) return []
   const { documentPath, path: folder, version } = settings
 
@@ -138,13 +140,14 @@ export const docsRoutes = (api: AgentApi, options: DocsOptions, guard: Guard): R
   for (const group of groups) everything.response("json", { group, version })
   const viewOf = settings.isCut ? makeViewOf(api, catalogue, guard) : () => Effect.succeed(everything)
 
+  const reshape = reshaper(compiledOf(api).wire.problems)
   const protect = (handle: Handler): Handler => {
     const guarded = guard.protect(`${owner}, docs`, settings.security, handle)
     const caching = HttpServerResponse.setHeader(
       "cache-control",
       isPersonal(settings) ? "private, no-store" : "no-cache"
     )
-    return (request) => Effect.map(guarded(request), caching)
+    return (request) => reshape(Effect.map(guarded(request), caching))
   }
   const viewing = (respond: (view: View, request: HttpServerRequest) => HttpServerResponse.HttpServerResponse) =>
     protect((request) => Effect.map(viewOf(request), (view) => respond(view, request)))

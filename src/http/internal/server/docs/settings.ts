@@ -2,11 +2,12 @@
 import * as Predicate from "effect/Predicate"
 import * as checks from "../../../../internal/definition/optionChecks.ts"
 import { type DocumentOptions, versions } from "../../document/document.ts"
+import type { Compiled } from "../../model/api.ts"
 import { requirementsOf, type SecurityOptions } from "../../model/securityRequirements.ts"
-import type { Schemes } from "../../model/securitySchemes.ts"
 import { list, only, text } from "../../optionChecks.ts"
 import type { OAuthClient } from "./page.ts"
 import { isOrigin } from "./securityPolicy.ts"
+import { type UiSettings, uiSettingsOf } from "./uiSettings.ts"
 
 export interface DocsSettings extends SecurityOptions, Pick<DocumentOptions, "version"> {
   /** Where the page is, or `false` for the documents alone. Default "/docs". */
@@ -17,6 +18,8 @@ export interface DocsSettings extends SecurityOptions, Pick<DocumentOptions, "ve
   readonly show?: "all" | "permitted" | undefined
   /** What the page's OAuth2 dialog starts with. */
   readonly oauth?: OAuthClient | undefined
+  /** Swagger UI's own settings. */
+  readonly ui?: UiSettings | undefined
   /** Origins that the page may call beside those in the documents, such as that of a discovered token URL. */
   readonly connect?: ReadonlyArray<string> | undefined
 }
@@ -35,6 +38,7 @@ const checkKeys = only<DocsSettings>({
   security: true,
   show: true,
   oauth: true,
+  ui: true,
   connect: true
 })
 
@@ -47,7 +51,7 @@ const checkPath = (option: string, path: string): string =>
 const pagePath = (path: DocsSettings["path"] = "/docs"): string | undefined =>
   path === false ? undefined : path === "/" ? "" : checkPath("docs.path", String(path).replace(/\/$/, ""))
 
-export const settingsOf = ({ docs = true }: DocsOptions, schemes: Schemes) => {
+export const settingsOf = ({ docs = true }: DocsOptions, { options, schemes }: Compiled) => {
   if (docs === false) return undefined
   if (docs !== true && !Predicate.isObject(docs)) checks.refuse(owner, "docs", "true, false or an object", docs)
   const given: DocsSettings = docs === true ? {} : docs
@@ -68,6 +72,7 @@ export const settingsOf = ({ docs = true }: DocsOptions, schemes: Schemes) => {
       clientId: text(owner, "docs.oauth.clientId", given.oauth.clientId),
       scopes: list(owner, "docs.oauth.scopes", given.oauth.scopes)
     },
+    ui: uiSettingsOf(owner, given.ui, options.brief ?? false),
     connect
   }
 }

@@ -70,7 +70,8 @@ const formReader = (format: FormFormat): BodyReader =>
     const { fields, styled } = format
     const pairs = styles.splitPairs(textOf(bytes, contentType))
     const gathered = new Gathered()
-    for (const [name, each] of styled) gathered.guard(name, () => gathered.set(name, readStyled(each, pairs)))
+    for (const [name, each] of styled)
+      gathered.guard(name, () => gathered.set(name, readStyled(each, pairs, limits.jsonDepth)))
     for (const [key, raws] of pairs) {
       const name = fields.nameOf(key)
       const field = fields.get(name)

@@ -37,14 +37,20 @@ export const faultsIn = (location: problem.Fault["in"], error: Schema.SchemaErro
 
 type ExtraHeaders = Readonly<Record<string, string | undefined>>
 
+/** By body, which stays the same object when a response is given headers. */
+const problems = new WeakMap<object, problem.Problem>()
+
+export const problemIn = ({ body }: HttpServerResponse.HttpServerResponse): problem.Problem | undefined =>
+  problems.get(body)
+
 export const problemResponse = (
   details: problem.Problem,
   headers?: ExtraHeaders
-): HttpServerResponse.HttpServerResponse =>
-  HttpServerResponse.setHeaders(ProblemDetails.toResponse(details), {
-    ...(details.status === 429 && { "retry-after": "1" }),
-    ...headers
-  })
+): HttpServerResponse.HttpServerResponse => {
+  const response = ProblemDetails.toResponse(details)
+  problems.set(response.body, details)
+  return HttpServerResponse.setHeaders(response, { ...(details.status === 429 && { "retry-after": "1" }), ...headers })
+}
 
 export const answerWith = (
   details: problem.Problem,
@@ -84,15 +90,15 @@ export const recover = <A>(
   route: Route,
   cause: Cause.Cause<unknown>,
   onDeclared: (error: unknown, reply: Reply) => Effect.Effect<A, unknown>,
-  onProblem: (details: problem.Problem) => A
+  onProblem: (details: problem.Problem) => Effect.Effect<A>
 ): Effect.Effect<A> => {
   const explain = (): Effect.Effect<A, unknown> => {
     const found = Cause.findError(cause)
     if (Result.isFailure(found) || Cause.hasDies(cause)) return Effect.failCause(cause)
     const error = found.success
-    if (isAgentError(error)) return Effect.map(fromAgentError(error), onProblem)
+    if (isAgentError(error)) return Effect.flatMap(fromAgentError(error), onProblem)
     const reply = route.response.errors.find(({ covers }) => covers(error))
     return reply === undefined ? Effect.failCause(cause) : onDeclared(error, reply)
   }
-  return Effect.catchCause(Effect.suspend(explain), (cause) => Effect.map(defect(route, cause), onProblem))
+  return Effect.catchCause(Effect.suspend(explain), (cause) => Effect.flatMap(defect(route, cause), onProblem))
 }

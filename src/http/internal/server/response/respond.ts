@@ -13,7 +13,7 @@ import * as download from "../../wire/downloadName.ts"
 import * as media from "../../wire/mediaTypes.ts"
 import * as problem from "../../wire/problem.ts"
 import * as typedHeaders from "../../wire/responseHeaders.ts"
-import { type Answer, problemResponse, recover } from "./problems.ts"
+import { type Answer, answerWith, recover } from "./problems.ts"
 import { type Sending, sendStream } from "./stream.ts"
 
 export interface Endpoint {
@@ -105,7 +105,7 @@ const makeResponder = (route: Route, accept: string | undefined): Responder | pr
     success: successes.length === 1 ? writers.get(successes[0]!)! : anySuccess,
     encoded: (reply, ...parts) => finishers.get(reply)!(...parts),
     stream: (source) => sendStream(route, source, mediaType, accept),
-    failure: (cause) => recover(route, cause, (error, reply) => writers.get(reply)!(error), problemResponse)
+    failure: (cause) => recover(route, cause, (error, reply) => writers.get(reply)!(error), answerWith)
   }
 }
 

@@ -17,6 +17,7 @@ import * as media from "../../wire/mediaTypes.ts"
 import type { Problem } from "../../wire/problem.ts"
 import * as frames from "../../wire/streamFrames.ts"
 import { closing, unbuffered } from "./openStreams.ts"
+import { inShape } from "./ownShape.ts"
 import { recover } from "./problems.ts"
 
 type Source<A = unknown> = Stream.Stream<A, unknown>
@@ -91,7 +92,10 @@ const sendFrames = Effect.fnUntraced(function* (
       route,
       cause,
       (error, reply) => Effect.map(failureData(error, reply), (data) => write({ event: "failure", data, id })),
-      (data) => write({ event: "problem", data, id: isPassing(data) ? undefined : id })
+      (problem) =>
+        Effect.map(inShape(route.response.problems, problem), (data) =>
+          write({ event: "problem", data, id: isPassing(problem) ? undefined : id })
+        )
     )
   const { all } = yield* begin(lines, (cause) => Stream.fromEffect(lastLine(cause)))
   return HttpServerResponse.stream(Stream.encodeText(all), {
