@@ -19,23 +19,41 @@ import {
   standingFor,
   TypeId
 } from "./internal/definition/annotations.ts"
+import { withDefaults } from "./internal/definition/fieldDefaults.ts"
 import * as method from "./internal/definition/method.ts"
 import * as checks from "./internal/definition/optionChecks.ts"
 
 export type { Annotation } from "./internal/definition/annotations.ts"
 
-/** A kind of annotation. Call it with a value to use it. */
-export interface Kind<in out A> {
-  (value: A): Annotation<A>
+/** A kind of annotation. Call it with a value to use it, which as `Given` may leave out what has a default. */
+export interface Kind<in out A, in Given = never> {
+  (value: A | Given): Annotation<A>
   readonly key: string
   readonly schema: Schema.Codec<A, unknown>
 }
+
+/** A value of the schema `S`, in which a field that has a default may be left out. */
+export type Input<S extends Schema.Constraint> = S extends {
+  readonly ast: AST.Objects
+  readonly fields: infer F extends Schema.Struct.Fields
+}
+  ? {
+      readonly [K in keyof F as F[K] extends Omissible ? never : K]: Input<F[K]>
+    } & { readonly [K in keyof F as F[K] extends Omissible ? K : never]?: Input<F[K]> }
+  : S extends Schema.$Array<infer Item>
+    ? ReadonlyArray<Input<Item>>
+    : S["Type"] | (S extends { readonly ast: AST.Declaration } ? never : S["~type.make.in"])
+
+type Omissible =
+  | { readonly "~type.constructor.default": "with-default" }
+  | { readonly "~type.optionality": "optional" }
+  | { readonly "~encoded.optionality": "optional" }
 
 /** What can hold annotations: an agent, an interface, a method, or the schema of a field. */
 export type Target = { readonly annotations: ReadonlyArray<Annotation> } | Schema.Top
 
 /**
- * Declares a kind of annotation, whose values are checked against `schema` where they are used.
+ * Declares a kind of annotation, whose values get the defaults of `schema`, and are checked, where they are used.
  *
  * ```ts
  * import { Schema } from "effect"
@@ -47,7 +65,10 @@ export type Target = { readonly annotations: ReadonlyArray<Annotation> } | Schem
  * console.log(Annotation.get(audit, Owner).join()) // => risk,payments
  * ```
  */
-export const make = <A>(name: string, schema: Schema.Codec<A, unknown>): Kind<A> => {
+export const make: {
+  <S extends Schema.Codec<unknown, unknown>>(name: string, schema: S): Kind<S["Type"], Input<S>>
+  <A>(name: string, schema: Schema.Codec<A, unknown>): Kind<A>
+} = <A>(name: string, schema: Schema.Codec<A, unknown>): Kind<A, unknown> => {
   if (!Predicate.isString(name) || name === "" || name.startsWith(reservedPrefix)) {
     checks.refuse(
       "Annotation.make",
@@ -57,7 +78,8 @@ export const make = <A>(name: string, schema: Schema.Codec<A, unknown>): Kind<A>
     )
   }
   const encode = Schema.encodeExit(Schema.toCodecJson(schema))
-  const use = (value: A): Annotation<A> => {
+  const use = (given: unknown): Annotation<A> => {
+    const value = withDefaults(schema.ast, given) as A
     const json = encode(value)
     if (Exit.isSuccess(json)) return { [TypeId]: TypeId, name, value, json: json.value }
     const cause = Cause.squash(json.cause)

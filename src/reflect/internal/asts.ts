@@ -47,6 +47,14 @@ export interface Naming {
   readonly name: string
   /** How many of the node's checks it had when it was named. Later ones belong to a use of the name. */
   readonly checks: number
+  readonly typeArguments: ReadonlyArray<AST.AST>
+}
+
+/** A function that makes a schema leaves no trace of its arguments, so they are declared beside the identifier. */
+const typeArgumentsOf = (name: string, annotations: Schema.Annotations.Annotations): ReadonlyArray<AST.AST> => {
+  const { typeArguments = [] } = annotations
+  if (Array.isArray(typeArguments) && typeArguments.every(Schema.isSchema)) return typeArguments.map(({ ast }) => ast)
+  throw new TypeError(`the typeArguments of "${name}" must be an array of schemas`)
 }
 
 /** Effect puts an annotation on a node's last check, so a node may have had several names. They are latest first. */
@@ -56,7 +64,7 @@ export const namingsOf = (ast: AST.AST): ReadonlyArray<Naming> => {
   return [isOwn ? undefined : ast, ...(ast.checks ?? [])]
     .flatMap((node, checks) => {
       const name = textOf(node?.annotations, "identifier")
-      return name === undefined ? [] : [{ name, checks }]
+      return name === undefined ? [] : [{ name, checks, typeArguments: typeArgumentsOf(name, node!.annotations!) }]
     })
     .reverse()
 }
@@ -84,8 +92,9 @@ const partsOf = (ast: AST.AST): ReadonlyArray<AST.AST> => {
 
 /** The suspensions that are met in writing a node out, where a named type is only referred to. */
 const suspensionsIn: (ast: AST.AST) => ReadonlySet<AST.Suspend> = memoize((ast: AST.AST) => {
-  const isNamed = namingsOf(ast).length > 0
-  const children = [...encodedForms(ast), ...typesOfChecks(ast.checks), ...(isNamed ? [] : partsOf(ast))]
+  const [naming] = namingsOf(ast)
+  const isNamed = naming !== undefined
+  const children = [...encodedForms(ast), ...typesOfChecks(ast.checks), ...(naming?.typeArguments ?? partsOf(ast))]
   const own = AST.isSuspend(ast) && !isNamed ? [ast] : []
   return new Set([...own, ...children.flatMap((child) => [...suspensionsIn(child)])])
 })

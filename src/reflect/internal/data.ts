@@ -60,6 +60,12 @@ export const referencesIn = (data: unknown, found: Array<ReferenceType> = []): A
   return found
 }
 
+/** Whether a part of what is stored has a member of an enum. */
+export const hasEnum = (data: unknown): boolean =>
+  Predicate.isObjectOrArray(data) &&
+  (("name" in data && "kind" in data && data.kind === "literal") ||
+    Object.entries(data).some(([key, value]) => isModel(key) && hasEnum(value)))
+
 /** All that can be reached from `starts`, them included. */
 export const closure = <A>(starts: Iterable<A>, next: (item: A) => Iterable<A>): Set<A> => {
   const reached = new Set(starts)

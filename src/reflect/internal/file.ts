@@ -1,8 +1,8 @@
 /**
  * The saved form of an index. Every version must load for ever: a change to what is written needs a new one.
  *
- * Version 2 adds `states` and `capacity.released`. An index that needs neither is written as version 1, so that a
- * committed file stays fresh, and earlier releases can read it.
+ * Version 2 adds `states`, `capacity.released` and a literal's `name`. An index that needs none of them is written as
+ * version 1, so that a committed file stays fresh, and earlier releases can read it.
  */
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
@@ -10,7 +10,7 @@ import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
 import * as SchemaGetter from "effect/SchemaGetter"
-import { canonical } from "./data.ts"
+import { canonical, hasEnum } from "./data.ts"
 import { fail } from "./errors.ts"
 import { checkLength, checkText } from "./extent.ts"
 import { checkIntegrity } from "./integrity.ts"
@@ -77,6 +77,7 @@ const AnyType = Schema.Union([
   kind("literal", {
     primitive: Schema.Literals(["string", "number", "boolean", "bigint", "symbol"]),
     value: Schema.Union([Schema.String, Schema.Finite, Schema.Boolean]),
+    name: text,
     ...use
   }),
   kind("array", { element: type, ...use }),
@@ -141,8 +142,10 @@ const oneLine = ({ message }: Error): string => {
   return line.length > 600 ? `${line.slice(0, 300)} ... ${line.slice(-300)}` : line
 }
 
-const versionFor = ({ agents, states }: Stored): number =>
-  states.length > 0 || agents.some(({ capacity }) => capacity.released !== undefined) ? 2 : 1
+const versionFor = ({ agents, states, types }: Stored): number =>
+  states.length > 0 || agents.some(({ capacity }) => capacity.released !== undefined) || hasEnum([agents, types])
+    ? 2
+    : 1
 
 export const write = (stored: Stored): string => {
   const content = Result.getOrElse(encode(stored), (error) =>
@@ -197,7 +200,10 @@ export const read = (source: string | Uint8Array): Stored => {
     fail("Damaged", `The index is damaged: ${oneLine(error)}`)
   )
   if (found === 1 && versionFor(stored) > 1) {
-    fail("Damaged", 'The index is damaged: version 1 has no "states" and no "released"')
+    fail(
+      "Damaged",
+      'The index is damaged: version 1 has no "states" and no "released", and its literals have no "name"'
+    )
   }
   checkIntegrity(stored)
   return stored

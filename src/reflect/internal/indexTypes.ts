@@ -46,6 +46,8 @@ export interface LiteralType extends TypeUse {
   readonly kind: "literal"
   readonly primitive: "string" | "number" | "boolean" | "bigint" | "symbol"
   readonly value: string | number | boolean
+  /** Its key, if it is a member of an enum. */
+  readonly name?: string
 }
 
 /** Any number of one type. */
@@ -104,7 +106,7 @@ export interface UnionType extends TypeUse {
 export interface ReferenceType extends TypeUse {
   readonly kind: "named" | "recursive"
   readonly id: string
-  /** The type arguments of a declaration, such as the `A` of `Option<A>`. */
+  /** The type arguments of a declaration, such as the `A` of `Option<A>`, or a schema's `typeArguments`. */
   readonly arguments: ReadonlyArray<Type>
 }
 

@@ -23,7 +23,7 @@ const plain = { checks: [], annotations: [] } as const
 
 const primitive = (name: PrimitiveType["name"]): Type => ({ kind: "primitive", name, ...plain })
 
-const literal = (value: AST.LiteralValue | symbol): Type => ({
+const literal = (value: AST.LiteralValue | symbol): LiteralType => ({
   kind: "literal",
   primitive: typeof value as LiteralType["primitive"],
   value: typeof value === "bigint" || typeof value === "symbol" || isBeyondJson(value) ? String(value) : value,
@@ -102,7 +102,11 @@ export class TypeReader {
     const type =
       naming === undefined
         ? this.shape(ast)
-        : this.define({ name: naming.name }, () => this.checked(ast, earlier, naming.checks))
+        : this.define(
+            { name: naming.name },
+            () => this.checked(ast, earlier, naming.checks),
+            naming.typeArguments.map((argument) => this.type(argument))
+          )
     return withChecks(type, this.checks(ast.checks?.slice(naming?.checks ?? 0, count)))
   }
 
@@ -125,8 +129,10 @@ export class TypeReader {
         return literal(ast.literal)
       case "UniqueSymbol":
         return literal(ast.symbol)
-      case "Enum":
-        return { kind: "union", members: ast.enums.map(([, value]) => literal(value)), exclusive: false, ...plain }
+      case "Enum": {
+        const members = ast.enums.map(([name, value]) => ({ ...literal(value), name }))
+        return { kind: "union", members, exclusive: false, ...plain }
+      }
       case "TemplateLiteral": {
         const types = ast.parts.map((part) => this.type(part))
         return withChecks(primitive("string"), [{ id: "template", parameters: null, types }])
