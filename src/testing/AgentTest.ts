@@ -32,7 +32,7 @@ import { type Gate, gate as makeGate } from "./internal/gate.ts"
 import type { Model } from "./internal/history.ts"
 import type { KeyOptions } from "./internal/keys.ts"
 import { makeMock } from "./internal/mock.ts"
-import * as model from "./internal/modelChecks.ts"
+import * as modelChecks from "./internal/modelChecks.ts"
 import type { LinearizableOptions } from "./internal/modelChecks.ts"
 import { type Options, settingsOf } from "./internal/options.ts"
 import { record as makeRecorder, type Recorder } from "./internal/recorder.ts"
@@ -83,7 +83,7 @@ export const explore = <A, E, R>(
 type IdentifierOf<A extends Any, Key> = [Key] extends [never] ? A["Identifier"] : KeyedId<A["Identifier"]>
 
 /** Makes random sequences of calls, each on a new instance from `layer`, and compares their outcomes with a model's. */
-export const checkModel: <
+export function checkModel<
   A extends Any,
   S,
   const M extends Model<A, S>["methods"],
@@ -95,10 +95,12 @@ export const checkModel: <
   layer: Layer.Layer<NoInfer<IdentifierOf<A, Key>>, E, R>,
   model: { readonly initial: S; readonly methods: M },
   options?: CheckOptions<NoInfer<A>, Fault | StoreFault> & KeyOptions<NoInfer<Key["Type"]>>
-) => Effect.Effect<void, Counterexample, R> = model.checkModel as never
+): Effect.Effect<void, Counterexample, R> {
+  return modelChecks.checkModel(agent, layer, model as never, options as never)
+}
 
 /** Makes random calls at once, and checks that the model gives their outcomes in some order that they could have had. */
-export const checkLinearizable: <
+export function checkLinearizable<
   A extends Any,
   S,
   const M extends Model<A, S>["methods"],
@@ -110,22 +112,28 @@ export const checkLinearizable: <
   layer: Layer.Layer<NoInfer<IdentifierOf<A, Key>>, E, R>,
   model: { readonly initial: S; readonly methods: M },
   options?: LinearizableOptions<NoInfer<A>, Fault | StoreFault> & KeyOptions<NoInfer<Key["Type"]>>
-) => Effect.Effect<void, Counterexample, R> = model.checkLinearizable as never
+): Effect.Effect<void, Counterexample, R> {
+  return modelChecks.checkLinearizable(agent, layer, model as never, options as never)
+}
 
 /** Checks that random calls are answered within their methods' schemas, and with no defect. */
-export const checkContract: <A extends Any, E, R, Key extends Schema.Top = never>(
+export function checkContract<A extends Any, E, R, Key extends Schema.Top = never>(
   agent: A | KeyedDefinition<A, Key>,
   layer: Layer.Layer<NoInfer<IdentifierOf<A, Key>>, E, R>,
   options?: ContractOptions<NoInfer<A>> & KeyOptions<NoInfer<Key["Type"]>>
-) => Effect.Effect<void, Counterexample, R> = contract.checkContract as never
+): Effect.Effect<void, Counterexample, R> {
+  return contract.checkContract(agent, layer, options as never)
+}
 
 /** Checks that two layers of one agent, such as one in process and one over HTTP, answer random calls alike. */
-export const checkAgreement: <A extends Any, E1, R1, E2, R2, Key extends Schema.Top = never>(
+export function checkAgreement<A extends Any, E1, R1, E2, R2, Key extends Schema.Top = never>(
   agent: A | KeyedDefinition<A, Key>,
   first: Layer.Layer<NoInfer<IdentifierOf<A, Key>>, E1, R1>,
   second: Layer.Layer<NoInfer<IdentifierOf<A, Key>>, E2, R2>,
   options?: ContractOptions<NoInfer<A>> & KeyOptions<NoInfer<Key["Type"]>>
-) => Effect.Effect<void, Counterexample, R1 | R2> = contract.checkAgreement as never
+): Effect.Effect<void, Counterexample, R1 | R2> {
+  return contract.checkAgreement(agent, first, second, options as never)
+}
 
 /**
  * A real agent from some of its handlers. A call of any other method is a defect that names it. For a keyed agent,

@@ -8,6 +8,7 @@ import { makeMemoryStorage } from "../../src/internal/durable/memoryStorage.ts"
 import { settingsOf } from "../../src/internal/durable/settings.ts"
 import type { Storage } from "../../src/internal/durable/storage.ts"
 import { StoreMaker } from "../../src/internal/durable/storeMaker.ts"
+import { InjectedDefect } from "../../src/testing/internal/faults.ts"
 
 const runs = Number(process.env.STORE_RUNS ?? 25)
 const seed = process.env.STORE_SEED ?? 1
@@ -26,6 +27,7 @@ class Account extends Agent.Service<Account>()("Account", {
   deposit: Method.make({ payload: { ...Transfer, from: Schema.String } }),
   note: Method.make({ payload: Schema.String, success: Lines }),
   remind: Method.make({ payload: Schema.String }),
+  follow: Method.make({ payload: Schema.String }),
   tick: Method.make(),
   read: Method.make({ success: Lines }),
   watch: Method.make({ success: Lines, stream: true })
@@ -38,6 +40,8 @@ const keys = ["a", "b", "c"]
 
 const append = (log: State.State<ReadonlyArray<string>>, line: string) =>
   State.updateAndGet(log, (lines) => [...lines, line])
+
+const die = Effect.flatMap(Call.current, (call) => Effect.die(new InjectedDefect(call as never)))
 
 const bank = (pick: Pick) => {
   const pause = () => pick(Effect.void, Effect.void, Effect.yieldNow, Effect.sleep(2))
@@ -62,11 +66,16 @@ const bank = (pick: Pick) => {
         }),
         deposit: Effect.fnUntraced(function* ({ amount, from, id }) {
           yield* State.update(balance, (now) => now + amount)
-          yield* pause()
+          yield* pick(pause(), pause(), pause(), pause(), die)
           yield* append(log, `got ${from} ${id}`)
           yield* perhapsRelease()
         }),
-        note: (id) => Effect.tap(append(log, `noted ${id}`), perhapsRelease),
+        note: Effect.fnUntraced(function* (id) {
+          yield* Reminder.set("follow", self.follow, id, { after: pick(0, 1, 3) })
+          yield* pause()
+          return yield* Effect.tap(append(log, `noted ${id}`), perhapsRelease)
+        }),
+        follow: (id) => Effect.asVoid(append(log, `followed ${id}`)),
         remind: (id) => Effect.andThen(append(log, `reminded ${id}`), perhapsRelease),
         tick: Effect.fnUntraced(function* () {
           if (after("tick", yield* append(log, "tick once")).length === 3) yield* Reminder.cancel("tick")
@@ -75,7 +84,11 @@ const bank = (pick: Pick) => {
         watch: () => State.changes(log)
       })
     }),
-    { idleTimeout: pick(undefined, 1, 4), maxLive: pick(undefined, undefined, 1) }
+    {
+      idleTimeout: pick(undefined, 1, 4),
+      maxLive: pick(undefined, undefined, 1),
+      restart: pick(undefined, Schedule.forever)
+    }
   )
   const audit = Audit.toLayer(
     Effect.map(State.open(Log), (log) => Audit.handlers({ note: (line) => Effect.asVoid(append(log, line)) }))
@@ -136,6 +149,7 @@ const program = (processes: number, reached: Set<string>) =>
         transfer,
         Effect.all([transfer, transfer], { concurrency: 2 }),
         Effect.flatMap(note, see),
+        Effect.flatMap(Effect.andThen(note, account().note(`${id}+`)), see),
         Effect.flatMap(account().read(), see),
         Effect.forkScoped(Effect.ignore(Stream.runForEach(account().watch(), see)))
       )
@@ -163,8 +177,12 @@ const program = (processes: number, reached: Set<string>) =>
       const lines = log.filter((line) => line !== "tick once")
       assert.deepEqual(lines, [...new Set(lines)], "something took effect twice")
       assert.ok(!log.some((line) => unapplied.includes(line)), "a call that failed as not applied was applied")
+      log.forEach((line, i) => {
+        if (!line.startsWith("followed")) return
+        assert.equal(line, `followed ${after("noted", log.slice(0, i)).at(-1)}`, "a reminder that was replaced came")
+      })
     }
-    // Only the faults of calls are many enough for that.
+    // Nothing is lost, but the checks below need every message to have arrived.
     if ((yield* storage.setAside("", 1)).length > 0) return void reached.add("set aside")
 
     for (const [key, log] of logs) {
@@ -172,6 +190,7 @@ const program = (processes: number, reached: Set<string>) =>
       for (const to of keys) assert.deepEqual(after(`got ${key}`, logs.get(to)!), after(`sent ${to}`, log), "sends")
       assert.deepEqual(after(key, audited), sent, "sends to a plain agent")
       assert.deepEqual(after("reminded", log).toSorted(), sent.toSorted(), "reminders")
+      assert.equal(after("followed", log).at(-1), after("noted", log).at(-1), "a reminder that replaced another")
       assert.equal(after("tick", log).length, log.includes("opened") ? 3 : 0, "ticks")
       if (sent.length > 1) reached.add("several sends")
     }
@@ -184,7 +203,7 @@ const program = (processes: number, reached: Set<string>) =>
   })
 
 /** Beside an injected defect, Effect makes the errors of a fan-out's other fibers defects too. */
-const isStray = (defect: unknown) => (defect as Error).name !== "InjectedDefect" && !AgentError.isAgentError(defect)
+const isStray = (defect: unknown) => !(defect instanceof InjectedDefect) && !AgentError.isAgentError(defect)
 
 const ofStores = ["crash", "storeFailure", "lostAck", "staleOwner"] as const
 

@@ -62,7 +62,8 @@ export const generic = {
   keyed: <R>(given: (key: string) => Effect.Effect<Agent.Handlers<A>, never, R>) => As.toLayer(given),
   group: <R>(given: Effect.Effect<Agent.Handlers<A>, never, R>) => Agent.layerAll([A, given], [B, finder]),
   cluster: <R>(given: (key: string) => Agent.Handlers<A, R>) => AgentCluster.layer(As, given),
-  mock: <R>(read: () => Effect.Effect<number, never, R>) => AgentTest.mock(A, { read })
+  mock: <R>(read: () => Effect.Effect<number, never, R>) => AgentTest.mock(A, { read }),
+  keyedMock: <R>(read: () => Effect.Effect<number, never, R>) => AgentTest.mock(As, { read })
 }
 
 // A keyed agent's service is named as a plain one's is.
@@ -145,7 +146,9 @@ export const index = Effect.map(
 
 export const tests = [
   AgentTest.mock(A, handlers),
-  AgentTest.explore(failing),
+  AgentTest.mock(As, () => handlers),
+  AgentTest.checkContract(As, keyed[0], { keys: ["a"] }),
+  AgentTest.explore(failing, { faults: ["crash"] }),
   AgentTest.checkContract(A, layers[1]),
   AgentTest.checkAgreement(A, layers[0], Layer.fresh(layers[1])),
   AgentTest.checkModel(A, layers[1], { initial: 0, methods: {} })
