@@ -39,7 +39,7 @@ for (const isUnheard of [false, true]) {
     ({ setup, steps }, reach) => {
       const world = new World()
       const subject = new Subject(world, setup, { isUnheard })
-      const model = new Model(setup, (id) => subject.taskOf(id))
+      const model = new Model(setup, subject)
       for (const [id, step] of steps.entries()) {
         subject.apply(step, id * stride)
         world.settle()

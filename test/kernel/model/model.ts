@@ -43,6 +43,13 @@ interface FanOut {
   isDecided?: boolean
 }
 
+/** What the rules leave to the kernel. */
+interface Choices {
+  taskOf(id: number): unknown
+  /** Asked only when the room for a release is that of a call which is just ending. */
+  wasRefused(id: number): boolean
+}
+
 type Limits = Partial<Record<"concurrency" | "priority" | "expiration" | "runTimeout", number>>
 
 const given = (limits: object) => Object.fromEntries(Object.entries(limits).filter(([, value]) => value !== undefined))
@@ -69,18 +76,20 @@ export class Model {
   private isPaused = false
   private isBroken = false
   private readonly refused: Array<number> = []
-  /** Which task a call gets is the kernel's choice. */
-  private readonly taskOf: (id: number) => unknown
+  private readonly choices: Choices
+  /** How many released calls have ended in this step. */
+  private justEnded = 0
   private readonly spoilt = new Set<unknown>()
   private readonly closedTasks = new Set<unknown>()
 
-  constructor(setup: Setup, taskOf: (id: number) => unknown) {
-    this.taskOf = taskOf
+  constructor(setup: Setup, choices: Choices) {
+    this.choices = choices
     this.setup = setup
     this.configure(setup.limits)
   }
 
   apply(step: Step, id: number): void {
+    this.justEnded = 0
     this.perform(step, id)
     while (this.advance());
   }
@@ -287,7 +296,8 @@ export class Model {
   private release(entry: Entry) {
     entry.hasAskedToRelease = true
     if (entry.isInterrupted || !isLive(entry)) return
-    if (this.released.length < this.capacity.released) entry.isReleased = true
+    const room = this.capacity.released - this.released.length
+    if (room > this.justEnded || (room > 0 && !this.choices.wasRefused(entry.id))) entry.isReleased = true
     else this.refused.push(entry.id)
   }
 
@@ -295,7 +305,7 @@ export class Model {
   private closeTask(task: unknown) {
     this.spoilt.delete(task)
     this.closedTasks.add(task)
-    for (const entry of this.running.filter(({ id }) => this.taskOf(id) === task)) {
+    for (const entry of this.running.filter(({ id }) => this.choices.taskOf(id) === task)) {
       if (isLive(entry)) this.stop(entry, failure("Closed"), true, false)
       else this.interrupt(entry)
     }
@@ -304,13 +314,14 @@ export class Model {
   private endHandler(entry: Entry, as: string) {
     const outcome = entry.isInterrupted ? "ok" : as
     entry.isRunning = false
-    const task = this.taskOf(entry.id)
+    const task = this.choices.taskOf(entry.id)
     if (outcome === "defect" && this.setup.restarts && !this.closedTasks.has(task)) this.spoilt.add(task)
     if (isLive(entry)) this.finish(entry, entry.ending ?? { completion: "Handled", outcome })
     else if (outcome !== "ok") this.unhandled.push(entry.id)
   }
 
   private finish(entry: Entry, ending: Ending) {
+    if (entry.isReleased) this.justEnded++
     entry.state = "Finished"
     entry.ending = ending
     const isFailure = ending.outcome !== "ok" && ending.completion !== "Forced"
@@ -342,7 +353,7 @@ export class Model {
 
   /** Does one thing that needs no step. False if there is none. */
   private advance(): boolean {
-    const unused = [...this.spoilt].find((task) => !this.holders.some(({ id }) => this.taskOf(id) === task))
+    const unused = [...this.spoilt].find((task) => !this.holders.some(({ id }) => this.choices.taskOf(id) === task))
     const [pending] = this.calls("Pending")
     const mark = this.entries.find((entry) => entry.step === undefined && isLive(entry) && this.isPastBarriers(entry))
     const [best] = this.calls("Accepted")

@@ -127,7 +127,11 @@ export class Subject {
         return void nth(callers, step.target)?.interruptUnsafe()
       }
       case "tick":
-        return void this.world.tick()
+        if (this.hazards.delay) return void this.world.tick()
+        // `TestClock` would go on to the next timer before all that a fan-out's timeout sets off is done.
+        this.world.tick(timeoutMillis)
+        this.world.settle()
+        return void this.world.tick(1 - timeoutMillis)
       case "pause":
         return step.isPaused ? Agent.pause(agent) : Agent.resume(agent)
       case "configure":
@@ -148,6 +152,10 @@ export class Subject {
 
   taskOf(id: number): unknown {
     return this.entries.find((entry) => entry.id === id)?.task
+  }
+
+  wasRefused(id: number): boolean {
+    return this.refused.includes(id)
   }
 
   view(): View {

@@ -53,8 +53,8 @@ export class World {
     if (this.turns(1_000_000)) throw new Error("The fibers never come to rest")
   }
 
-  tick(): Fiber.Fiber<void> {
-    return this.fork(this.clock.adjust(1))
+  tick(millis = 1): Fiber.Fiber<void> {
+    return this.fork(this.clock.adjust(millis))
   }
 
   close(): Fiber.Fiber<void> {
