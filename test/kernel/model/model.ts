@@ -360,11 +360,13 @@ export class Model {
       .filter((entry) => this.mayStart(entry))
       .sort((a, b) => b.priority - a.priority)
     const due = this.fanOuts.find((fanOut) => this.isDue(fanOut))
-    if (due) this.decide(due)
+    // Callers go on first only for the sake of calls that wait.
+    if (unused && !this.entries.some(isQueued)) this.closeTask(unused)
+    else if (due) this.decide(due)
+    else if (unused) this.closeTask(unused)
     else if (pending && this.hasRoom) Object.assign(pending, { state: "Accepted", wasAccepted: true })
     else if (mark) this.finish(mark, { completion: "Handled", outcome: "undefined" })
     else if (best) this.start(best, best.step!)
-    else if (unused) this.closeTask(unused)
     else if (this.phase === "draining" && !this.entries.some((entry) => entry.step && isLive(entry))) this.shut()
     else return false
     return true
