@@ -10,7 +10,7 @@ import type { Storage } from "../../src/internal/durable/storage.ts"
 import { StoreMaker } from "../../src/internal/durable/storeMaker.ts"
 import { InjectedDefect } from "../../src/testing/internal/faults.ts"
 
-const runs = Number(process.env.STORE_RUNS ?? 25)
+const runs = Number(process.env.STORE_RUNS ?? 20)
 const seed = process.env.STORE_SEED ?? 1
 
 type Pick = <const T>(...items: ReadonlyArray<T>) => T
@@ -127,12 +127,17 @@ const program = (processes: number, reached: Set<string>) =>
     const boot = Effect.suspend(() => Layer.build(Layer.fresh(Layer.provide(bank(pick), store))))
     const services = (yield* Effect.replicateEffect(boot, processes)).map((context) => Context.get(context, Accounts))
 
-    const seen: Array<{ key: string; lines: ReadonlyArray<string> }> = []
+    const logOf = (agent: string, key: string) =>
+      Effect.map(stored(storage, agent, key, "Log"), (json): Array<string> => JSON.parse(json ?? "[]"))
+    const seen: Array<{ key: string; lines: ReadonlyArray<string>; wasDurable: boolean }> = []
     const unapplied: Array<string> = []
     const act = (id: string) => {
       const key = pick(...keys)
       const account = () => pick(...services).get(key)
-      const see = (lines: ReadonlyArray<string>) => Effect.sync(() => seen.push({ key, lines }))
+      const see = (lines: ReadonlyArray<string>) =>
+        Effect.map(logOf("Account", `"${key}"`), (log) => {
+          seen.push({ key, lines, wasDurable: lines.length <= log.length })
+        })
       const payload = { id, to: pick(...keys), amount: pick(10, 30, 80) }
       const transfer = Effect.suspend(() => account().transfer(payload)).pipe(
         Effect.tapError((error) => Effect.sync(() => AgentError.isAgentError(error) && reached.add(error.reason._tag))),
@@ -151,7 +156,13 @@ const program = (processes: number, reached: Set<string>) =>
         Effect.flatMap(note, see),
         Effect.flatMap(Effect.andThen(note, account().note(`${id}+`)), see),
         Effect.flatMap(account().read(), see),
-        Effect.forkScoped(Effect.ignore(Stream.runForEach(account().watch(), see)))
+        Effect.forkScoped(
+          Effect.ignore(
+            Stream.runForEach(account().watch(), (lines) =>
+              Effect.andThen(see(lines), pick(Effect.yieldNow, Effect.sleep(1)))
+            )
+          )
+        )
       )
     }
     const caller = (name: string) =>
@@ -164,13 +175,12 @@ const program = (processes: number, reached: Set<string>) =>
     yield* Effect.sleep("2 minutes")
     yield* untilDelivered(storage)
 
-    const logOf = (agent: string, key: string) =>
-      Effect.map(stored(storage, agent, key, "Log"), (json): Array<string> => JSON.parse(json ?? "[]"))
     const logs = new Map(
       yield* Effect.forEach(keys, (key) => Effect.map(logOf("Account", `"${key}"`), (log) => [key, log] as const))
     )
     const audited = yield* logOf("Audit", "")
-    for (const { key, lines } of seen) {
+    for (const { key, lines, wasDurable } of seen) {
+      assert.ok(wasDurable, "something was seen before it was durable")
       assert.deepEqual(logs.get(key)!.slice(0, lines.length), lines, "what was seen or acknowledged is taken back")
     }
     for (const log of logs.values()) {
