@@ -169,7 +169,7 @@ it.live("a persisted call has the cluster's storage read for the next send to it
         pads.get("a").pass({ to: "b", texts: [text] }),
         eventually(Effect.sync(() => log.includes(`only: b notes ${text}`)))
       )
-    yield* Effect.andThen(pads.get("b").file("stored"), send("first"))
+    yield* Effect.andThen(pads.get("b").file.send("stored"), send("first"))
     const before = reads
     yield* Effect.forEach(keys, send)
     assert.isBelow(reads - before, keys.length / 2)
