@@ -12,7 +12,7 @@ import { afterYield, chargeOps, isTooDeep, nesting } from "./nesting.ts"
 import type { Site } from "./site.ts"
 import { setLimits } from "./timeLimits.ts"
 import { startTrace } from "./tracing.ts"
-import { graph, outcomeFor, runOf, Wait } from "./wait.ts"
+import { actorOf, graph, outcomeFor, runOf, Wait } from "./wait.ts"
 import { suspendCaller } from "./waiting.ts"
 
 export const makeCall = (
@@ -67,7 +67,9 @@ const InvocationEffect = effectClass(Invocation, "AgentCall", function (fiber) {
   if (fiber.cache.span !== undefined) startTrace(call, fiber, kind === "reply")
   // A wait that can hold others up is in the graph before the handler runs. Any other is made only if it is needed.
   let wait: Wait | undefined = undefined
-  if ((run !== undefined && kind === "reply") || graph.outsiders > 0) {
+  if (
+    run === undefined ? graph.outsiders > 0 && actorOf(fiber) !== undefined : kind === "reply" || graph.outsiders > 0
+  ) {
     wait = call.caller = new Wait(site.kernel, kind, call, until)
     wait.track(fiber)
   }

@@ -272,6 +272,7 @@ export class Kernel extends Settling {
     call.trace?.record(call)
     call.caller?.check(call)
     if (call.watchers !== undefined) for (const wait of call.watchers) wait.check(call)
+    call.pipe?.awaitsPull?.check(call)
     if (this.audience !== undefined || call.listeners !== undefined) notify(this, call, previous)
   }
 

@@ -3,6 +3,7 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { type AgentError, CapacityExceeded, Closed, Unsupported } from "../definition/errors.ts"
+import { offsetLongLife } from "../runtime/pretenuring.ts"
 import { untilDurable } from "./committing.ts"
 import { CurrentRun } from "./inheritance.ts"
 import type { Kernel } from "./kernel.ts"
@@ -33,6 +34,7 @@ const stepAside = (run: Run): void => {
   if (kernel.options.metrics) recordRelease(call)
   if (call.pipe !== undefined) disarm(call)
   kernel.giveUpTask(run)
+  offsetLongLife()
 }
 
 export const release: Effect.Effect<void, AgentError> = operation((resume) => {

@@ -10,9 +10,11 @@ import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { OnRelease } from "../definition/onRelease.ts"
+import type { AnyFiber } from "../runtime/fiberState.ts"
+import { callbackInStep, step } from "../runtime/step.ts"
 import type { CallRecord } from "./call.ts"
 import { untilDurable } from "./committing.ts"
-import { operation } from "./nesting.ts"
+import { afterYield, isTooDeep, operation } from "./nesting.ts"
 import { setLimits } from "./timeLimits.ts"
 import { startTrace } from "./tracing.ts"
 import { type Actor, addConsumer, ChildConsumer, graph, runOf, Wait } from "./wait.ts"
@@ -21,6 +23,8 @@ import { currentFiber, leave, suspendOn, watch } from "./waiting.ts"
 type Chunk = Arr.NonEmptyReadonlyArray<unknown>
 
 const mostWithheld = 10_000
+
+const suspend = callbackInStep(suspendOn)
 
 export class Pipe {
   private readonly call: CallRecord
@@ -31,7 +35,7 @@ export class Pipe {
   private consumer: Actor | undefined = undefined
   private isSubmitted = false
   private readonly onRelease = currentFiber().getRef(OnRelease)
-  /** The handler's wait for the next pull. */
+  /** The handler's wait for the next pull, which the call's finish ends too. */
   awaitsPull: Wait | undefined = undefined
 
   constructor(call: CallRecord) {
@@ -76,23 +80,26 @@ export class Pipe {
     this.chunk = (isAll ? elements : [...(chunk ?? []), ...(withheld ?? []), ...elements]) as Chunk
     this.withheld = undefined
     call.caller?.end(Exit.void)
-    for (const other of call.watchers ?? []) if (other.kind === "pull") other.end(Exit.void)
+    if (call.watchers !== undefined) for (const other of call.watchers) if (other.kind === "pull") other.end(Exit.void)
   }
 
   private offer(chunk: Chunk): Effect.Effect<void> {
-    return operation((resume) => {
-      const call = this.call
-      // An abandoned stream has no consumer, and ends at its next chunk.
-      if (call.isFinished) return resume(Effect.interrupt)
-      const kernel = call.site.kernel
-      this.handOut(chunk)
-      const wait = (this.awaitsPull = new Wait(kernel, "actor", call))
-      watch(wait, call)
-      wait.on = this.consumer
-      if (wait.on !== undefined) wait.link(call.run!, false)
-      kernel.settle()
-      return suspendOn(wait, resume)
-    })
+    return step(Pipe.offering, this, chunk)
+  }
+
+  /** An `operation` that spares the handler a callback if its consumer pulls again at once, as one that keeps up does. */
+  private static offering(pipe: Pipe, chunk: Chunk, fiber: AnyFiber): Effect.Effect<void> {
+    if (isTooDeep()) return afterYield(pipe.offer(chunk))
+    const call = pipe.call
+    // An abandoned stream has no consumer, and ends at its next chunk.
+    if (call.isFinished) return Effect.interrupt
+    const kernel = call.site.kernel
+    pipe.handOut(chunk)
+    const wait = (pipe.awaitsPull = new Wait(kernel, "actor", call))
+    wait.on = pipe.consumer
+    if (wait.on !== undefined) wait.link(call.run!, false)
+    kernel.settle()
+    return (wait.outcome ?? suspend(wait, fiber)) as Effect.Effect<void>
   }
 
   /** The consumer's side. The first pull makes the call. */

@@ -31,13 +31,16 @@ export const mustSuspend = (wait: Wait, resume: Resume): boolean => {
   return true
 }
 
+const withdraw = (wait: Wait): Effect.Effect<void> => {
+  wait.withdraw()
+  wait.kernel.settle()
+  return Exit.void
+}
+
 /** Suspends on a wait whose interruption changes nothing else. */
 export const suspendOn = (wait: Wait, resume: Resume): Effect.Effect<void> | void => {
   if (!mustSuspend(wait, resume)) return
-  return Effect.sync(() => {
-    wait.withdraw()
-    wait.kernel.settle()
-  })
+  return step(withdraw, wait, undefined)
 }
 
 export const watch = (wait: Wait, call: CallRecord): void => {
