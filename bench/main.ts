@@ -10,12 +10,13 @@ import { inspector } from "./inspector.ts"
 import { keys } from "./keys.ts"
 import { resources } from "./resources.ts"
 import { state } from "./state/suite.ts"
+import { subscribers } from "./subscribers/suite.ts"
 import { type Suite, toMarkdown } from "./suite.ts"
 import { testing } from "./testing.ts"
 import { worker } from "./worker/suite.ts"
 
 const suites = new Map<string, Suite>(
-  Object.entries({ calls, cluster, diff, http, inspector, keys, resources, state, testing, worker })
+  Object.entries({ calls, cluster, diff, http, inspector, keys, resources, state, subscribers, testing, worker })
 )
 
 const { positionals, values } = parseArgs({

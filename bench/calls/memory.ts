@@ -18,7 +18,7 @@ const heap = Effect.gen(function* () {
   return process.memoryUsage().heapUsed
 })
 
-const growth = <E, R>(effect: Effect.Effect<unknown, E, R>): Effect.Effect<number, E, R> =>
+export const growth = <E, R>(effect: Effect.Effect<unknown, E, R>): Effect.Effect<number, E, R> =>
   Effect.zipWith(Effect.tap(heap, effect), heap, (before, after) => after - before)
 
 export const check = (what: string, found: number, wanted: number): void => {
