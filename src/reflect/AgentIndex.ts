@@ -68,8 +68,9 @@ const query = <Key, Answer>(ask: (self: AgentIndex, key: Key) => Answer): Query<
  * console.log(AgentIndex.method(index, "Stock", "take")?.signature) // => Stock.take(count: number): boolean
  * ```
  */
-export const make = (definitions: Iterable<Any | AnyKeyed | AnyDefinition>): Effect.Effect<AgentIndex, IndexError> =>
-  attempt(() => internal.build([readDefinitions(definitions)]))
+export function make(definitions: Iterable<Any | AnyKeyed | AnyDefinition>): Effect.Effect<AgentIndex, IndexError> {
+  return attempt(() => internal.build([readDefinitions(definitions)]))
+}
 
 /** Gives the index of all that is in some indexes, and fails if two different agents or states have one name. */
 export const merge = (indexes: Iterable<AgentIndex>): Effect.Effect<AgentIndex, IndexError> =>

@@ -84,7 +84,9 @@ const isId = (id: string): boolean => typeof id === "string" && !id.includes("\0
 export const retry = (id: string): Effect.Effect<boolean, StoreError, Store> =>
   Effect.flatMap(currentEngine, (engine) =>
     Effect.map(isId(id) ? engine.ask((storage) => storage.retry(id)) : Effect.undefined, (address) => {
-      if (address !== undefined) engine.wake(address)
+      // With no address, it may have been done by an attempt whose answer was lost.
+      if (address === undefined) engine.post.scanner.lookAgain()
+      else engine.wake(address)
       return address !== undefined
     })
   )
