@@ -19,6 +19,11 @@ export class Full extends Schema.TaggedError<Full>()("Full", {}) {}
 
 export const User = Call.Value("User", Schema.String)
 export const Owner = Annotation.make("Owner", Schema.String)
+const Tries = Schema.Struct({ times: Schema.Int.pipe(Schema.withConstructorDefault(Effect.succeed(3))) })
+export const Retry = Annotation.make("Retry", Schema.Struct({ first: Tries, later: Schema.Array(Tries) }))
+export const kindOf = <S extends Schema.Codec<unknown, unknown>>(schema: S) => Annotation.make("Any", schema)
+export const problems = Reply.problemsAs(Schema.Int, { fromProblem: ({ status }) => status })
+export const exploded = Reply.exploded(Tries)
 export const owned = Annotation.attach(Owner("ada"))
 
 const both = Effect.andThen(Log, Db)
