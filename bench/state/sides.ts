@@ -32,11 +32,18 @@ const transferring = Effect.fnUntraced(function* (keys: ReadonlyArray<string>) {
   } satisfies Workload
 })
 
-export const calling = (side: Side, callers: number, keyCount: number, url: string): Promise<Turn> => {
+/** One call each of many persisted callers outlasts several turns, so that side sits out four in five. */
+const everyFifth = (turn: Turn): Turn => {
+  let turns = 0
+  return async (millis) => (turns++ % 5 === 0 ? turn(millis) : 0)
+}
+
+export const calling = async (side: Side, callers: number, keyCount: number, url: string): Promise<Turn> => {
   const keys = Array.from({ length: keyCount }, (_, n) => `key ${n}`)
   const workload = Effect.gen(function* () {
     if (side === "transfers") return yield* transferring(keys)
     return yield* adding(yield* side === "State" ? stored : side === "floor" ? sketch : persisted, keys, callers)
   })
-  return runOn(url, Effect.map(workload, turnOf))
+  const turn = await runOn(url, Effect.map(workload, turnOf))
+  return side === "persisted" && callers > 1 ? everyFifth(turn) : turn
 }

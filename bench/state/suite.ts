@@ -17,28 +17,17 @@ const shapes = [
 const sizes = [100_000, 1_000_000]
 
 const measureCalls = async (databases: Databases, { callers, keys }: (typeof shapes)[number], rounds: number) => {
-  const ratesOf = async (sides: ReadonlyArray<Side>, warmUpMillis: number, turns: number): Promise<Array<number>> => {
-    const sums = sides.map(() => 0)
-    // Round by round, since each process needs an empty database.
-    for (let round = 0; round < rounds; round++) {
-      const cases: Array<Parameters<typeof calling>> = []
-      for (const side of sides) cases.push([side, callers, keys, await databases.create()])
-      const rates = await alternating(import.meta.resolve("./sides.js"), calling, cases, {
-        rounds: 1,
-        warmUpMillis,
-        turns
-      })
-      rates.forEach((rate, n) => (sums[n]! += rate! / rounds))
-    }
-    return sums
+  const sides: ReadonlyArray<Side> = ["State", "floor", "persisted", ...(keys > 1 ? (["transfers"] as const) : [])]
+  const means = sides.map(() => 0)
+  // Round by round, since each process needs an empty database.
+  for (let round = 0; round < rounds; round++) {
+    const cases: Array<Parameters<typeof calling>> = []
+    for (const side of sides) cases.push([side, callers, keys, await databases.create()])
+    const plan = { rounds: 1, warmUpMillis: 2000, turns: 25 }
+    const rates = await alternating(import.meta.resolve("./sides.js"), calling, cases, plan)
+    rates.forEach((rate, n) => (means[n]! += rate! / rounds))
   }
-  const [state, floor, transfers] = await ratesOf(
-    keys > 1 ? ["State", "floor", "transfers"] : ["State", "floor"],
-    2000,
-    25
-  )
-  // With many callers, one turn of these takes as long as several of the others.
-  const [persisted] = callers > 1 ? await ratesOf(["persisted"], 250, 5) : await ratesOf(["persisted"], 1000, 20)
+  const [state, floor, persisted, transfers] = means
   return { database: databases.name, callers, keys, state: state!, floor: floor!, persisted: persisted!, transfers }
 }
 
