@@ -1,7 +1,8 @@
 /** The media types of a body or a parameter, with their schemas and encodings. */
-import { closureOf, factsOf } from "../schema/cases.ts"
+import { factsOf } from "../schema/cases.ts"
 import { anything, bare, makeSchema, type Schema } from "../schema/normalForm.ts"
 import { isNode, type Node } from "../source.ts"
+import { compareEvents, dataOf } from "./events.ts"
 import { refuseUnknown } from "./members.ts"
 import { compareParameters, compareStyles, headersOf } from "./parameters.ts"
 import { both, byRole, compareSchemas, keysOf, note, type Pair, type Side, type Spot, within } from "./spot.ts"
@@ -104,7 +105,8 @@ const compareEncodings = (outer: Spot, holders: Pair<Node>, schemas: Pair<Schema
 }
 
 /** Raw bytes are a binary string in 3.0, and need no schema in 3.1. */
-const isRaw = ({ facts }: Schema): boolean => facts.format === "binary" && Object.keys(facts).length === 2
+const isRaw = ({ facts }: Schema): boolean =>
+  facts.format === "binary" && facts.types?.join() === "string" && Object.keys(facts).length === 2
 
 /** `itemSchema` says of each item of a sequence what `items` says of each element of a list. */
 const sequenceOf = (spot: Spot, media: Node, side: Side): Schema => {
@@ -120,17 +122,14 @@ const itemsOf = (spot: Spot, type: string, media: Node, side: Side): Schema => {
   const item = side.schema(media, "itemSchema")
   if (!type.startsWith("text/event-stream")) return item
   const { cases } = spot.differences
-  const members = (cases.of(item) ?? []).map((event) => {
-    const data = cases.property(event, "data")
-    const inner = [...closureOf(data)].flatMap((rule) => rule.contentSchema ?? [])
-    return inner.length > 0 ? cases.merge(inner) : data
-  })
+  const members = (cases.of(item) ?? []).map((event) => dataOf(event, cases))
   if (members.length <= 1) return members[0] ?? item
   return makeSchema({ unions: [{ members, isExclusive: false }] })
 }
 
 const compareMedia = (spot: Spot, type: string, media: Pair<Node>): void => {
   refuseUnknown(spot, media, "media type")
+  if (type.startsWith("text/event-stream") && compareEvents(spot, media)) return
   const givesItem = (node: Node, side: Side) =>
     /^3($|\.[01])/.test(String(side.source.root.openapi)) &&
     node.itemSchema === undefined &&

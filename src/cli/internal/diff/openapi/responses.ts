@@ -1,4 +1,5 @@
 /** Statuses, and what comes with each. */
+import { noReply } from "../../../../http/internal/wire/callHeaders.ts"
 import type { Node } from "../source.ts"
 import { compareContent } from "./content.ts"
 import { refuseUnknown } from "./members.ts"
@@ -26,9 +27,24 @@ const lookUp = (responses: Responses, status: string): Node | undefined =>
   responses.get(`${status[0]}XX`) ??
   (isSuccess(status) && [...responses.keys()].some(isSuccess) ? undefined : responses.get("default"))
 
+const oneWay = `The call was accepted, after \`Prefer: ${noReply}\`.`
+
+/** Only a caller that asks gets the 202 of a one-way call, and even that one must take the usual answer (RFC 7240). */
+const dropOneWay = (spot: Spot, all: Pair<Responses>): void => {
+  const [had, has] = both(spot, all, (responses, { source }) => {
+    const listed = responses.get("202")
+    return listed && source.follow(listed)
+  })
+  const lone = had === undefined ? has : has === undefined ? had : undefined
+  if (lone?.description !== oneWay || lone.content !== undefined) return
+  note(within(spot, "response 202"), false, `one-way answer ${lone === has ? "now" : "no longer"} listed`)
+  for (const responses of all) responses.delete("202")
+}
+
 export const compareResponses = (outer: Spot, operations: Pair<Node>): void => {
   const all = both(outer, operations, responsesOf)
   const isFromApi = outer.sender === "api"
+  if (isFromApi) dropOneWay(outer, all)
   for (const status of keysOf(all)) {
     const spot = within(outer, `response ${status}`)
     const [before, after] = both(spot, all, (responses) => lookUp(responses, status))

@@ -26,6 +26,8 @@ const formsOf = (source: Source, scheme: Node): Array<string> => {
       return [`OpenID Connect at ${text("openIdConnectUrl")}`]
     case "oauth2":
       return [
+        // With no form at all, it would pass for any credential.
+        ...(source.entries(source.object(scheme, "flows"), true).length === 0 ? ["OAuth2"] : []),
         ...source.entries(source.object(scheme, "flows"), true).flatMap(([kind, listed]) => {
           const flow = source.follow(listed, true)
           const urls = urlsOf(flow, "authorizationUrl", "deviceAuthorizationUrl", "tokenUrl")

@@ -1,5 +1,5 @@
 /** Goals of the form "each value that the sender's schema allows, the receiver's accepts". */
-import { areNamedApart, standsFor } from "./alternatives.ts"
+import { areNamedApart, isOnlyOfObjects, standsFor } from "./alternatives.ts"
 import { type Case, type Cases, factsOf, namesOf, sendsOnlyNamed } from "./cases.ts"
 import { cached, type Goal, makeGoal } from "./goal.ts"
 import { areApart, compareLimits, reachedSizes, tupleLength } from "./limits.ts"
@@ -30,6 +30,8 @@ const noteLimit = (accepted: ReadonlyArray<Case>, notes: Notes): void => {
   notes.fault("enum", `the limit to ${shortened([...values].join(", "))} ${notes.onlyAccepted}`)
 }
 
+const rivalsOf = (of: Case) => of.choices.flatMap(({ index, union }) => union.members.filter((_, i) => i !== index))
+
 export const makeFit = (setting: Setting): Fit => {
   const { cases, isSentOld, same } = setting
   const goals = new Map<string, Goal>()
@@ -51,11 +53,12 @@ export const makeFit = (setting: Setting): Fit => {
   /** What must not match: `not`, and the other members of a `oneOf`. */
   const compareExclusions = (sent: Case, accepted: Case, notes: Notes): void => {
     const notsOf = (of: Case) => of.rules.flatMap((rule) => rule.not)
-    const rivalsOf = (of: Case) => of.choices.flatMap(({ index, union }) => union.members.filter((_, i) => i !== index))
     const own = [...notsOf(sent), ...rivalsOf(sent)]
     const isKept = (isRival: boolean) => (schema: Schema) =>
       isExcluded(sent, schema, isRival) || own.some((other) => same(other, schema))
     if (!notsOf(accepted).every(isKept(false))) notes.unsure('"not"', notsOf(sent).length > 0)
+    // Such a value matched two members, and so was never valid.
+    if (sent.type !== "object" && rivalsOf(sent).some(isOnlyOfObjects)) return
     if (!rivalsOf(accepted).every(isKept(true)))
       notes.fault("oneOf", '"oneOf" changed, and its members may overlap', "", true)
   }
@@ -141,7 +144,7 @@ export const makeFit = (setting: Setting): Fit => {
         const options =
           own.length === 1 && candidates.length === 1
             ? candidates
-            : matchesOf(one, candidates).filter((other) => type !== "object" || standsFor(other, one, own, cases))
+            : matchesOf(one, candidates).filter((other) => standsFor(other, one, own, setting))
         // A union of constants is one list of values, and is told as one.
         if (options.length > 1 && options.every((other) => other.values !== undefined)) noteLimit(options, notes)
         else if (options.length > 0) need(one, options)
