@@ -174,6 +174,18 @@ describe("a provider's ways", () => {
     })
   )
 
+  it.effect("may give one sub to users of two issuers, who are not the same subject", () =>
+    Effect.gen(function* () {
+      const subjects = Effect.fnUntraced(function* (issuers: ReadonlyArray<string>) {
+        const verify = yield* Security.jwt({ ...base, keys, issuer: issuers })
+        const all = yield* Effect.forEach(issuers, (iss) => verify(Redacted.make(tokenOf({ iss }))))
+        return all.map(({ subject }) => subject)
+      })
+      expect(yield* subjects([issuer, "id.example.com"])).toEqual(["ada", "ada"])
+      expect(yield* subjects([issuer, "other"])).toEqual([`${issuer}#ada`, "other#ada"])
+    })
+  )
+
   it.effect("may put the audience in another claim, where that is asked for", () =>
     Effect.gen(function* () {
       const tokens = [

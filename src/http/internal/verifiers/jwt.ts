@@ -137,9 +137,21 @@ const fromSet =
 
 const otherIssuer = new Invalid({ detail: "The iss claim failed validation: mismatch" })
 
-/** Each issuer has its own keys, so that none can speak for another. Google also goes by its URL without `https://`. */
+/** Google also goes by its URL without `https://`. */
+const urlAmong = (issuers: ReadonlyArray<string>) => (issuer: string) =>
+  issuers.includes(`https://${issuer}`) ? `https://${issuer}` : issuer
+
+/** A `sub` is unique only at its issuer, so one issuer's user must not pass for another's. */
+const subjectsOf = (issuers: ReadonlyArray<string>) => {
+  const urlOf = urlAmong(issuers)
+  const isSole = new Set(issuers.map(urlOf)).size === 1
+  return ({ iss = "", sub }: { readonly iss?: string | undefined; readonly sub?: string | undefined }) =>
+    isSole || sub === undefined ? sub : `${urlOf(iss)}#${sub}`
+}
+
+/** Each issuer has its own keys, so that none can speak for another. */
 const fromDiscovery = (issuers: ReadonlyArray<string>, times: Times) => {
-  const urlOf = (issuer: string) => (issuers.includes(`https://${issuer}`) ? `https://${issuer}` : issuer)
+  const urlOf = urlAmong(issuers)
   const urls = Arr.dedupe(issuers.map(urlOf))
   for (const url of urls) {
     if (!issuerKeys.isSafeUrl(url)) checks.refuse(owner, "issuer, with no keys,", issuerKeys.safeUrl, url)
@@ -212,6 +224,7 @@ export const jwt: {
   checkKeys(owner, options)
   const policy = policyOf(options)
   const makeKeys = keysOf(options)
+  const subjectOf = subjectsOf(Arr.ensure(options.issuer))
   const decode = Schema.decodeUnknownEffect(options.claims ?? Schema.JsonObject)
   const webCrypto = Layer.provide(
     Layer.merge(Mac.layerWebCrypto, Signature.layerWebCrypto),
@@ -235,7 +248,7 @@ export const jwt: {
         if (refusal !== undefined) return yield* refusal
         const principal = yield* decode(claims)
         const scopes = options.scopes === undefined ? scopesIn(claims) : (options.scopes(principal) ?? [])
-        return { principal, subject: registeredClaims.sub, scopes }
+        return { principal, subject: subjectOf(registeredClaims), scopes }
       },
       Effect.mapError((error) => (error instanceof Invalid ? error : refusalOf(error)))
     )
