@@ -63,7 +63,7 @@ it.effect("a request is held to each format that is known, unless the schema has
       ipv4: ["192.0.2.1", "192.0.2.256"],
       ipv6: ["2001:db8::1", "2001::db8::1"],
       int32: [-(2 ** 31), 2 ** 31],
-      int64: [2 ** 40, 2 ** 60]
+      int64: [1e18, 2 ** 64]
     }
     const fields = Object.keys(samples).map((format) => [
       format,
@@ -81,6 +81,25 @@ it.effect("a request is held to each format that is known, unless the schema has
     expect(yield* post(JSON.stringify(good), json)).toEqual(good)
     const { errors } = yield* post(JSON.stringify(bad), json)
     expect(errors.map(({ pointer }: { pointer: string }) => pointer.slice(1))).toEqual(Object.keys(samples))
+  })
+)
+
+it.effect("a format takes its rarer forms, and is held through an Int or a transformation", () =>
+  Effect.gen(function* () {
+    const { DateFromString, Int, String, StringFromBase64, Trim } = Schema
+    const cases: ReadonlyArray<readonly [Schema.Top, format: string, good: unknown, bad: unknown]> = [
+      [String, "email", '"a\\" b"@example.com', "a b@example.com"],
+      [String, "duration", "pt1,5h", "PT1.5H30M"],
+      [Int, "int32", 2 ** 31 - 1, 2 ** 31],
+      [Int, "int32", 0, 1.5],
+      [Trim, "email", " a@example.com ", " a "],
+      [StringFromBase64, "email", btoa("a@example.com"), btoa("a")],
+      [DateFromString, "local-date-time", "2030-01-31T12:00", "never"]
+    ]
+    const { post } = yield* inbox(Schema.Tuple(cases.map(([schema, format]) => schema.annotate({ format }))))
+    expect(yield* post(JSON.stringify(cases.map(([, , good]) => good)), json)).toHaveLength(cases.length)
+    const { errors } = yield* post(JSON.stringify(cases.map(([, , , bad]) => bad)), json)
+    expect(errors.map(({ pointer }: { pointer: string }) => pointer)).toEqual(cases.map((_, index) => `/${index}`))
   })
 )
 

@@ -1,10 +1,11 @@
 /** Holds a value to the `format` that the document shows for it. */
+import * as Exit from "effect/Exit"
 import { memoize } from "effect/Function"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import * as SchemaGetter from "effect/SchemaGetter"
-import { mapChildren, mapTarget, through, withChanges, withLinks } from "./ast.ts"
+import { mapChildren, mapTarget, through, toSchema, withChanges, withLinks } from "./ast.ts"
 import { annotationOf } from "./jsonShape.ts"
 
 /** `Date` would read "30 February" as a day in March. */
@@ -19,6 +20,10 @@ const isDateTime = (text: string): boolean =>
 
 const matching = (pattern: RegExp) => (text: string) => pattern.test(text)
 
+/** The last part may have a fraction. */
+const isDuration = (text: string): boolean =>
+  /^P(?!$)(\d+Y)?(\d+M)?(\d+W)?(\d+D)?(T(?!$)(\d+H)?(\d+M)?(\d+S)?)?$/i.test(text.replace(/(?<=\d)[.,]\d+(?=\D$)/, ""))
+
 /** Its message says more than "Expected string", which is what `expected` would replace. */
 const rule = <A>(expected: string, test: (value: A) => boolean): AST.Filter<A> =>
   Schema.makeFilter<A>((value) => test(value) || `Expected ${expected}`)
@@ -30,12 +35,9 @@ const ofTexts = new Map<unknown, AST.Filter<string>>(
     "date-time": rule("an RFC 3339 date and time, such as 2030-01-31T12:00:00Z", isDateTime),
     date: rule("a date, such as 2030-01-31", isDate),
     time: rule("a time with an offset, such as 12:00:00Z", matching(time)),
-    duration: rule(
-      "an ISO 8601 duration, such as PT1M30S",
-      matching(/^P(?!$)(\d+Y)?(\d+M)?(\d+W)?(\d+D)?(T(?!$)(\d+H)?(\d+M)?(\d+(\.\d+)?S)?)?$/)
-    ),
+    duration: rule("an ISO 8601 duration, such as PT1M30S", isDuration),
     uuid: rule("a UUID", matching(/^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i)),
-    email: rule("an email address", matching(/^("[^"]*"|[^\s@]+)@[^\s@]+$/)),
+    email: rule("an email address", matching(/^("([^"\\]|\\.)*"|[^\s@]+)@[^\s@]+$/)),
     uri: rule("an absolute URI", matching(/^[a-z][a-z\d+.-]*:\S*$/i)),
     hostname: rule("a host name", matching(/^(?=.{1,254}$)((?!-)[a-z\d-]{1,63}(?<!-)(\.|$))+$/i)),
     ipv4: rule("an IPv4 address", matching(/^((25[0-5]|(2[0-4]|1\d|[1-9])?\d)(\.(?!$)|$)){4}$/)),
@@ -46,11 +48,19 @@ const ofTexts = new Map<unknown, AST.Filter<string>>(
 const ofNumbers = new Map<unknown, AST.Filter<number>>(
   Object.entries({
     int32: rule("a 32-bit integer", (value: number) => (value | 0) === value),
-    int64: rule(safeRange, Number.isSafeInteger)
+    // The greatest of them is rounded up to 2 ** 63 as it is parsed.
+    int64: rule("a 64-bit integer", (value: number) => Number.isInteger(value) && Math.abs(value) <= 2 ** 63)
   })
 )
 
-const runs = new Set<unknown>([...ofTexts.values(), ...ofNumbers.values()].map(({ run }) => run))
+/** For an `Int`, which refuses the other numbers in its own words. */
+const ofIntegers = new Map<unknown, AST.Filter<number>>([
+  ["int32", rule("a 32-bit integer", (value: number) => !Number.isSafeInteger(value) || (value | 0) === value)]
+])
+
+const runs = new WeakSet<object>(
+  [...ofTexts.values(), ...ofNumbers.values(), ...ofIntegers.values()].map(({ run }) => run)
+)
 
 /** Makes the check of a built-in type's text. */
 export const formatCheck = (expected: string, test: (text: string) => boolean): AST.Filter<string> => {
@@ -67,7 +77,7 @@ const idOf = (check: AST.Check<unknown>): unknown => check.annotations?.represen
 
 /** A pattern, or a check of the user's own, already says what they mean by the format. */
 const definesFormat = (check: AST.Check<unknown>): boolean =>
-  idOf(check) === undefined || /isPattern$|is[UG]UID$|isInt(32)?$/.test(String(idOf(check)))
+  idOf(check) === undefined || /isPattern$|is[UG]UID$|isInt32$/.test(String(idOf(check)))
 
 /** It goes first, since Effect takes a schema's annotations from its last check. */
 const withCheck = (
@@ -105,6 +115,29 @@ const heldInstant = (text: AST.AST, format: unknown, isRequest: boolean): AST.AS
     : through(inner, withCheck(outer, ofTexts.get(format)!, own), withT, SchemaGetter.passthrough())
 }
 
+const isInt = (check: AST.Check<unknown>): boolean =>
+  idOf(check) === "effect/schema/isInt" || ("checks" in check && check.checks.some(isInt))
+
+const checkOf = (ast: AST.AST, format: unknown) =>
+  AST.isString(ast)
+    ? ofTexts.get(format)
+    : AST.isNumber(ast)
+      ? (ast.checks?.some(isInt) ? ofIntegers : ofNumbers).get(format)
+      : undefined
+
+/** Where text becomes other text, as from Base64, the format may be meant for either. */
+const orDecoded = (ast: AST.AST, check: AST.Filter<string>): AST.Filter<string> => {
+  const decode = Schema.decodeUnknownExit(toSchema(ast))
+  const run: typeof check.run = (text, ...rest) => {
+    const issue = check.run(text, ...rest)
+    if (issue === undefined) return undefined
+    const decoded = decode(text)
+    return Exit.isSuccess(decoded) && check.run(String(decoded.value), ...rest) === undefined ? undefined : issue
+  }
+  runs.add(run)
+  return withChanges(check, { run })
+}
+
 const held = (ast: AST.AST, isRequest: boolean): AST.AST => {
   const format = annotationOf(ast, "format")
   if (isInstant(ast)) {
@@ -113,12 +146,17 @@ const held = (ast: AST.AST, isRequest: boolean): AST.AST => {
   if (format === undefined) return ast
   // Each is held when the view reaches it.
   const handDown = (inner: AST.AST) => withChanges(inner, { annotations: { ...inner.annotations, format } })
-  if (ast.encoding !== undefined) return mapTarget(ast, handDown)
+  const check = isRequest ? checkOf(ast, format) : undefined
+  const isFree = ({ checks }: AST.AST) => !checks?.some((own) => isFormatCheck(own) || definesFormat(own))
+  if (ast.encoding !== undefined) {
+    return mapTarget(ast, (text) =>
+      check !== undefined && AST.isString(ast) && AST.isString(text) && text.encoding === undefined && isFree(text)
+        ? withCheck(handDown(text), orDecoded(ast, ofTexts.get(format)!))
+        : handDown(text)
+    )
+  }
   if (AST.isUnion(ast)) return withChanges(ast, { types: ast.types.map(handDown) })
-  const check = AST.isString(ast) ? ofTexts.get(format) : AST.isNumber(ast) ? ofNumbers.get(format) : undefined
-  return !isRequest || check === undefined || ast.checks?.some((own) => isFormatCheck(own) || definesFormat(own))
-    ? ast
-    : withCheck(ast, check)
+  return check !== undefined && isFree(ast) ? withCheck(ast, check) : ast
 }
 
 const tooLarge = rule(safeRange, (value: number) => !Number.isInteger(value) || Number.isSafeInteger(value))
