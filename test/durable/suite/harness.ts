@@ -44,7 +44,7 @@ const tapOn = (real: Storage) => {
     const refused = yield* counted(real.commit(given))
     const meanwhile = tap.loseAnswer
     tap.loseAnswer = undefined
-    return meanwhile === undefined ? refused : yield* Effect.andThen(meanwhile, away)
+    return meanwhile === undefined ? refused : yield* Effect.andThen(counted(meanwhile), away)
   })
   const storage = new Proxy(real, {
     get:
