@@ -43,7 +43,7 @@ type PayloadOf<Payload extends Schema.Top, Key extends Schema.Top> = [Key] exten
     ? Schema.Struct<{ readonly key: Key }>
     : Schema.Struct<{ readonly key: Key; readonly payload: Payload }>
 
-type ErrorOf<M extends Method> = Schema.Union<readonly [M["error"], typeof AgentError]>
+type ErrorOf<M extends Method> = Schema.Union<readonly [typeof AgentError, M["error"]]>
 
 type RpcOf<Tag extends string, M extends Method, Key extends Schema.Top> = M["stream"] extends true
   ? Rpc.Rpc<Tag, PayloadOf<M["payload"], Key>, RpcSchema.Stream<M["success"], ErrorOf<M>>>

@@ -262,6 +262,20 @@ describe("the client", () => {
     })
   )
 
+  it.live.each([Schema.Struct({ message: Schema.String }), Schema.Unknown, Schema.Defect()])(
+    "tells an AgentError from a declared error whose schema would take one (%#)",
+    (error) =>
+      Effect.gen(function* () {
+        class Loose extends Agent.Service<Loose>()("Loose", { run: Method.make({ payload: Schema.Boolean, error }) }) {}
+        const LooseLive = Loose.toLayer({ run: (dies) => (dies ? Effect.die("torn") : Effect.fail({ message: "no" })) })
+        const url = yield* serveRpc(AgentRpc.group(Loose), Layer.provide(AgentRpc.layer(Loose), LooseLive))
+        const loose = Context.get(yield* dial(url, AgentRpc.layerClient(Loose)), Loose)
+        expect(yield* loose.run.send(false)).toBeUndefined()
+        expect(yield* Effect.flip(loose.run(false))).toMatchObject({ message: "no" })
+        expect(yield* reasonOf(loose.run(true))).toBeInstanceOf(AgentError.Rejected)
+      })
+  )
+
   it.live("refuses a key that does not fit, and is Unreachable with no server", () =>
     Effect.gen(function* () {
       const url = yield* Effect.scoped(serveRpc(ClubRpcs, Handlers))

@@ -38,7 +38,8 @@ export const payloadOf = (served: Served, { method: { payload } }: Member): Sche
 const toRpc = (served: Served, member: Member): AnyRpc => {
   const { error, stream, success } = member.method
   const payload = payloadOf(served, member)
-  return Rpc.make(member.label, { payload, success, error: Schema.Union([error, AgentError]), stream }) as never
+  // The first member that fits is used, and an `AgentError` fits a loose schema such as `{ message }` too.
+  return Rpc.make(member.label, { payload, success, error: Schema.Union([AgentError, error]), stream }) as never
 }
 
 export const groupOf = (owner: string, served: Served): RpcGroup.RpcGroup<AnyRpc> => {
