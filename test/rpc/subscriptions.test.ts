@@ -1,9 +1,13 @@
-/** Released streams over a WebSocket, with default options. */
+/** Released streams over RPC, with default options. */
+import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
 import { expect, it } from "@effect/vitest"
-import { Context, Effect, Exit, Layer, Queue, Scope, Stream, SubscriptionRef } from "effect"
+import { Context, Duration, Effect, Exit, Layer, Queue, Scope, Stream, SubscriptionRef } from "effect"
 import { Agent, Call } from "effect-agents"
 import { AgentRpc } from "effect-agents/rpc"
+import { FetchHttpClient, HttpRouter, HttpServer } from "effect/http"
+import { RpcClient, RpcSerialization, RpcServer } from "effect/rpc"
 import { build } from "esbuild"
+import { createServer } from "node:http"
 import { join } from "node:path"
 import { launch, openPage, serveNode, withoutChromium } from "../http/fixtures/browser.ts"
 import { Auction, Auctions, TooLow } from "./auction.ts"
@@ -77,6 +81,35 @@ it.live.each([
     const feed = yield* subscribe((yield* vaseAt(started.url)).watch())
     yield* Scope.close(started[what], Exit.void)
     expect(yield* Effect.flip(Queue.take(feed))).toMatchObject({ method: "watch", reason: { _tag: reason } })
+  })
+)
+
+it.live("over HTTP, a server that stops ends a subscription with Closed, and does not wait for it", () =>
+  Effect.gen(function* () {
+    const scope = yield* Scope.fork(yield* Effect.scope)
+    const routes = RpcServer.layerHttp({ group: AgentRpc.group(Auctions), path: "/rpc", protocol: "http" })
+    const context = yield* HttpRouter.serve(routes, { disableLogger: true, disableListenLog: true }).pipe(
+      Layer.provide([AgentRpc.layer(Auctions), RpcSerialization.layerNdjson]),
+      Layer.provide(Auctions.toLayer(() => lot)),
+      // A connection that was left idle would hold it for a minute.
+      Layer.provideMerge(
+        NodeHttpServer.layer(() => createServer({ keepAliveTimeout: 60_000 }), { host: "127.0.0.1", port: 0 })
+      ),
+      Layer.buildWithScope(scope)
+    )
+    const url = `${HttpServer.formatAddress(Context.get(context, HttpServer.HttpServer).address)}/rpc`
+    const client = AgentRpc.layerClient(Auctions).pipe(
+      Layer.provide(RpcClient.layerProtocolHttp({ url })),
+      Layer.provide([FetchHttpClient.layer, RpcSerialization.layerNdjson])
+    )
+    const feed = yield* subscribe(
+      Context.get(yield* Layer.build(client), Auctions)
+        .get("vase")
+        .watch()
+    )
+    const [time] = yield* Effect.timed(Scope.close(scope, Exit.void))
+    expect(yield* Effect.flip(Queue.take(feed))).toMatchObject({ method: "watch", reason: { _tag: "Closed" } })
+    expect(Duration.toSeconds(time)).toBeLessThan(15)
   })
 )
 

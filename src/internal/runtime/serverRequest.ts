@@ -5,9 +5,12 @@ import * as Effect from "effect/Effect"
 /** To import the key itself would put Effect's server and its multipart parser in every client's bundle. */
 export const ServerRequestKey = Context.Service<unknown>("effect/http/HttpServerRequest")
 
-interface ServerRequest {
+export interface ServerRequest {
   readonly source: object
+  readonly headers: Readonly<Record<string, string | undefined>>
 }
+
+export const isUpgrade = ({ headers }: ServerRequest): boolean => headers.upgrade?.toLowerCase() === "websocket"
 
 /** What is used of Node's `IncomingMessage`. */
 interface Source {
@@ -73,8 +76,20 @@ export const peerCertificateOf = ({
   return der === undefined ? undefined : { der, isTrusted: socket?.authorized === true }
 }
 
+/** What is used of Node's `ServerResponse`, which the adapter's request holds. */
+interface Response {
+  readonly writableEnded: boolean
+  once(event: "finish", listener: () => void): unknown
+}
+
 /** Closes the connection once its response is sent. A Node server that is stopping would wait for its idle timeout. */
-export const hangUp = ({ source }: ServerRequest): void => {
-  const { httpVersionMajor, socket } = source as Partial<Source> & { readonly socket?: { destroySoon?: () => void } }
-  if (httpVersionMajor === 1) socket?.destroySoon?.()
+export const hangUp = (request: ServerRequest): void => {
+  const { httpVersionMajor, socket } = request.source as Partial<Source> & {
+    readonly socket?: { destroySoon?: () => void }
+  }
+  if (httpVersionMajor !== 1) return
+  const close = () => socket?.destroySoon?.()
+  const { resolvedResponse: response } = request as { readonly resolvedResponse?: Response }
+  if (response?.writableEnded === false) response.once("finish", close)
+  else close()
 }

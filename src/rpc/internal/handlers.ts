@@ -4,9 +4,11 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Headers } from "effect/http/Headers"
+import * as Latch from "effect/Latch"
 import * as Layer from "effect/Layer"
 import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
+import { closing } from "../../http/internal/closingStreams.ts"
 import { logDefect, withoutCause } from "../../http/internal/hiddenCauses.ts"
 import { agentOf, type Served } from "../../http/internal/model/declaration.ts"
 import { hasOptions, readOptions, wantsNoReply } from "../../http/internal/wire/callOptions.ts"
@@ -15,11 +17,14 @@ import type { Member } from "../../internal/definition/blueprint.ts"
 import type { Options } from "../../internal/definition/callTypes.ts"
 import { isAgentError, makeError, Rejected } from "../../internal/definition/errors.ts"
 import { isKeyed } from "../../internal/definition/keyedTypes.ts"
+import { OnRelease } from "../../internal/definition/onRelease.ts"
 import * as checks from "../../internal/definition/optionChecks.ts"
 import { withAllowance } from "../../internal/remote/callerLimits.ts"
 import { convertEach } from "../../internal/remote/convertEach.ts"
 import { type Codec, makeCodec } from "../../internal/remote/rpc/codec.ts"
 import { Mapping } from "../../internal/remote/rpc/mapping.ts"
+import { isUpgrade, type ServerRequest, ServerRequestKey } from "../../internal/runtime/serverRequest.ts"
+import { announceStopping } from "../../internal/runtime/serverStopping.ts"
 import { acceptedStatus, type Addressed, groupOf, layerContext, membersOf } from "./group.ts"
 import { stripper } from "./markedFields.ts"
 
@@ -54,6 +59,18 @@ const explainer = ({ invalidResponse, member }: Mapping): ((cause: Cause.Cause<u
     )
 }
 
+/** Over HTTP, a stream would hold up a server that stops. A WebSocket is closed by the server itself. */
+const untilStopping = ({ agent, name }: Member, stream: Stream.Stream<unknown, unknown>) =>
+  Stream.unwrap(
+    Effect.gen(function* () {
+      const request = yield* Effect.serviceOption(ServerRequestKey)
+      if (request._tag === "None" || isUpgrade(request.value as ServerRequest)) return stream
+      const released = Latch.makeUnsafe()
+      const watched = Stream.provideService(stream, OnRelease, () => void released.openUnsafe())
+      return Stream.interruptWhen(watched, yield* closing(agent, name, released.await))
+    })
+  )
+
 const makeHandler = (served: Served, member: Member, service: unknown, highestPriority: number): Handler => {
   const { agent, method, name } = member
   const mapping = new Mapping(member, Schema.toCodecJson)
@@ -87,7 +104,7 @@ const makeHandler = (served: Served, member: Member, service: unknown, highestPr
     const open = (stream: ClientStream<unknown, unknown, unknown>, payload: unknown, options: Options | undefined) =>
       Effect.succeed(stream(payload, options))
     return (request, { headers }) =>
-      Stream.catchCause(convertEach(Stream.unwrap(call(request, headers, open)), vet), (cause) =>
+      Stream.catchCause(convertEach(untilStopping(member, Stream.unwrap(call(request, headers, open))), vet), (cause) =>
         Stream.fromEffect(explain(cause))
       )
   }
@@ -115,6 +132,7 @@ export const handlersLayer = (
   return Layer.effectContext(
     Effect.gen(function* () {
       const service = yield* Effect.service(served)
+      yield* announceStopping
       const handlers = membersOf(served)
         .filter(({ label }) => group.requests.has(label))
         .map((member) => [member.label, makeHandler(served, member, service, highestPriority)])

@@ -2,7 +2,7 @@
 import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
 import { describe, expect, it } from "@effect/vitest"
 import { Context, Deferred, Effect, Exit, Fiber, Layer, Queue, Schema, Scope, Stream } from "effect"
-import { Agent, Call, Method } from "effect-agents"
+import { Agent, AgentError, Call, Method } from "effect-agents"
 import { AgentCluster } from "effect-agents/cluster"
 import { AgentApi, Route } from "effect-agents/http"
 import { HttpRouter, HttpServer } from "effect/http"
@@ -11,7 +11,7 @@ import { createServer, request as nodeRequest } from "node:http"
 import { createGzip } from "node:zlib"
 import { overSockets } from "../../placement/sockets.ts"
 import { launch, openPage, serveNode, withoutChromium } from "../fixtures/browser.ts"
-import { connect, info, listen, post, request } from "../fixtures/harness.ts"
+import { connect, info, listen, post, request, serve } from "../fixtures/harness.ts"
 import { serveNginx, withoutNginx } from "../fixtures/nginx.ts"
 
 class NoSuchTopic extends Schema.TaggedError<NoSuchTopic>()("NoSuchTopic", {}, { httpApiStatus: 404 }) {}
@@ -140,6 +140,23 @@ describe("a released stream", () => {
         status: 404,
         json: { _tag: "NoSuchTopic" }
       })
+    })
+  )
+
+  it.live("leaves room for other requests, and has a limit of its own", () =>
+    Effect.gen(function* () {
+      const { answer, handlers } = yield* makeNewsroom
+      const { url } = yield* serve(News, yield* News.make(handlers), { limits: { inFlight: 2 } })
+      const statusOfNext = Effect.map(open(`${url}/news/pets`), ({ response }) => response.status)
+      yield* Deferred.succeed(answer, "in")
+      const first = yield* Scope.fork(yield* Effect.scope)
+      expect([yield* Scope.provide(statusOfNext, first), yield* statusOfNext, yield* statusOfNext]).toEqual([
+        200, 200, 503
+      ])
+      expect(yield* post(`${url}/News/wait`)).toMatchObject({ status: 200, json: "in" })
+      yield* Scope.close(first, Exit.void)
+      yield* Effect.repeat(Effect.delay(statusOfNext, 2), { until: (status) => status === 200 })
+      expect([yield* statusOfNext, (yield* post(`${url}/News/wait`)).status]).toEqual([503, 200])
     })
   )
 
@@ -277,6 +294,30 @@ describe("an EventSource", () => {
       expect((yield* get({ accept: "*/*" })).text).toBe("data: 1\n\nevent: end\ndata: null\n\n")
       expect((yield* get({ accept: sse })).text).toBe("data: 2\n\nid: end\nevent: end\ndata: null\n\n")
       expect([(yield* get({ accept: sse, "last-event-id": "end" })).status, runs.end]).toEqual([204, 2])
+    })
+  )
+
+  it.live("is left to reconnect when the way to its agent is lost", () =>
+    Effect.gen(function* () {
+      const backend = yield* serveNode((_, response) =>
+        response.writeHead(200, { "content-type": sse }).end('data: "cat"\n\n')
+      )
+      const { url } = yield* serve(News, yield* connect(News, backend))
+      expect(lastFrameOf(yield* (yield* open(`${url}/news/pets`)).until())).toMatch(/^event: problem\n.*Unreachable.*$/)
+    })
+  )
+
+  it.live.each([
+    ["news/pets", /^event: problem\n.*Closed.*$/],
+    ["tail", /^id: end\nevent: problem\n/]
+  ] as const)("reconnects after a Closed that is passed on only if the stream is released: %s", ([path, lastFrame]) =>
+    Effect.gen(function* () {
+      const closed = new AgentError.AgentError({ agent: "Wire", method: "watch", reason: new AgentError.Closed() })
+      const relayed = Stream.concat(Stream.make("cat"), Stream.fail(closed))
+      const watch = () => Stream.unwrap(Effect.as(Call.release, relayed))
+      const news = yield* News.make({ ...(yield* makeNewsroom).handlers, watch, tail: () => relayed })
+      const { url } = yield* serve(News, news)
+      expect(lastFrameOf(yield* (yield* open(`${url}/${path}`)).until())).toMatch(lastFrame)
     })
   )
 

@@ -23,6 +23,7 @@ import { inCallersTrace } from "./request/callersTrace.ts"
 import { decoder } from "./request/readRequest.ts"
 import { type BodyLimitOptions, bodyLimitsOf } from "./request/receive.ts"
 import { keepUploads } from "./request/spool.ts"
+import { makeSubscriptionLimiter } from "./response/openStreams.ts"
 import { reshaper } from "./response/ownShape.ts"
 import { answerWith, makeLimiter, type Tally } from "./response/problems.ts"
 import { type Endpoint, negotiate, type Responder } from "./response/respond.ts"
@@ -33,7 +34,10 @@ import { makeGuard } from "./security/guard.ts"
 export interface ServerOptions extends DocsOptions {
   readonly limits?:
     | (BodyLimitOptions & {
-        /** How many requests may be unanswered at once, with open streams and unfinished resources. Default 10,000. */
+        /**
+         * How many requests may be unanswered at once, with open streams and unfinished resources. As many released
+         * streams may be open besides. Default 10,000.
+         */
         readonly inFlight?: number | undefined
         /** The priority up to which a request may raise its call. By default it may only lower it. */
         readonly priority?: number | undefined
@@ -124,14 +128,17 @@ export const serverLayer = (api: AgentApi, options: ServerOptions = {}): Layer.L
       const guard = yield* makeGuard
       const inFlight: Tally = { count: 0 }
       const limited = makeLimiter(limits.inFlight, "calls in flight", inFlight)
+      const subscribing = makeSubscriptionLimiter(limits.inFlight, inFlight)
       const host = calls && (yield* makeHost(calls.settings, inFlight))
       const endpoints = yield* Effect.forEach(routes, (route) =>
         Effect.map(Effect.service(route.keyed ?? route.agent), (service): Endpoint => {
           const handle = guard.protect(route.label, route.security, makeHandler(route, service, limits, host))
+          const hasEvents = route.method.stream && !route.response.stream!.reply.content
+          const answer: Handler = hasEvents ? (incoming, captures) => subscribing(handle(incoming, captures)) : handle
           // A stream goes on after its handler, and the request's scope lasts until it has been sent.
           return {
             route,
-            handle: (incoming, captures) => limited(route.method.stream, () => handle(incoming, captures))
+            handle: (incoming, captures) => limited(route.method.stream, () => answer(incoming, captures))
           }
         })
       )

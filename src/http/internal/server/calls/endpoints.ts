@@ -8,6 +8,7 @@ import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
 import * as Call from "../../../../Call.ts"
 import { Finished } from "../../../../internal/definition/stage.ts"
+import { closing } from "../../closingStreams.ts"
 import type { CallRoutes } from "../../model/callRoutes.ts"
 import type { Route } from "../../model/route.ts"
 import { preferencesOf } from "../../wire/callHeaders.ts"
@@ -16,7 +17,7 @@ import * as problem from "../../wire/problem.ts"
 import * as frames from "../../wire/streamFrames.ts"
 import { decoder } from "../request/readRequest.ts"
 import type { BodyLimits } from "../request/receive.ts"
-import { closing, unbuffered } from "../response/openStreams.ts"
+import { unbuffered } from "../response/openStreams.ts"
 import { inShape } from "../response/ownShape.ts"
 import { type Answer, answerWith, makeLimiter, recover } from "../response/problems.ts"
 import type { Endpoint } from "../response/respond.ts"
@@ -57,7 +58,7 @@ const sendEvents = Effect.fnUntraced(function* (resource: Resource, after: numbe
     )
   // The headers go with the first bytes.
   const texts = Stream.concat(Stream.succeed(frames.keepAlive), eventsOf(resource, after)).pipe(
-    Stream.interruptWhen(yield* closing(route, Effect.never)),
+    Stream.interruptWhen(yield* closing(route.agent.key, route.name, Effect.never)),
     Stream.catchCause((cause) => Stream.fromEffect(lastLine(cause)))
   )
   // A web handler reads the body outside the request's fiber.

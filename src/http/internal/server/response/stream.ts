@@ -1,5 +1,5 @@
 /** From the stream of a call to a response. */
-import type * as Cause from "effect/Cause"
+import * as Cause from "effect/Cause"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type { Headers } from "effect/http/Headers"
@@ -8,15 +8,17 @@ import * as Latch from "effect/Latch"
 import * as Pull from "effect/Pull"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
+import { isAgentError, passedOn } from "../../../../internal/definition/errors.ts"
 import { OnRelease } from "../../../../internal/definition/onRelease.ts"
 import { convertEach } from "../../../../internal/remote/convertEach.ts"
+import { closing } from "../../closingStreams.ts"
 import { isWrapped, type Reply, type Streaming } from "../../model/response.ts"
 import type { Route } from "../../model/route.ts"
 import * as download from "../../wire/downloadName.ts"
 import * as media from "../../wire/mediaTypes.ts"
 import type { Problem } from "../../wire/problem.ts"
 import * as frames from "../../wire/streamFrames.ts"
-import { closing, unbuffered } from "./openStreams.ts"
+import { unbuffered } from "./openStreams.ts"
 import { inShape } from "./ownShape.ts"
 import { recover } from "./problems.ts"
 
@@ -60,6 +62,14 @@ export const nothingMore = HttpServerResponse.empty({ status: 204, headers: { "c
 /** The call was closed or never ran, so an `EventSource` does well to make it again. */
 const isPassing = ({ status }: Problem): boolean => status === 429 || status === 503
 
+/** As good as a lost connection: the way to the agent has gone, or the source that a subscription relays. */
+const isLost = (cause: Cause.Cause<unknown>, isReleased: boolean): boolean => {
+  const error = Cause.squash(cause)
+  if (!isAgentError(error) || Cause.hasDies(cause)) return false
+  const { _tag } = error.reason
+  return (_tag === "Unreachable" || _tag === "Closed") && (isReleased || !passedOn.has(error))
+}
+
 /** The first is sent at the call's release, if that comes sooner, and takes the headers with it. */
 const pulses = (text: string, interval: Duration.Duration, released: Effect.Effect<void>): Source<string> => {
   const pause = Effect.sleep(interval)
@@ -78,9 +88,13 @@ const sendFrames = Effect.fnUntraced(function* (
   const released = Latch.makeUnsafe()
   const beside = Stream.interruptWhen(
     pulses(frames.keepAliveIn(contentType), keepAlive, released.await),
-    yield* closing(route, released.await)
+    yield* closing(route.agent.key, route.name, released.await)
   )
-  const elements = Stream.provideService(source, OnRelease, () => void released.openUnsafe())
+  const tellLimiter = yield* OnRelease
+  const elements = Stream.provideService(source, OnRelease, () => {
+    tellLimiter?.()
+    released.openUnsafe()
+  })
   const toLine = (element: unknown) =>
     Effect.map(Effect.orDie(reply.codec.encode(element)), (data) => write({ event: "message", data: data ?? null }))
   const lines = convertEach(elements, toLine).pipe(
@@ -94,7 +108,7 @@ const sendFrames = Effect.fnUntraced(function* (
       (error, reply) => Effect.map(failureData(error, reply), (data) => write({ event: "failure", data, id })),
       (problem) =>
         Effect.map(inShape(route.response.problems, problem), (data) =>
-          write({ event: "problem", data, id: isPassing(problem) ? undefined : id })
+          write({ event: "problem", data, id: isPassing(problem) || isLost(cause, released.isOpen()) ? undefined : id })
         )
     )
   const { all } = yield* begin(lines, (cause) => Stream.fromEffect(lastLine(cause)))
