@@ -1,6 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Cause, Deferred, Effect, Layer, Schema } from "effect"
-import { Agent, Method, Outbox, Store } from "effect-agents"
+import { Agent, Method, Outbox, State, Store } from "effect-agents"
 import { AgentTest } from "effect-agents/testing"
 
 class Tally extends Agent.Service<Tally>()("Tally", {
@@ -72,6 +72,30 @@ describe("the checks of a keyed agent", () => {
       const { message } = yield* Effect.flip(AgentTest.checkModel(Tallies, sharing, model, { ...options, keys }))
       expect(message).toMatch(/1\. Tally\[\{"room":"."\}\]\.next\(\) gave 1\n +2\. Tally\[.*\]\.next\(\) gave 2\n\n/)
       expect((yield* Effect.flip(AgentTest.checkModel(Tallies, sharing, model, options))).calls).toHaveLength(2)
+    })
+  )
+
+  it.effect("take what a subscription has given when it goes quiet", () =>
+    Effect.gen(function* () {
+      class Poll extends Agent.Service<Poll>()("Poll", {
+        vote: Method.make(),
+        watch: Method.make({ success: Schema.Int, stream: true })
+      }) {}
+      class Polls extends Agent.keyed(Poll, Schema.String) {}
+      const Votes = State.make("Votes", { schema: Schema.Int, initial: 0 })
+      const PollsLive = Polls.toLayer(() =>
+        Effect.map(State.open(Votes), (votes) =>
+          Poll.handlers({ vote: () => State.update(votes, (n) => n + 1), watch: () => State.changes(votes) })
+        )
+      ).pipe(Layer.provide(Store.layerMemory))
+      const counting = (step: number) => ({
+        initial: 0,
+        methods: { vote: (n: number) => ({ state: n + step }), watch: (n: number) => ({ reply: [n] }) }
+      })
+      yield* AgentTest.checkContract(Polls, PollsLive, options)
+      yield* AgentTest.checkModel(Polls, PollsLive, counting(1), { ...options, faults: ["crash", "storeFailure"] })
+      const found = yield* Effect.flip(AgentTest.checkModel(Polls, PollsLive, counting(2), options))
+      expect([found.kind, found.calls.join()]).toEqual(["Failed", "Poll.vote,Poll.watch"])
     })
   )
 

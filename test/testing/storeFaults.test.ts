@@ -202,8 +202,10 @@ it.effect("a wait for the store is not taken for real I/O", () =>
 
 it.effect("the faults of a store refuse a program that builds none", () =>
   Effect.gen(function* () {
-    const exit = yield* Effect.exit(Effect.provide(explore(Effect.void, "lostAck"), Store.layerMemory))
-    expect(Exit.isFailure(exit) && String(Cause.squash(exit.cause))).toContain('"lostAck" needs Store.layerMemory')
+    for (const program of [Effect.void, Effect.fail("late")]) {
+      const exit = yield* Effect.exit(Effect.provide(explore(program, "lostAck"), Store.layerMemory))
+      expect(Exit.isFailure(exit) && String(Cause.squash(exit.cause))).toContain('"lostAck" needs Store.layerMemory')
+    }
   })
 )
 

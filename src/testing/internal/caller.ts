@@ -4,6 +4,7 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { memoize } from "effect/Function"
+import * as Latch from "effect/Latch"
 import * as Layer from "effect/Layer"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
@@ -12,6 +13,7 @@ import type { Any } from "../../internal/definition/agentTypes.ts"
 import type { Outcome } from "../../internal/definition/callTypes.ts"
 import { type AnyKeyed, isKeyed, type Keyed } from "../../internal/definition/keyedTypes.ts"
 import type { Method } from "../../internal/definition/method.ts"
+import { OnRelease } from "../../internal/definition/onRelease.ts"
 import { supervisorOf } from "../../internal/runtime/supervisor.ts"
 import type { Cast } from "./cast.ts"
 import { mix } from "./choices.ts"
@@ -89,13 +91,24 @@ export const open = (service: Any | AnyKeyed, layer: Subject) =>
     return ({ key }: Step) => (key === undefined ? made : (made as Keyed<unknown, {}>).get(key.value)) as Client
   })
 
+/** A subscription may stay quiet for ever, which is no hang. */
+const firstElements = (stream: Stream.Stream<unknown, unknown>): Effect.Effect<Array<unknown>, unknown> => {
+  const released = Latch.makeUnsafe()
+  return stream.pipe(
+    Stream.provideService(OnRelease, () => void released.openUnsafe()),
+    Stream.take(mostElements),
+    Stream.interruptWhen(Effect.andThen(released.await, Effect.sleep("1 minute"))),
+    Stream.runCollect
+  )
+}
+
 /** The reply of a stream is its first elements. A void handler may return anything, which a remote caller never gets. */
 export const perform = (client: Client, step: Step, method: Method, payload: unknown): Effect.Effect<Outcome> =>
   Effect.exit(
     Effect.withFiber((fiber) => {
       ;(supervisorOf(fiber) as Cast).current.become(step.id)
       const call = client[step.name]!(payload)
-      if (method.stream) return Stream.runCollect(Stream.take(call as Stream.Stream<unknown, unknown>, mostElements))
+      if (method.stream) return firstElements(call as Stream.Stream<unknown, unknown>)
       const reply = call as Effect.Effect<unknown, unknown>
       return method.success.ast._tag === "Void" ? Effect.asVoid(reply) : reply
     })

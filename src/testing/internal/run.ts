@@ -1,8 +1,9 @@
 /** One run of a program: driving its world until it ends or can't, judging it, and clearing it away. */
 import * as Cause from "effect/Cause"
-import type * as Context from "effect/Context"
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Scheduler from "effect/Scheduler"
+import { Store } from "../../internal/definition/storeTypes.ts"
 import type { Call } from "../../internal/definition/callTypes.ts"
 import type { Choices, Taken } from "./choices.ts"
 import { whoWaits } from "./hang.ts"
@@ -121,10 +122,10 @@ export const run = (
       const ending = yield* drive(world, isOver, settings, purpose)
       const exit = main.pollUnsafe()
       const cause = world.unheard ?? (exit?._tag === "Failure" ? exit.cause : undefined)
-      if (ending === "over" && cause === undefined) {
-        checkHadStore(world, settings, purpose)
-        return { failure: undefined, steps: world.steps }
-      }
+      const hasPassed = ending === "over" && cause === undefined
+      // A store from outside keeps real time and outlives the run, which is then the likely cause of a failure.
+      if (hasPassed || Context.getOrUndefined(outer, Store) !== undefined) checkHadStore(world, settings, purpose)
+      if (hasPassed) return { failure: undefined, steps: world.steps }
       const verdicts = {
         over: world.unheard === undefined ? "failed" : "had a failure that nobody heard of",
         blocked: "hung",
