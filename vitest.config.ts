@@ -32,8 +32,6 @@ class LongestFirst extends BaseSequencer {
 }
 
 export default defineConfig({
-  // A test checksums node_modules, so no cache may change it meanwhile.
-  cacheDir: ".cache/vite",
   resolve: {
     alias: [
       { find: /^effect-agents$/, replacement: `${source}/index.ts` },

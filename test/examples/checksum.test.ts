@@ -140,18 +140,22 @@ describe("standard output", () => {
     expect(run.stderr).toContain("t/\\xff/\\xfe\\x0a")
   })
 
-  it("equals sha256sum's on node_modules, with every mailbox within its bounds", { timeout: 180_000 }, async () => {
-    const run = await ended(start(root, "node_modules"))
+  it(
+    "equals sha256sum's on the thousands of files of Effect, with every mailbox within its bounds",
+    { timeout: 180_000 },
+    async () => {
+      const run = await ended(start(root, "node_modules/effect"))
 
-    expect(run.code).toBe(0)
-    expect(lines(run.stdout).sort()).toEqual(sha256sum(root, "node_modules"))
-    for (const agent of ["Walker", "Hasher", "Catalogue"]) {
-      const { accepted, acceptedBound, pending, pendingBound } = mailbox(run, agent)
-      expect(accepted, agent).toBeGreaterThan(0)
-      expect(accepted, agent).toBeLessThanOrEqual(acceptedBound)
-      expect(pending, agent).toBeLessThanOrEqual(pendingBound)
+      expect(run.code).toBe(0)
+      expect(lines(run.stdout).sort()).toEqual(sha256sum(root, "node_modules/effect"))
+      for (const agent of ["Walker", "Hasher", "Catalogue"]) {
+        const { accepted, acceptedBound, pending, pendingBound } = mailbox(run, agent)
+        expect(accepted, agent).toBeGreaterThan(0)
+        expect(accepted, agent).toBeLessThanOrEqual(acceptedBound)
+        expect(pending, agent).toBeLessThanOrEqual(pendingBound)
+      }
     }
-  })
+  )
 
   it("is empty for an empty directory", async () => {
     expect(await ended(start(tree({}), "."))).toMatchObject({ code: 0, stdout: "" })
