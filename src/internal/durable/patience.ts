@@ -64,9 +64,11 @@ export const patiently = Effect.fnUntraced(function* <A>(
     if (cause === undefined || messageOf(latest) !== silence) cause = latest
     if (!engine.isAway) yield* Effect.logWarning("The store's database failed, and is being tried again", exit.cause)
     engine.isAway = true
+    // Only notes are left to write then, and no shutdown should wait for those.
+    if (engine.post.isClosed) break
     if (left() > 0) yield* Effect.raceFirst(Effect.sleep(Math.min(pause, left())), engine.closed.await)
   }
-  const why = engine.isClosed
+  const why = engine.post.isClosed
     ? "the store is closed"
     : `the store's database was away for ${patience} ms (its patience)`
   return yield* new StoreError(cause === undefined ? { detail: why } : { detail: `${why}: ${messageOf(cause)}`, cause })

@@ -88,6 +88,19 @@ export const faults = (test: Test) => {
     })
   }
 
+  test("closing does not wait for a store that fails just then", function* ({ boot, rest, start }) {
+    const { box, stop, tap } = yield* boot({ onNote: () => Effect.never })
+    yield* Effect.andThen(
+      box.run(({ self }) => Outbox.send(self.note, "cut short")),
+      rest
+    )
+    tap.gate.closeUnsafe()
+    tap.loseAnswer = Effect.void
+    const closing = yield* start(stop)
+    yield* Effect.andThen(tap.gate.open, rest)
+    assert.strictEqual(peek(closing), undefined)
+  })
+
   test("a commit whose answer was lost is applied once", function* ({ boot, pass, start, stored }) {
     const { box, built, tap } = yield* boot()
     tap.loseAnswer = Effect.void
