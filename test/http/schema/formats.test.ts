@@ -1,7 +1,10 @@
 import { describe, expect, it } from "@effect/vitest"
-import { DateTime, Effect, Schema } from "effect"
-import { Field } from "effect-agents/http"
+import { DateTime, Effect, Layer, Schema } from "effect"
+import { Agent, Method } from "effect-agents"
+import { AgentApi, Field, Route } from "effect-agents/http"
+import { dateFromString } from "effect/SchemaTransformation"
 import { form, inbox } from "../fixtures/bodies.ts"
+import { info, listen } from "../fixtures/harness.ts"
 
 const json = "application/json"
 const { optional, optionalKey, Struct } = Schema
@@ -100,6 +103,44 @@ it.effect("a format takes its rarer forms, and is held through an Int or a trans
     expect(yield* post(JSON.stringify(cases.map(([, , good]) => good)), json)).toHaveLength(cases.length)
     const { errors } = yield* post(JSON.stringify(cases.map(([, , , bad]) => bad)), json)
     expect(errors.map(({ pointer }: { pointer: string }) => pointer)).toEqual(cases.map((_, index) => `/${index}`))
+  })
+)
+
+it.effect("a date whose text has a pattern of its own is held to that", () =>
+  Effect.gen(function* () {
+    const day = Schema.String.check(Schema.isPattern(/^\d{4}-\d\d-\d\d$/))
+    const { post } = yield* inbox(Struct({ on: day.pipe(Schema.decodeTo(Schema.Date, dateFromString)) }))
+    expect(yield* post('{"on":"2024-03-04"}', json)).toEqual({ on: new Date("2024-03-04") })
+    expect(yield* post('{"on":"03/04/2024"}', json)).toMatchObject({ status: 400 })
+  })
+)
+
+it.effect("an example need not have its format, and a reply may be past the year 9999", () =>
+  Effect.gen(function* () {
+    const id = Schema.String.annotate({ format: "uuid" })
+    const { DateFromString } = Schema
+    class Plans extends Agent.Service<Plans>()("Plans", {
+      ends: Method.make({ payload: { id, since: optionalKey(DateFromString) }, success: DateFromString }).pipe(
+        Route.post("/ends", {
+          params: { since: { in: "query", example: "2024-03-04" } },
+          requestBody: { examples: { short: { value: { id: "123" } } } }
+        })
+      )
+    }) {}
+    const api = AgentApi.make({ info, agents: [Plans] })
+    expect(JSON.stringify(AgentApi.document(api))).toContain('{"value":{"id":"123"}}')
+    const never = new Date(8.64e15)
+    const url = yield* listen(
+      AgentApi.layer(api).pipe(Layer.provide(Plans.toLayer({ ends: () => Effect.succeed(never) })))
+    )
+    const ask = (id: string) =>
+      Effect.promise(() =>
+        fetch(`${url}/ends`, { method: "POST", headers: { "content-type": json }, body: JSON.stringify({ id }) }).then(
+          (response) => response.json()
+        )
+      )
+    expect(yield* ask("00000000-0000-0000-0000-000000000000")).toBe(never.toISOString())
+    expect(yield* ask("123")).toMatchObject(refusal("/id", "a UUID"))
   })
 )
 

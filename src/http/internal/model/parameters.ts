@@ -8,6 +8,7 @@ import * as AST from "effect/SchemaAST"
 import * as checks from "../../../internal/definition/optionChecks.ts"
 import { asOptional, isOptionalOnWire, soleMemberOf, toSchema } from "../schema/ast.ts"
 import type { Codec } from "../schema/codec.ts"
+import { asExample } from "../schema/formats.ts"
 import * as shape from "../schema/jsonShape.ts"
 import { defaultOf, withoutUndefined } from "../schema/marksAndDefaults.ts"
 import * as deepObject from "../wire/deepObject.ts"
@@ -85,7 +86,7 @@ const reservedHeader =
 const misfitOf = ({ example, examples = {} }: Placement, codec: Codec): string | undefined => {
   for (const value of [example, ...Object.values(examples).map((each) => each?.value)]) {
     if (value === undefined) continue
-    const error = Exit.findErrorOption(Effect.runSyncExit(codec.decode({ value })))
+    const error = Exit.findErrorOption(asExample(() => Effect.runSyncExit(codec.decode({ value }))))
     if (Option.isSome(error)) return `has an example that does not fit: ${error.value.message.split("\n")[0]}`
   }
   return undefined

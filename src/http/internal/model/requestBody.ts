@@ -8,6 +8,7 @@ import { isByteArray, isPersistedFile, isWebFile } from "../../../internal/runti
 import { httpApiEncodingKey } from "../../../internal/runtime/hiddenKeys.ts"
 import { type Extensions, only, refuseRepeats } from "../optionChecks.ts"
 import { withoutJsonForm } from "../schema/codec.ts"
+import { asExample } from "../schema/formats.ts"
 import * as shape from "../schema/jsonShape.ts"
 import { standsForFile } from "../wire/file.ts"
 import { cannotCarry, CannotCarry, type Encoding, isStyled, mediaTypesOf, type Source } from "../wire/formFields.ts"
@@ -216,10 +217,12 @@ const examplesOf = ({ label, options }: Declaration, formats: ReadonlyArray<Body
     if (showing.length === 0) throw refuse("cannot be shown, because the body holds files or bytes")
     const fitting = showing.filter((format) => fits(format, example.value))
     for (const format of fitting.length > 0 ? fitting : showing) {
-      const value = encodeOrExplain(format.codec, example.value).pipe(
-        Effect.flatMap((json) => attemptWrite(() => asShown(format, json))),
-        Effect.mapError((reason) => refuse(`does not fit the body: ${reason}`)),
-        Effect.runSync
+      const value = asExample(() =>
+        encodeOrExplain(format.codec, example.value).pipe(
+          Effect.flatMap((json) => attemptWrite(() => asShown(format, json))),
+          Effect.mapError((reason) => refuse(`does not fit the body: ${reason}`)),
+          Effect.runSync
+        )
       )
       shown[formats.indexOf(format)]!.push([name, { ...example, value }])
     }

@@ -7,13 +7,14 @@ import * as Schema from "effect/Schema"
 import * as checks from "../../../internal/definition/optionChecks.ts"
 import { only } from "../optionChecks.ts"
 import type { Codec } from "../schema/codec.ts"
+import { asExample } from "../schema/formats.ts"
 import * as problem from "../wire/problem.ts"
 import type { Reply, ResponseModel } from "./response.ts"
 import type { Description, Example, Examples, HeaderDescription, Link } from "./responseOptions.ts"
 
 /** Throws if the value does not fit, or if the schema needs a service or time to encode it. */
 export const encodeExample = (owner: string, codec: Codec, value: unknown): unknown => {
-  const exit = Effect.runSyncExit(codec.encode(value))
+  const exit = asExample(() => Effect.runSyncExit(codec.encode(value)))
   if (Exit.isSuccess(exit)) return exit.value ?? null
   throw new TypeError(`${owner}: an example cannot be encoded: ${(Cause.squash(exit.cause) as Error).message}`)
 }

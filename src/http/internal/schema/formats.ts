@@ -25,14 +25,32 @@ const isDuration = (text: string): boolean =>
   /^P(?!$)(\d+Y)?(\d+M)?(\d+W)?(\d+D)?(T(?!$)(\d+H)?(\d+M)?(\d+S)?)?$/i.test(text.replace(/(?<=\d)[.,]\d+(?=\D$)/, ""))
 
 /** Its message says more than "Expected string", which is what `expected` would replace. */
-const rule = <A>(expected: string, test: (value: A) => boolean): AST.Filter<A> =>
+const strictRule = <A>(expected: string, test: (value: A) => boolean): AST.Filter<A> =>
   Schema.makeFilter<A>((value) => test(value) || `Expected ${expected}`)
+
+let isExample = false
+
+/** An example such as "123" for a UUID is no reason for a server not to start. `check` must be synchronous. */
+export const asExample = <A>(check: () => A): A => {
+  const was = isExample
+  isExample = true
+  try {
+    return check()
+  } finally {
+    isExample = was
+  }
+}
+
+const rule = <A>(expected: string, test: (value: A) => boolean): AST.Filter<A> =>
+  strictRule<A>(expected, (value) => isExample || test(value))
+
+const anInstant = "an RFC 3339 date and time, such as 2030-01-31T12:00:00Z"
 
 const safeRange = `an integer from -${Number.MAX_SAFE_INTEGER} to ${Number.MAX_SAFE_INTEGER}`
 
 const ofTexts = new Map<unknown, AST.Filter<string>>(
   Object.entries({
-    "date-time": rule("an RFC 3339 date and time, such as 2030-01-31T12:00:00Z", isDateTime),
+    "date-time": rule(anInstant, isDateTime),
     date: rule("a date, such as 2030-01-31", isDate),
     time: rule("a time with an offset, such as 12:00:00Z", matching(time)),
     duration: rule("an ISO 8601 duration, such as PT1M30S", isDuration),
@@ -62,12 +80,14 @@ const runs = new WeakSet<object>(
   [...ofTexts.values(), ...ofNumbers.values(), ...ofIntegers.values()].map(({ run }) => run)
 )
 
-/** Makes the check of a built-in type's text. */
-export const formatCheck = (expected: string, test: (text: string) => boolean): AST.Filter<string> => {
-  const check = rule(expected, test)
+const known = (check: AST.Filter<string>): AST.Filter<string> => {
   runs.add(check.run)
   return check
 }
+
+/** Makes the check of a built-in type's text. */
+export const formatCheck = (expected: string, test: (text: string) => boolean): AST.Filter<string> =>
+  known(strictRule(expected, test))
 
 const isFormatCheck = (check: AST.Check<unknown>): boolean => "run" in check && runs.has(check.run)
 
@@ -100,19 +120,31 @@ export const isInstant = (ast: AST.AST): boolean => {
 /** A date is written without the time, and may be read with it, if that is midnight. */
 const asDate = SchemaGetter.transform((text: unknown) => String(text).replace(/T00:00:00(\.0+)?Z$/, ""))
 const withT = SchemaGetter.transform((text: unknown) => String(text).replace(" ", "T").toUpperCase())
-const isMidnight = formatCheck("a date, such as 2030-01-31", (text) => isDate(text.replace(/T00:00:00(\.0+)?Z$/, "")))
+const aDay = "a date, such as 2030-01-31"
+const isMidnight = known(rule(aDay, (text: string) => isDate(text.replace(/T00:00:00(\.0+)?Z$/, ""))))
 
-const isDayOrInstant = formatCheck("a date, such as 2030-01-31", (text) => isDate(text) || isDateTime(text))
+/** A handler may give a date past the year 9999, often to mean "never". */
+const isReplied = (text: string): boolean => isDateTime(text.replace(/^[+-]\d{6}-/, "2000-"))
+const isRepliedInstant = known(rule(anInstant, isReplied))
+const isRepliedDay = known(
+  rule(aDay, (text: string) => isDate(text) || isReplied(text.replace(/^[+-]\d{6}-\d\d-\d\d$/, "$&T00:00:00Z")))
+)
 
 const heldInstant = (text: AST.AST, format: unknown, isRequest: boolean): AST.AST => {
   if (format !== "date" && format !== "date-time") return text
   const own = text.checks?.filter((check) => !isFormatCheck(check)) ?? []
+  if (format === "date-time" && own.some(definesFormat)) return text
   // The annotations stay with the inner text, so that the outer is not held a second time.
   const outer = withChanges(text, { annotations: undefined })
   const inner = withChanges(text, { checks: undefined })
   return format === "date"
-    ? through(inner, withCheck(outer, isRequest ? isMidnight : isDayOrInstant, own), SchemaGetter.passthrough(), asDate)
-    : through(inner, withCheck(outer, ofTexts.get(format)!, own), withT, SchemaGetter.passthrough())
+    ? through(inner, withCheck(outer, isRequest ? isMidnight : isRepliedDay, own), SchemaGetter.passthrough(), asDate)
+    : through(
+        inner,
+        withCheck(outer, isRequest ? ofTexts.get(format)! : isRepliedInstant, own),
+        withT,
+        SchemaGetter.passthrough()
+      )
 }
 
 const isInt = (check: AST.Check<unknown>): boolean =>
@@ -134,8 +166,7 @@ const orDecoded = (ast: AST.AST, check: AST.Filter<string>): AST.Filter<string> 
     const decoded = decode(text)
     return Exit.isSuccess(decoded) && check.run(String(decoded.value), ...rest) === undefined ? undefined : issue
   }
-  runs.add(run)
-  return withChanges(check, { run })
+  return known(withChanges(check, { run }))
 }
 
 const held = (ast: AST.AST, isRequest: boolean): AST.AST => {
@@ -199,4 +230,4 @@ export const withFormat = (ast: AST.AST, isRequest: boolean): AST.AST => {
   return held(checks ? withChanges(ast, { checks }) : ast, isRequest)
 }
 
-export const dateTimeCheck: AST.Filter<string> = ofTexts.get("date-time")!
+export const dateTimeCheck: AST.Filter<string> = formatCheck(anInstant, isDateTime)

@@ -7,6 +7,7 @@ import type * as AST from "effect/SchemaAST"
 import * as checks from "../../../../internal/definition/optionChecks.ts"
 import type { Annotations } from "../ast.ts"
 import type { Codec } from "../codec.ts"
+import { asExample } from "../formats.ts"
 import { isNote } from "./keywords.ts"
 
 const copied = ["format", "contentEncoding", "contentMediaType", "contentSchema"]
@@ -22,7 +23,7 @@ const forms: Record<string, readonly [accepts: string, fits: (value: unknown) =>
 export const noter = (codecOf: (ast: AST.AST) => Codec) => {
   /** An example is written as a value of the type, or else as it is on the wire. */
   const toJson = (ast: AST.AST, value: unknown): unknown => {
-    const encoded = Effect.runSyncExit(codecOf(ast).encode(value))
+    const encoded = asExample(() => Effect.runSyncExit(codecOf(ast).encode(value)))
     return Exit.isSuccess(encoded) ? encoded.value : isJson(value) ? value : undefined
   }
 
