@@ -20,7 +20,8 @@ const source = fileURLToPath(new URL("./src", import.meta.url))
 const longest = [
   /\/durability\/faults\/|\/(postgres|installed|checksum)\.test/,
   /page\.test/i,
-  /\/test\/(durability|examples|cli|placement|worker)\//
+  /\/test\/(durability|examples|cli|placement|worker|sql)\//,
+  /\/(docs|backlog|styles|checks|persisted|runners)\.test/
 ]
 
 const rankOf = ({ moduleId }: TestSpecification) => [...longest, /./].findIndex((pattern) => pattern.test(moduleId))

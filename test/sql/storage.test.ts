@@ -9,7 +9,10 @@ import { plans } from "./plans.ts"
 import { open } from "./rows.ts"
 import { nodeSqlite, stores } from "./stores.ts"
 
-for (const store of [...stores, nodeSqlite]) {
+// Node 20 has no such module, so it is no driver there. `.ci/run` tests it on Node 24.
+const builtIn = process.getBuiltinModule("node:sqlite") === undefined ? [] : [nodeSqlite]
+
+for (const store of [...stores, ...builtIn]) {
   describe.skipIf(store.skip)(store.name, { timeout: 120_000 }, () => {
     conformance(Effect.flatMap(store.database, open))
     fixtures(store)

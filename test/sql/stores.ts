@@ -68,13 +68,10 @@ export const sqlite: TestStore = {
   )
 }
 
-const lacksNodeSqlite = process.getBuiltinModule("node:sqlite") === undefined
-
 /** A driver with no atomic batch. */
 export const nodeSqlite: TestStore = {
-  name: `node:sqlite${lacksNodeSqlite ? " (needs Node 22)" : ""}`,
+  name: "node:sqlite",
   dialect: "sqlite",
-  skip: lacksNodeSqlite,
   database: Effect.gen(function* () {
     const { SqliteClient } = yield* Effect.promise(() => import("@effect/sql-sqlite-node"))
     const filename = yield* temporaryFile
