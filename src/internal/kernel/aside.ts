@@ -1,4 +1,5 @@
-/** The Executing calls that have left the mailbox's order, so that no barrier waits for them. Few agents have any. */
+/** What few agents ever have, kept apart so that an idle one is small: chiefly, calls that have left the mailbox. */
+import type { Completion } from "../definition/callTypes.ts"
 import { List } from "../structures/list.ts"
 import type { CallRecord } from "./call.ts"
 import type { Run } from "./run.ts"
@@ -10,6 +11,10 @@ export class Aside {
   readonly held: List<CallRecord> = new List()
   /** How many of the released handlers' calls are not Finished. */
   releasedCalls = 0
+  /** How many handlers still run, though their calls are Finished. */
+  abandoned = 0
+  /** The totals of the completions other than Handled. */
+  readonly totals: Partial<Record<Completion, number>> = {}
   /** How many of `held` are calls. */
   heldCalls = 0
 

@@ -63,10 +63,7 @@ export class Kernel extends Settling {
   isPaused = false
   /** The isolated call that has a task, which it keeps after it is abandoned. */
   isolated: CallRecord | undefined = undefined
-  abandoned = 0
   private handled = 0
-  /** The totals of the other completions, which many agents never have. */
-  private others: Partial<Record<Completion, number>> | undefined = undefined
   keeper: Keeper | undefined = undefined
   /** Its neighbours in the registry. */
   older: Kernel | undefined = undefined
@@ -106,6 +103,10 @@ export class Kernel extends Settling {
 
   get ownAside(): Aside {
     return (this.aside ??= new Aside())
+  }
+
+  get abandoned(): number {
+    return this.aside?.abandoned ?? 0
   }
 
   /** How many calls go on after `Call.release`. */
@@ -187,7 +188,7 @@ export class Kernel extends Settling {
     const exit = this.durable === undefined ? handled : this.durable.conclude(run, handled, isHandled)
     run.list!.remove(run)
     call.run = run.fiber = undefined
-    if (run.isAbandoned) this.abandoned--
+    if (run.isAbandoned) this.aside!.abandoned--
     if (exit._tag === "Failure") {
       run.failWith(exit.cause)
       if (this.options.restart !== undefined && Cause.hasDies(exit.cause)) this.pool.spoil(run, exit.cause)
@@ -225,7 +226,7 @@ export class Kernel extends Settling {
     if (run?.fiber === undefined) this.finish(call, completion, exit)
     else if (abandon) {
       run.isAbandoned = true
-      this.abandoned++
+      this.ownAside.abandoned++
       this.finish(call, completion, exit)
       if (interrupt) run.interrupt()
     } else if (run.stopping === undefined) {
@@ -259,11 +260,11 @@ export class Kernel extends Settling {
 
   private count(completion: Completion): void {
     if (completion === "Handled") this.handled++
-    else (this.others ??= {})[completion] = this.total(completion) + 1
+    else this.ownAside.totals[completion] = this.total(completion) + 1
   }
 
   total(completion: Completion): number {
-    return completion === "Handled" ? this.handled : (this.others?.[completion] ?? 0)
+    return completion === "Handled" ? this.handled : (this.aside?.totals[completion] ?? 0)
   }
 
   move(call: CallRecord, stage: Stage): void {
