@@ -1,15 +1,13 @@
 /** How the user's code gets at its transaction, and who may change what. */
 import * as Effect from "effect/Effect"
-import type * as Fiber from "effect/Fiber"
 import type { AgentError } from "../definition/errors.ts"
 import { type Store, StoreError } from "../definition/storeTypes.ts"
 import { CurrentRun, type Run } from "../kernel/index.ts"
+import type { AnyFiber } from "../runtime/fiberState.ts"
 import { currentEngine } from "./engine.ts"
 import { Ledger } from "./ledger.ts"
 import { beforeFirstUse } from "./once.ts"
 import type { Transaction } from "./transaction.ts"
-
-type AnyFiber = Fiber.Fiber<unknown, unknown>
 
 /** It may have ended, as for a fiber that a builder has forked. */
 export const runIn = (fiber: AnyFiber, operation: string): Run => {

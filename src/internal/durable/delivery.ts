@@ -3,13 +3,13 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Latch from "effect/Latch"
-import { type AgentError, Cancelled, messageOf, TaskUnavailable } from "../definition/errors.ts"
+import { type AgentError, Cancelled, messageOf } from "../definition/errors.ts"
 import { type Receiver, StoreError } from "../definition/storeTypes.ts"
 import { type CallRecord, type Kernel, type Run, storing } from "../kernel/index.ts"
 import type { Inbox } from "./inbox.ts"
 import type { Change, Journal } from "./journal.ts"
 import { labelOf } from "./json.ts"
-import { Ledger } from "./ledger.ts"
+import { Ledger, unreadable } from "./ledger.ts"
 import { type Body, readBody } from "./messageBody.ts"
 import { recordLateness, recordSetAside } from "./metrics.ts"
 import { tickAfter } from "./repetition.ts"
@@ -130,7 +130,7 @@ export class Delivery {
     const changedAt = Math.max(journal.loadedAt, name === undefined ? 0 : journal.reminderChangedBy(name))
     if (changedAt <= this.revision) return Exit.succeed(true)
     const read = Effect.mapBoth(journal.engine.reads.messages.one(id), {
-      onFailure: (cause) => run.ownError(new TaskUnavailable({ cause })),
+      onFailure: (cause) => unreadable(run, cause),
       onSuccess: (stored) => stored?.due === due
     })
     return changedAt <= journal.revision ? read : Effect.andThen(storing.awaitCommit(run, journal.latest!), read)

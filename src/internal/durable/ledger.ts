@@ -14,7 +14,7 @@ import { type Transaction, transactionOf } from "./transaction.ts"
 
 const transactionIn = (run: Run): Transaction | undefined => run.host.transaction as Transaction | undefined
 
-export const isDeclaredError = (exit: Outcome): boolean =>
+const isDeclaredError = (exit: Outcome): boolean =>
   Exit.isFailure(exit) &&
   exit.cause.reasons.length > 0 &&
   exit.cause.reasons.every((reason) => reason._tag === "Fail" && !isAgentError(reason.error))
@@ -22,6 +22,9 @@ export const isDeclaredError = (exit: Outcome): boolean =>
 /** Whatever became of the commits before it, what was not committed is not applied. */
 export const notApplied = (loss: Reason): Reason =>
   loss._tag === "Unreachable" ? new TaskUnavailable({ cause: loss.cause }) : loss
+
+/** The fate of a run that cannot get what it needs from the store. */
+export const unreadable = (run: Run, cause: unknown): AgentError => run.ownError(new TaskUnavailable({ cause }))
 
 export class Ledger implements Durable, Owner {
   readonly engine: Engine
@@ -58,7 +61,7 @@ export class Ledger implements Durable, Owner {
     }
     if (this.journal !== undefined) return Exit.succeed(joined(this.journal))
     return Effect.mapBoth(this.engine.reads.instances.one(this.address), {
-      onFailure: (cause) => run.ownError(new TaskUnavailable({ cause })),
+      onFailure: (cause) => unreadable(run, cause),
       onSuccess: (stored) => joined((this.journal ??= new Journal(this.engine, this, this.address, stored)))
     })
   }

@@ -3,7 +3,7 @@ import * as DateTime from "effect/DateTime"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Predicate from "effect/Predicate"
-import { type AgentError, InvalidPayload, makeError, messageOf, TaskUnavailable } from "../definition/errors.ts"
+import { type AgentError, InvalidPayload, makeError, messageOf } from "../definition/errors.ts"
 import * as checks from "../definition/optionChecks.ts"
 import { type Store, StoreError } from "../definition/storeTypes.ts"
 import { type Target, targetOf } from "../definition/targets.ts"
@@ -12,6 +12,7 @@ import type { AnyFiber } from "../runtime/fiberState.ts"
 import { checkOpen, inTransaction } from "./access.ts"
 import type { Journal } from "./journal.ts"
 import { checkName, idOf, labelOf } from "./json.ts"
+import { unreadable } from "./ledger.ts"
 import { type Body, parseBody, writeBody } from "./messageBody.ts"
 import { scheduleOf, type When } from "./repetition.ts"
 import { synced } from "./stateOperations.ts"
@@ -78,7 +79,7 @@ const remindersIn = Effect.fnUntraced(function* (transaction: Transaction, run: 
   const journal = transaction.journal!
   yield* synced
   const read = journal.engine.ask((storage) => storage.reminders(journal.address))
-  const stored = yield* Effect.mapError(read, (cause) => run.ownError(new TaskUnavailable({ cause })))
+  const stored = yield* Effect.mapError(read, (cause) => unreadable(run, cause))
   const { arrival, pending } = transaction
   const byName = new Map<string, Message>()
   for (const message of stored) {

@@ -9,7 +9,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Semaphore from "effect/Semaphore"
 import type { Outcome } from "../definition/callTypes.ts"
-import { type AgentError, Closed, TaskUnavailable } from "../definition/errors.ts"
+import { type AgentError, Closed } from "../definition/errors.ts"
 import type { Wrapper } from "../definition/method.ts"
 import { directoryIn, StoreError } from "../definition/storeTypes.ts"
 import { type CallRecord, type Run, storing } from "../kernel/index.ts"
@@ -17,7 +17,7 @@ import { sha256 } from "../structures/sha256.ts"
 import type { Engine } from "./engine.ts"
 import type { Change } from "./journal.ts"
 import { checkName, decode, encode, isTooLongForName, parseVersioned, reading, textOf } from "./json.ts"
-import { Ledger } from "./ledger.ts"
+import { Ledger, unreadable } from "./ledger.ts"
 import type { Receipt } from "./storage.ts"
 import type { Transaction } from "./transaction.ts"
 
@@ -100,7 +100,7 @@ const claim = (run: Run, tx: Transaction, rule: Rule, id: string): Effect.Effect
   if (known === undefined) {
     const read = receipts.fetch([id, ...idsAhead(run, rule)])
     return Effect.andThen(
-      Effect.mapError(read, (cause) => run.ownError(new TaskUnavailable({ cause }))),
+      Effect.mapError(read, (cause) => unreadable(run, cause)),
       again
     )
   }

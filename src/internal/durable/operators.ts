@@ -59,7 +59,7 @@ export interface Failed {
 /** A message may be here just because it cannot be read. */
 const parsed = (json: string): unknown => Option.getOrUndefined(Option.liftThrowable(JSON.parse)(json))
 
-export const describeFailed = ({ agent, attempts, body, failure, id, key, method, name }: Message): Failed => ({
+const describeFailed = ({ agent, attempts, body, failure, id, key, method, name }: Message): Failed => ({
   id,
   agent,
   key: parsed(key),

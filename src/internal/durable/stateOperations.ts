@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Stream from "effect/Stream"
-import { type AgentError, TaskUnavailable } from "../definition/errors.ts"
+import type { AgentError } from "../definition/errors.ts"
 import * as checks from "../definition/optionChecks.ts"
 import { type Store, StoreError } from "../definition/storeTypes.ts"
 import { CurrentRun, type Run, storing } from "../kernel/index.ts"
@@ -10,7 +10,7 @@ import type { AnyFiber } from "../runtime/fiberState.ts"
 import { step } from "../runtime/step.ts"
 import { checkWriter, inTransaction, isInTurn, runIn } from "./access.ts"
 import { Cell } from "./cell.ts"
-import { type Ledger, notApplied } from "./ledger.ts"
+import { type Ledger, notApplied, unreadable } from "./ledger.ts"
 import { type AnyDefinition, isDefinition } from "./stateDefinition.ts"
 import { transactionOf } from "./transaction.ts"
 
@@ -20,7 +20,7 @@ export const open = (definition: AnyDefinition): Effect.Effect<Cell, AgentError,
     try {
       return Exit.succeed(journal!.cellOf(definition))
     } catch (cause) {
-      return Exit.fail(run.ownError(new TaskUnavailable({ cause })))
+      return Exit.fail(unreadable(run, cause))
     }
   })
 

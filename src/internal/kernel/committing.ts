@@ -52,7 +52,7 @@ export const finishAfter = (kernel: Kernel, call: CallRecord, exit: Outcome, com
 }
 
 /** Waits for a commit, and gives `outcomeOf` its failure, if any. Such a wait is no part of any deadlock. */
-export const untilOver = <E = never>(
+const untilOver = <E = never>(
   kernel: Kernel,
   commit: Commit,
   outcomeOf: (failure: Reason | undefined) => Exit.Exit<void, E>
